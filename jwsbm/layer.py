@@ -1,0 +1,261 @@
+"""One set of edges, and the rules that turn listed rows into it."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jwsbm.errors import InputError
+
+REPEATS = ("sum", "mean")
+SYMMETRISE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
+    "mean": lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.fmax(a, b), a / 2 + b / 2),
+    "sum": lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.fmax(a, b), a + b),
+    "max": np.fmax,
+    "min": np.fmin,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One value for each edge or vertex. NaN is a gap; text is coded by `categories`."""
+
+    name: str
+    values: np.ndarray
+    categories: tuple[str, ...] | None = None
+
+    def take(self, rows: np.ndarray) -> "Column":
+        """Return the column at the given rows."""
+        return replace(self, values=self.values[rows])
+
+
+def _no_pairs() -> tuple[np.ndarray, np.ndarray]:
+    return np.zeros(0, np.int32), np.zeros(0, np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Distinct edges without loops, their weights, and the pairs that were not observed.
+
+    In an undirected layer each pair stands once, with source < target.
+    """
+
+    source: np.ndarray
+    target: np.ndarray
+    weights: tuple[Column, ...] = ()
+    missing: tuple[np.ndarray, np.ndarray] = field(default_factory=_no_pairs)
+    name: str = ""
+
+
+class Tidied(NamedTuple):
+    """A layer, with what was found and assumed in making it."""
+
+    layer: Layer
+    directed: bool
+    self_loops: int
+    repeats: int
+    notes: tuple[str, ...]
+
+
+def pair_keys(source: np.ndarray, target: np.ndarray, n: int, directed: bool = True) -> np.ndarray:
+    """Return one integer for each pair. Its last bit is the direction, so reverses sort together."""
+    keys = np.minimum(source, target).astype(np.int64)
+    keys *= n
+    keys += np.maximum(source, target)
+    keys <<= 1
+    if directed:
+        keys += source > target
+    return keys
+
+
+def key_pairs(keys: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Invert `pair_keys`."""
+    low, high = (part.astype(np.int32) for part in np.divmod(keys >> 1, max(n, 1)))
+    flipped = (keys & 1).astype(bool)
+    return np.where(flipped, high, low), np.where(flipped, low, high)
+
+
+def tidy(
+    rows: Layer,
+    names: Sequence[Hashable],
+    directed: bool | None,
+    repeats: str = "sum",
+    symmetrise: str | None = None,
+    *,
+    absent_is_zero: bool = False,
+) -> Tidied:
+    """Drop loops, combine repeats, settle the direction and set missing pairs apart.
+
+    `absent_is_zero` is for a matrix, which states both directions of every pair: there an edge
+    one way only is a disagreement, not the usual way of listing an undirected edge.
+    """
+    if repeats not in REPEATS:
+        raise InputError(f"repeats={repeats!r} is not known. Use 'sum' or 'mean'.")
+    if symmetrise is not None and symmetrise not in SYMMETRISE:
+        raise InputError(f"symmetrise={symmetrise!r} is not known. Use {', '.join(SYMMETRISE)}.")
+    if symmetrise is not None and directed:
+        raise InputError("A directed network cannot be symmetrised. Leave out one of the two.")
+    _refuse_infinite(rows, names)
+    n = len(names)
+    keys = pair_keys(rows.source, rows.target, n)
+    kept = rows.source != rows.target
+    self_loops = len(keys) - int(kept.sum())
+    unknown = pair_keys(*rows.missing, n)[rows.missing[0] != rows.missing[1]]
+    if rows.weights:
+        blank = np.logical_and.reduce([np.isnan(column.values) for column in rows.weights])
+        self_loops -= int((blank & ~kept).sum())
+        blank_keys, kept = keys[blank & kept], kept & ~blank
+    else:
+        blank_keys = keys[:0]
+    order = np.argsort(keys)
+    if not kept.all():
+        order = order[kept[order]]
+    keys, weights = keys[order], [column.take(order) for column in rows.weights]
+    listed = len(keys)
+    keys, weights = _combine_repeats(keys, weights, repeats, names)
+    repeated = listed - len(keys)
+
+    notes = []
+    if not directed:
+        unobserved = np.r_[unknown, blank_keys]
+        clash, both = _first_clash(keys, weights, unobserved, absent_is_zero)
+        if directed is None and symmetrise is None:
+            one_way = len(keys) > 2 * len(both) and not absent_is_zero
+            directed = clash is not None or (len(both) > 0 and one_way)
+            notes.append(_direction_note(directed, len(both) > 0))
+        elif clash is not None and symmetrise is None:
+            raise InputError(_clash_message(clash, keys, weights, names))
+        if not directed:
+            keys, weights = _fold(keys, weights, both, symmetrise, absent_is_zero, unobserved)
+            unknown, blank_keys = unknown & ~1, blank_keys & ~1
+
+    # A pair declared missing hides its edge; a blank row beside a weighted one hides nothing.
+    if len(blank_keys):
+        unknown = np.r_[unknown, blank_keys[~np.isin(blank_keys, keys)]]
+    if len(unknown):
+        unknown = np.unique(unknown)
+        shown = ~np.isin(keys, unknown)
+        keys, weights = keys[shown], [column.take(shown) for column in weights]
+    if self_loops:
+        notes.append(f"Self-loops are not modelled: {self_loops:,} left out.")
+    if repeated:
+        how = "summed (--repeats mean takes the mean)" if repeats == "sum" else "averaged"
+        notes.append(f"Repeated pairs: {repeated:,}, {how if weights else 'counted once'}.")
+    layer = Layer(*key_pairs(keys, n), tuple(weights), key_pairs(unknown, n), rows.name)
+    _refuse_infinite(layer, names)
+    return Tidied(layer, bool(directed), self_loops, repeated, tuple(notes))
+
+
+def _refuse_infinite(rows: Layer, names: Sequence[Hashable]) -> None:
+    for column in rows.weights:
+        for row in np.flatnonzero(np.isinf(column.values) & (rows.source != rows.target))[:1]:
+            raise InputError(
+                f"Weight {column.values[row]} ({names[rows.source[row]]} → "
+                f"{names[rows.target[row]]}) is infinite, which no family fits. Give a finite "
+                "weight (the normal family takes any), or NaN to mark the pair as missing."
+            )
+
+
+def _combine_repeats(
+    keys: np.ndarray, weights: list[Column], how: str, names: Sequence[Hashable]
+) -> tuple[np.ndarray, list[Column]]:
+    again = keys[1:] == keys[:-1]
+    if not again.any():
+        return keys, weights
+    first = np.flatnonzero(np.r_[True, ~again])
+    combined = []
+    for column in weights:
+        if column.categories is not None:
+            values = np.fmax.reduceat(column.values, first)
+            for row in first[np.fmin.reduceat(column.values, first) < values][:1]:
+                (i,), (j,) = key_pairs(keys[row : row + 1], len(names))
+                raise InputError(
+                    f"The pair {names[i]} → {names[j]} is listed with different labels in "
+                    f"{column.name!r}, and labels cannot be summed. Keep one row for each pair."
+                )
+        else:
+            seen = np.add.reduceat(~np.isnan(column.values), first, dtype=np.int64)
+            with np.errstate(over="ignore"):
+                values = np.add.reduceat(np.nan_to_num(column.values), first)
+            values = np.where(seen, values / (np.maximum(seen, 1) if how == "mean" else 1), np.nan)
+        combined.append(replace(column, values=values))
+    return keys[first], combined
+
+
+def _first_clash(
+    keys: np.ndarray, weights: list[Column], unobserved: np.ndarray, absent_is_zero: bool
+) -> tuple[int | None, np.ndarray]:
+    """Return the first row whose reverse disagrees, and the first rows of the two-way pairs."""
+    both = np.flatnonzero((keys[1:] ^ keys[:-1]) == 1)
+    clashes = np.zeros(len(keys), bool)
+    noise = np.ones(len(keys), bool)
+    for column in weights:
+        a, b, size = column.values[both], column.values[both + 1], np.abs(column.values)
+        typical = np.nan_to_num(np.median(size[~np.isnan(size)][:10_000])) if len(both) else 0.0
+        # Rounding: single precision of the weight, or double precision of a typical one.
+        clashes[both] |= np.abs(a - b) > 1e-6 * np.fmax(np.abs(a), np.abs(b)) + 1e-12 * typical
+        noise &= size <= 1e-12 * typical
+    if absent_is_zero:
+        clashes |= _one_way(keys, both, unobserved) & ~(noise & bool(weights))
+    return (int(clashes.argmax()) if clashes.any() else None), both
+
+
+def _one_way(keys: np.ndarray, both: np.ndarray, unobserved: np.ndarray) -> np.ndarray:
+    alone = ~np.isin(keys ^ 1, unobserved)
+    alone[both] = alone[both + 1] = False
+    return alone
+
+
+def _fold(
+    keys: np.ndarray,
+    weights: list[Column],
+    both: np.ndarray,
+    how: str | None,
+    absent_is_zero: bool,
+    unobserved: np.ndarray,
+) -> tuple[np.ndarray, list[Column]]:
+    kept = np.ones(len(keys), bool)
+    kept[both + 1] = False
+    against_zero = np.zeros(len(keys), bool)
+    if absent_is_zero and how is not None:
+        against_zero = _one_way(keys, both, unobserved)
+    folded = []
+    for column in weights:
+        if column.categories is not None and how is not None:
+            raise InputError(
+                f"{column.name!r} holds labels, which cannot be symmetrised. Pass --directed."
+            )
+        rule, values = SYMMETRISE[how or "mean"], column.values.copy()
+        values[both] = rule(values[both], values[both + 1])
+        values[against_zero] = rule(values[against_zero], np.zeros(1))
+        kept &= ~(against_zero & (values == 0))
+        folded.append(replace(column, values=values))
+    return keys[kept] & ~1, [column.take(kept) for column in folded]
+
+
+def _direction_note(directed: bool, two_way: bool) -> str:
+    if directed:
+        return (
+            "Assumed directed, because the two directions of some pairs differ. To change that, "
+            "pass --undirected (directed=False) with --symmetrise."
+        )
+    why = "it is symmetric" if two_way else "no pair is listed both ways"
+    return f"Assumed undirected, because {why}. To change that, pass --directed (directed=True)."
+
+
+def _clash_message(
+    row: int, keys: np.ndarray, weights: list[Column], names: Sequence[Hashable]
+) -> str:
+    def shown(at: int) -> str:
+        values = [(column.categories, column.values[at]) for column in weights]
+        words = [f"{x:.10g}" if text is None or x != x else text[int(x)] for text, x in values]
+        return f"weight {', '.join(words)}" if words else "an edge"
+
+    (i,), (j,) = key_pairs(keys[row : row + 1], len(names))
+    two_way = row + 1 < len(keys) and keys[row] ^ keys[row + 1] == 1
+    return (
+        f"The network is declared undirected, but {names[i]} → {names[j]} has {shown(row)} and "
+        f"{names[j]} → {names[i]} has {shown(row + 1) if two_way else 'no edge'}. Pass --directed, "
+        "or --symmetrise (symmetrise=) with mean, sum, max or min."
+    )

@@ -1,0 +1,376 @@
+"""The data: vertices, edges with their weights, and missing pairs."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jwsbm import columns
+from jwsbm.errors import InputError
+from jwsbm.layer import Column, Layer, tidy
+
+MAX_VERTICES = 100_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A network, in which each pair of vertices is an edge, a non-edge or missing.
+
+    Make one with `from_edges`, `from_matrix`, `from_incidence`, `from_layers` or `jwsbm.read`.
+
+    Attributes:
+        names: The vertices' names. Vertex i is `names[i]`.
+        directed: Whether i → j and j → i are different pairs.
+        layers: The sets of edges on these vertices. Most networks have one.
+        rows: In a bipartite network, how many vertices the first side has. They come first.
+        self_loops: How many loops the input had. They are not modelled.
+        repeats: How many rows of the input repeated a pair.
+        notes: What was assumed about the input, in plain words.
+    """
+
+    names: list[Hashable]
+    directed: bool
+    layers: tuple[Layer, ...]
+    rows: int | None = None
+    self_loops: int = 0
+    repeats: int = 0
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_edges(
+        cls,
+        source: Any,
+        target: Any,
+        weight: Any = None,
+        n: int | None = None,
+        directed: bool | None = True,
+        missing: tuple[Any, Any] | None = None,
+        *,
+        names: Sequence[Hashable] | None = None,
+        bipartite: bool = False,
+        repeats: str = "sum",
+        symmetrise: str | None = None,
+    ) -> "Network":
+        """Make a network from the two ends of each edge.
+
+        Args:
+            source, target: The ends' names, or their numbers where `n` or `names` is given.
+            weight: Numbers or text labels; a mapping or frame for several weights on an edge;
+                None for an unweighted network. 0 is a weight, and NaN marks a missing pair.
+            n: Makes the vertices the integers 0…n−1, isolated ones included.
+            directed: None assumes undirected if the edges are symmetric or never go both ways.
+            missing: The sources and targets of pairs that were not observed.
+            names: The names of the vertices 0…n−1.
+            bipartite: Sources and targets are two separate sides, which may share names.
+            repeats: "sum" or "mean", for a pair that is listed more than once.
+            symmetrise: "mean", "sum", "max" or "min", where an undirected pair has two weights.
+
+        >>> Network.from_edges(["a", "b"], ["b", "c"], [2.0, 0.0])
+        <Network: 3 vertices, 2 edges, directed>
+        """
+        if missing is not None and len(missing) != 2:
+            raise InputError("missing must be two arrays: the pairs' sources, and their targets.")
+        ends = [columns.vector(source, "source"), columns.vector(target, "target")]
+        ends += [
+            columns.vector(end, "missing") for end in (((), ()) if missing is None else missing)
+        ]
+        weights = columns.weight_columns(weight)
+        lengths = {"source": len(ends[0]), "target": len(ends[1])}
+        _same_length(lengths | {column.name: len(column.values) for column in weights})
+        _same_length({"missing[0]": len(ends[2]), "missing[1]": len(ends[3])})
+        rows = None
+        if bipartite:
+            if n is not None or names is not None:
+                raise InputError(
+                    "A bipartite edge list names its own vertices. Leave out n and names, or use "
+                    "Network.from_incidence."
+                )
+            names, ends[::2] = columns.number_vertices(ends[::2])
+            others, codes = columns.number_vertices(ends[1::2])
+            rows, names, directed = len(names), names + others, False
+            ends[1::2] = [code + rows for code in codes]
+        elif n is None and names is None:
+            names, ends = columns.number_vertices(ends)
+        else:
+            names = _names(names, len(names) if n is None and names is not None else n)
+            ends = [columns.positions(end, len(names)) for end in ends]
+        listed = Layer(ends[0], ends[1], weights, (ends[2], ends[3]))
+        return cls._tidied(listed, names, rows, directed, repeats, symmetrise)
+
+    @classmethod
+    def from_matrix(
+        cls,
+        matrix: Any,
+        directed: bool | None = None,
+        zeros: str = "absent",
+        *,
+        names: Sequence[Hashable] | None = None,
+        symmetrise: str | None = None,
+    ) -> "Network":
+        """Make a network from a dense or SciPy sparse adjacency matrix, rows as sources.
+
+        NaN marks a missing pair. 0 is no edge, or with `zeros="edge"` an edge of weight 0 (in a
+        sparse matrix, only where it is stored). A matrix of zeros and ones alone is unweighted.
+        A stack of matrices (layers × n × n) gives one layer each.
+
+        >>> Network.from_matrix([[0, 2, 0], [2, 0, 5], [0, 5, 0]])
+        <Network: 3 vertices, 2 edges, undirected>
+        """
+        matrix = _matrix(matrix)
+        if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2]:
+            raise InputError(
+                f"An adjacency matrix is n × n, or layers × n × n, but this is {matrix.shape}. For "
+                "a bipartite network, use Network.from_incidence or --bipartite."
+            )
+        if matrix.ndim == 3:
+            options = {"names": names, "symmetrise": symmetrise}
+            layers = [cls.from_matrix(one, directed, zeros, **options) for one in matrix]
+            if len({layer.directed for layer in layers}) > 1:
+                notes = next(layer.notes for layer in layers if layer.directed)
+                return replace(cls.from_matrix(matrix, True, zeros, names=names), notes=notes)
+            return cls.from_layers(layers)
+        names = _names(names, matrix.shape[0])
+        return cls._tidied(_cells(matrix, zeros), names, None, directed, "sum", symmetrise, True)
+
+    @classmethod
+    def from_incidence(
+        cls,
+        matrix: Any,
+        zeros: str = "absent",
+        *,
+        row_names: Sequence[Hashable] | None = None,
+        column_names: Sequence[Hashable] | None = None,
+    ) -> "Network":
+        """Make a bipartite network from a rectangular matrix. Its rows are the first vertices.
+
+        >>> Network.from_incidence([[1, 0, 4], [0, 2, 2]])
+        <Network: 2 × 3 vertices, 4 edges, bipartite>
+        """
+        if hasattr(matrix, "columns"):
+            row_names = list(matrix.index) if row_names is None else row_names
+            column_names = list(matrix.columns) if column_names is None else column_names
+        matrix = _matrix(matrix)
+        if matrix.ndim != 2:
+            raise InputError(f"An incidence matrix has two dimensions, but this is {matrix.shape}.")
+        rows, others = matrix.shape
+        names = _names(row_names, rows)
+        if column_names is None:
+            names += [rows + j for j in _names(None, others)]
+        else:
+            names += _names(column_names, others)
+        return cls._tidied(_cells(matrix, zeros, offset=rows), names, rows, False, "sum", None)
+
+    @classmethod
+    def from_layers(cls, layers: "Mapping[str, Network] | Sequence[Network]") -> "Network":
+        """Join networks, such as subjects or kinds of tie, as layers. Vertices match by name.
+
+        >>> work = Network.from_edges(["a"], ["b"], [3.0])
+        >>> Network.from_layers({"work": work, "play": Network.from_edges(["b"], ["c"])})
+        <Network: 3 vertices, 2 edges in 2 layers, directed>
+        """
+        named = dict(layers if isinstance(layers, Mapping) else enumerate(layers))  # type: ignore[arg-type]
+        parts = list(named.values())
+        if not parts or any(not isinstance(p, Network) or len(p.layers) > 1 for p in parts):
+            raise InputError("from_layers takes one or more Network objects, each of one layer.")
+        if len({(part.directed, part.bipartite) for part in parts}) > 1:
+            raise InputError(
+                "The layers must be all directed, all undirected or all bipartite. Make each with "
+                "the same directed= or bipartite=."
+            )
+        keys = [list(zip(part.sides.tolist(), part.names, strict=True)) for part in parts]
+        union = sorted(dict.fromkeys(key for own in keys for key in own), key=lambda key: key[0])
+        index, names = {key: i for i, key in enumerate(union)}, [name for _, name in union]
+        joined = []
+        for (name, part), own in zip(named.items(), keys, strict=True):
+            new, (one,) = np.array([index[key] for key in own], np.int64), part.layers
+            missing = new[one.missing[0]], new[one.missing[1]]
+            listed = Layer(new[one.source], new[one.target], one.weights, missing, str(name))
+            joined.append(tidy(listed, names, part.directed).layer)
+        return cls(
+            names,
+            parts[0].directed,
+            tuple(joined),
+            sum(side == 0 for side, _ in union) if parts[0].bipartite else None,
+            sum(part.self_loops for part in parts),
+            sum(part.repeats for part in parts),
+            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        )
+
+    @classmethod
+    def _tidied(
+        cls,
+        listed: Layer,
+        names: list[Hashable],
+        rows: int | None,
+        directed: bool | None,
+        repeats: str,
+        symmetrise: str | None,
+        absent_is_zero: bool = False,
+    ) -> "Network":
+        if not names:
+            raise InputError("The network is empty. Give at least one edge, or the vertices as n.")
+        made = tidy(listed, names, directed, repeats, symmetrise, absent_is_zero=absent_is_zero)
+        return cls(
+            names, made.directed, (made.layer,), rows, made.self_loops, made.repeats, made.notes
+        )
+
+    @property
+    def n(self) -> int:
+        """The number of vertices."""
+        return len(self.names)
+
+    @property
+    def m(self) -> int:
+        """The number of edges, over all layers."""
+        return sum(len(layer.source) for layer in self.layers)
+
+    @property
+    def pairs(self) -> int:
+        """The number of pairs that a layer could join, missing ones included."""
+        if self.rows is not None:
+            return self.rows * (self.n - self.rows)
+        return self.n * (self.n - 1) // (1 if self.directed else 2)
+
+    @property
+    def bipartite(self) -> bool:
+        """Whether edges run only between two sides."""
+        return self.rows is not None
+
+    @property
+    def sides(self) -> np.ndarray:
+        """Each vertex's side: 0, or 1 for the second side of a bipartite network."""
+        return (np.arange(self.n) >= (self.n if self.rows is None else self.rows)).astype(np.int32)
+
+    @property
+    def source(self) -> np.ndarray:
+        """The number of each edge's source, in the first layer."""
+        return self.layers[0].source
+
+    @property
+    def target(self) -> np.ndarray:
+        """The number of each edge's target, in the first layer."""
+        return self.layers[0].target
+
+    @property
+    def weight(self) -> np.ndarray | None:
+        """Each edge's first weight in the first layer, or None if it is unweighted."""
+        weights = self.layers[0].weights
+        return weights[0].values if weights else None
+
+    @property
+    def missing(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sources and targets of the first layer's missing pairs."""
+        return self.layers[0].missing
+
+    def index(self, vertices: Any, side: int | None = None) -> np.ndarray:
+        """Return the numbers of vertices given by name or number.
+
+        An integer is a name where the vertices' names are integers, and otherwise a position.
+        `side` settles a name that both sides of a bipartite network have.
+
+        >>> Network.from_edges(["a", "b"], ["b", "c"]).index(["c", "a"]).tolist()
+        [2, 0]
+        """
+        items = columns.vector(vertices, "The vertices")
+        if not len(items) or (items.dtype.kind in "iu" and self._integers_are_positions):
+            for bad in items[(items < 0) | (items >= self.n)][:1] if len(items) else ():
+                raise InputError(f"There is no vertex {bad}: numbers run from 0 to {self.n - 1}.")
+            return items.astype(np.int64)
+        own, other = self._numbers[:: -1 if side == 1 else 1]
+        found = np.empty(len(items), np.int64)
+        for at, name in enumerate(items.tolist()):
+            if name not in own and name not in other:
+                raise InputError(
+                    f"There is no vertex named {name!r}. Names look like {self.names[0]!r}."
+                )
+            if side is None and name in own and name in other:
+                raise InputError(
+                    f"Both sides have a vertex named {name!r}. Give one value for each vertex, in "
+                    "the order of network.names."
+                )
+            found[at] = own[name] if name in own else other[name]
+        return found
+
+    @cached_property
+    def _numbers(self) -> tuple[dict[Hashable, int], dict[Hashable, int]]:
+        numbered = list(zip(self.names, range(self.n), strict=True))
+        rows = self.n if self.rows is None else self.rows
+        return dict(numbered[:rows]), dict(numbered[rows:])
+
+    @cached_property
+    def _integers_are_positions(self) -> bool:
+        integers = any(isinstance(name, (int, np.integer)) for name in self.names)
+        return not integers or self.names == list(range(self.n))
+
+    def describe(self) -> str:
+        """Return the network's size and kind in a phrase."""
+        size = f"{self.n:,}" if self.rows is None else f"{self.rows:,} × {self.n - self.rows:,}"
+        layers = f" in {len(self.layers)} layers" if len(self.layers) > 1 else ""
+        kind = "bipartite" if self.bipartite else "directed" if self.directed else "undirected"
+        return f"{size} vertices, {self.m:,} edge{'' if self.m == 1 else 's'}{layers}, {kind}"
+
+    def __repr__(self) -> str:
+        return f"<Network: {self.describe()}>"
+
+
+def _same_length(lengths: dict[str, int]) -> None:
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise InputError(f"The arrays differ in length: {found}. Give one entry for each pair.")
+
+
+def _names(names: Sequence[Hashable] | None, n: Any) -> list[Any]:
+    if not isinstance(n, (int, np.integer)) or n < 0:
+        raise InputError(f"n is the number of vertices, so it cannot be {n!r}.")
+    if n > MAX_VERTICES:
+        raise InputError(
+            f"{n:,} vertices are more than the limit of {MAX_VERTICES:,}. If the vertex numbers "
+            "are only names, give an edge list without a size."
+        )
+    if names is None:
+        return list(range(n))
+    listed = names.tolist() if hasattr(names, "tolist") else list(names)
+    if len(listed) != n:
+        raise InputError(f"There are {len(listed)} names for {n} vertices. Give one name each.")
+    if len(set(listed)) < n:
+        seen: set[Hashable] = set()
+        for name in listed:
+            if name in seen:
+                raise InputError(f"Two vertices are named {name!r}. Give each its own name.")
+            seen.add(name)
+    return listed
+
+
+def _matrix(matrix: Any) -> Any:
+    if hasattr(matrix, "tocoo"):
+        return matrix
+    try:
+        if isinstance(matrix, np.ma.MaskedArray):
+            return matrix.astype(float).filled(np.nan)
+        array = np.asarray(matrix)
+        return array if array.dtype.kind in "biufc" else array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The matrix must hold numbers in rows of one length: {error}.") from None
+
+
+def _cells(matrix: Any, zeros: str, offset: int = 0) -> Layer:
+    """Return the cells that are edges or missing, with `offset` added to their columns."""
+    if zeros not in ("absent", "edge"):
+        raise InputError(f"zeros={zeros!r} is not known. Use 'absent' or 'edge'.")
+    if matrix.dtype.kind == "c":
+        raise InputError("The matrix is complex. Give its real part or its magnitude.")
+    if hasattr(matrix, "tocoo"):
+        cells = matrix.tocoo()
+        source, target, values = cells.row, cells.col, cells.data
+    else:
+        source, target = np.nonzero(matrix if zeros == "absent" else np.ones(matrix.shape, bool))
+        values = matrix[source, target]
+    target = target + offset
+    kept = (values != 0) | ((zeros == "edge") & (source != target))
+    source, target, values = source[kept], target[kept], values[kept].astype(float)
+    blank = np.isnan(values)
+    if zeros == "absent" and ((values == 1) | blank).all():
+        return Layer(source[~blank], target[~blank], (), (source[blank], target[blank]))
+    return Layer(source, target, (Column("weight", values),))
