@@ -1,6 +1,39 @@
-"""Distributions of weights: the family type and the built-in families."""
+"""Distributions of weights: the family type, the built-in families and their posteriors."""
 
 from jwsbm.families.base import Family, family
-from jwsbm.families.continuous import lognormal, normal
+from jwsbm.families.continuous import beta, exponential, gamma, lognormal, normal, pareto
+from jwsbm.families.discrete import (
+    bernoulli,
+    binomial,
+    categorical,
+    geometric,
+    negative_binomial,
+    poisson,
+)
+from jwsbm.families.encoding import Encoded, Encoding, encode, settle
+from jwsbm.families.registry import BUILT_IN, check_weights, mixed, resolve
 
-__all__ = ["Family", "family", "lognormal", "normal"]
+__all__ = [
+    "BUILT_IN",
+    "Encoded",
+    "Encoding",
+    "Family",
+    "bernoulli",
+    "beta",
+    "binomial",
+    "categorical",
+    "check_weights",
+    "encode",
+    "exponential",
+    "family",
+    "gamma",
+    "geometric",
+    "lognormal",
+    "mixed",
+    "negative_binomial",
+    "normal",
+    "pareto",
+    "poisson",
+    "resolve",
+    "settle",
+]

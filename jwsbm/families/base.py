@@ -1,17 +1,35 @@
 """The family type. A family is the log-partition function of its conjugate prior."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any
 
+import jax
+import numpy as np
 from jaxtyping import Array, Float
 
+from jwsbm.errors import InputError
+from jwsbm.families.numerical import Normaliser
+from jwsbm.families.support import SUPPORTS, Support, infer_support
+
 LogPartition = Callable[[Float[Array, " s"]], Float[Array, ""]]
+
+_SAMPLE = np.array([0.25, 0.5, 0.75])
+_TUNED = {"shift", "r", "trials"}
+_RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
+    "trials": ("a whole number of at least 1", lambda v: v >= 1 and v.is_integer()),
+    "shift": ("a whole number", float.is_integer),
+    **dict.fromkeys(("r", "minimum", "scale"), ("positive", lambda v: v > 0)),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Family:
-    """An exponential family of weights. Make one with `family`."""
+    """An exponential family of weights. Make one with `family`.
+
+    Families are equal only if identical, so one can be a static argument of `jax.jit`.
+    """
 
     name: str
     log_partition: LogPartition
@@ -21,14 +39,172 @@ class Family:
     prior: Any = None
     constants: Callable[[Any], dict[str, Any]] | None = None
     cost: float = 1.0  # of log Z and its gradient, relative to the normal family's
+    built_in: bool = False  # then its functions also take NumPy, with bundles on later axes
+    bounds: Callable[..., Support] | None = None  # where the constants narrow the support
+    exposed: bool = False  # `statistics` and `log_base` take an `exposure`
+    specialise: Callable[..., "Family"] | None = None  # for constants that set the size of τ
+    fixed: tuple[tuple[str, Any], ...] = ()
+    members: tuple["Family", ...] = ()
 
     def __call__(self, tau: Float[Array, " s"]) -> Float[Array, ""]:
         return self.log_partition(tau)
 
     def __repr__(self) -> str:
-        return f"<Family {self.name}>"
+        return f"<Family {self.name}{''.join(f' {key}={value}' for key, value in self.fixed)}>"
+
+    def given(self, **constants: Any) -> "Family":
+        """Return this family with some constants fixed, not taken from the data.
+
+        >>> from jwsbm.families import binomial
+        >>> binomial.given(trials=10)
+        <Family binomial trials=10.0>
+        """
+        checked = {key: self._checked(key, value) for key, value in constants.items()}
+        fixed = tuple(sorted((dict(self.fixed) | checked).items()))
+        return self if fixed == self.fixed else _with_fixed(self, fixed)
+
+    def constants_for(self, x: Any) -> dict[str, Any]:
+        """Return the constants for the weights x: the given ones, and the rest from x."""
+        fixed = {key: np.asarray(value) for key, value in self.fixed}
+        if fixed and fixed.keys() == set(self.constant_names):
+            return fixed
+        return (self.constants(x) if self.constants else {}) | fixed
+
+    def support_for(self, constants: dict[str, Any]) -> Support:
+        """Return the set of possible weights at these constants."""
+        return self.bounds(**constants) if self.bounds else SUPPORTS[self.domain]
+
+    @cached_property
+    def constant_names(self) -> tuple[str, ...]:
+        """The names that `given` takes."""
+        return tuple(self.constants(_SAMPLE)) if self.constants else ()
+
+    @cached_property
+    def domain(self) -> str:
+        """The name of the support, as stated or else as inferred."""
+        return self.support or infer_support(self)
+
+    @cached_property
+    def size(self) -> int:
+        """The number of statistics, which is the length of τ."""
+        if self.members:
+            return sum(member.size + 1 for member in self.members)
+
+        def statistics(x: Any) -> Any:
+            return self.statistics(x, **self.constants_for(x))
+
+        with np.errstate(all="ignore"):
+            found = statistics(_SAMPLE) if self.built_in else jax.eval_shape(statistics, _SAMPLE)
+        if not isinstance(found, tuple | list):
+            raise InputError(f"The statistics of {self.name} must be a tuple, such as (x, 1).")
+        return len(found)
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the family gives probabilities, not densities."""
+        if self.members:
+            return any(member.discrete for member in self.members)
+        return SUPPORTS[self.domain].discrete
+
+    @property
+    def has_level(self) -> bool:
+        """Whether a weight can have its own level, as strength correction needs."""
+        if self.members:
+            return all(member.has_level for member in self.members)
+        movable = self.bounds is None and self.domain in ("real", "positive", "nonnegative")
+        return self.exposed or movable
+
+    @property
+    def tuned(self) -> frozenset[str]:
+        """The constants that `screen` chooses by evidence."""
+        names = _TUNED.intersection(self.constant_names) if self.built_in else set()
+        return frozenset(names - dict(self.fixed).keys())
+
+    @property
+    def tunable(self) -> bool:
+        """Whether `screen` can improve the constants once the groups are known."""
+        return bool(self.tuned) or any(member.tunable for member in self.members)
+
+    def _checked(self, key: str, value: Any) -> Any:
+        if key not in self.constant_names:
+            cure = f"Use {' or '.join(self.constant_names)}." if self.constants else "It has none."
+            raise InputError(f"The {self.name} family has no constant {key!r}. {cure}")
+        try:
+            numbers = np.asarray(value, float)
+        except (TypeError, ValueError):
+            numbers = np.array(np.nan)
+        if not (numbers.size and np.isfinite(numbers).all()):
+            raise InputError(f"{key}={value!r} for {self.name} is not usable. Give a number.")
+        if self.built_in and key == "values":
+            return tuple(np.unique(numbers).tolist())
+        if not self.built_in:
+            return tuple(numbers.ravel().tolist()) if numbers.ndim else float(numbers)
+        rule, holds = _RULES.get(key, ("one number", lambda _: True))
+        if numbers.ndim or not holds(float(numbers)):
+            raise InputError(f"{key}={value!r} for {self.name} is not usable. It must be {rule}.")
+        return float(numbers)
 
 
-def family(**options: Any) -> Callable[[LogPartition], Family]:
-    """Make a family from log Z(τ)."""
-    return lambda function: Family(function.__name__, function, **options)
+@cache
+def _with_fixed(parent: Family, fixed: tuple[tuple[str, Any], ...]) -> Family:
+    return replace(parent, fixed=fixed)
+
+
+def family(
+    *,
+    statistics: Callable[..., Sequence[Any]],
+    log_base: Callable[..., Any] | None = None,
+    support: str | None = None,
+    prior: Any = None,
+    constants: Callable[[Any], dict[str, Any]] | None = None,
+    natural: Sequence[str] | None = None,
+    name: str | None = None,
+) -> Callable[[LogPartition], Family]:
+    """Make a family with density h(x) exp(η·T(x)) from one function, written in JAX.
+
+    The function is log Z(τ), the log-normaliser of the conjugate prior exp(τ·η). With `natural`
+    it is instead the likelihood's own log-partition A(η), and Z is integrated numerically.
+
+    Args:
+        statistics: x ↦ T(x), a tuple. A constant, such as the 1 that counts edges, is a number.
+            With `natural`, leave that 1 out.
+        log_base: x ↦ log h(x). The default is 0.
+        support: "real", "positive", "nonnegative", "unit", "count" or "binary". The default is
+            inferred from where the predictive density is finite.
+        prior: τ₀, or a function that makes it from the mean of T over all weights. The default
+            is that mean itself: one pseudo-observation.
+        constants: all the weights ↦ a dict, which `statistics` and `log_base` get as keywords.
+        natural: the range of each entry of η: "real", "positive" or "negative".
+        name: the default is the function's.
+
+    >>> import jax.numpy as jnp
+    >>> from jax.scipy.special import gammaln
+    >>> @family(statistics=lambda x: (x**2 / 2, 1), log_base=jnp.log)
+    ... def rayleigh(tau):
+    ...     half_squares, count = tau
+    ...     return gammaln(count) - count * jnp.log(half_squares)
+    >>> rayleigh.domain
+    'positive'
+    """
+    if support is not None and support not in SUPPORTS:
+        raise InputError(f"support={support!r} is not known. Use one of {', '.join(SUPPORTS)}.")
+
+    def decorate(function: LogPartition) -> Family:
+        title = name or function.__name__
+        if natural is None:
+            return Family(title, function, statistics, log_base, support, prior, constants)
+        normaliser = Normaliser.of(function, natural)
+
+        def counted(x: Any, **values: Any) -> tuple[Any, ...]:
+            found = statistics(x, **values)
+            if not isinstance(found, tuple | list) or len(found) != len(normaliser.ranges):
+                raise InputError(
+                    f"The statistics of {title} must be a tuple of {len(normaliser.ranges)}, one "
+                    "for each entry of `natural`. Leave out the 1 that counts edges."
+                )
+            return (*found, 1)
+
+        cost = 25.0 * 10 ** (len(normaliser.ranges) - 1)
+        return Family(title, normaliser, counted, log_base, support, prior, constants, cost)
+
+    return decorate

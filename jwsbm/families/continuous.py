@@ -1,43 +1,155 @@
-"""Families of real weights."""
+"""Families of real weights. Each rescales the weights, so no result depends on their unit."""
 
+import math
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
-from jax.scipy.special import gammaln
+import numpy as np
 
-from jwsbm.families.base import Family, family
+from jwsbm.families.arrays import at_least, detached, deviation, gammaln, log, magnitude, namespace
+from jwsbm.families.base import Family
+from jwsbm.families.numerical import Normaliser
+from jwsbm.families.support import Support
 
-
-def _centre_and_scale(x: Any) -> dict[str, Any]:
-    xp = x.__array_namespace__()
-    return {"centre": x.mean(), "scale": xp.where(x.max() > x.min(), x.std(), 1.0)}
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-def _moments(x: Array, centre: Array, scale: Array) -> tuple[Any, ...]:
+def _moments(x: Any, centre: Any, scale: Any) -> tuple[Any, ...]:
     z = (x - centre) / scale
     return z, z**2, 1
 
 
-@family(
-    statistics=_moments,
-    log_base=lambda x, centre, scale: -jnp.log(scale * (2 * jnp.pi) ** 0.5),
-    support="real",
-    prior=(0.0, 1.0, 1.0),
-    constants=_centre_and_scale,
-)
-def normal(tau: Array) -> Array:
+def _normal_inverse_gamma(tau: Any) -> Any:
     total, squares, count = tau
     shape = (count + 1) / 2
-    return gammaln(shape) - shape * jnp.log((squares - total**2 / count) / 2) - jnp.log(count) / 2
+    scatter = at_least(squares - total**2 / count, 1e-7 * squares + 1e-30)
+    return gammaln(shape) - shape * log(scatter / 2) - log(count) / 2
+
+
+normal = Family(
+    "normal",
+    _normal_inverse_gamma,
+    statistics=_moments,
+    log_base=lambda x, centre, scale: -log(scale * _ROOT_TWO_PI),
+    support="real",
+    constants=lambda x: {"centre": x.mean(), "scale": deviation(x, magnitude(x.max()))},
+    built_in=True,
+)
+
+
+def _log_centre_and_scale(x: Any) -> dict[str, Any]:
+    logs = log(x)
+    return {"centre": logs.mean(), "scale": deviation(logs, 1.0)}
 
 
 lognormal = Family(
     "lognormal",
-    normal.log_partition,
-    lambda x, centre, scale: _moments(jnp.log(x), centre, scale),
-    lambda x, centre, scale: -jnp.log(x * scale * (2 * jnp.pi) ** 0.5),
-    "positive",
-    normal.prior,
-    lambda x: _centre_and_scale(x.__array_namespace__().log(x)),
+    _normal_inverse_gamma,
+    statistics=lambda x, centre, scale: _moments(log(x), centre, scale),
+    log_base=lambda x, centre, scale: -log(x) - log(scale * _ROOT_TWO_PI),
+    support="positive",
+    constants=_log_centre_and_scale,
+    built_in=True,
+)
+
+
+def _gamma_on_rate(tau: Any) -> Any:
+    total, count = tau
+    return gammaln(count + 1) - (count + 1) * log(at_least(total, 1e-30))
+
+
+def _mean_as_scale(x: Any) -> dict[str, Any]:
+    return {"scale": magnitude(x.mean())}
+
+
+exponential = Family(
+    "exponential",
+    _gamma_on_rate,
+    statistics=lambda x, scale: (x / scale, 1),
+    log_base=lambda x, scale: -log(scale),
+    support="nonnegative",
+    constants=_mean_as_scale,
+    built_in=True,
+)
+
+pareto = Family(
+    "pareto",
+    _gamma_on_rate,
+    statistics=lambda x, minimum: (log(x / minimum), 1),
+    log_base=lambda x, minimum: -log(x),
+    support="positive",
+    constants=lambda x: {"minimum": x.min()},
+    built_in=True,
+    bounds=lambda minimum: Support(minimum, np.inf),
+)
+
+
+def _resolution(tau: Any) -> float:
+    """Return the least relative spread that sums of single-precision statistics can show."""
+    return max(1e-6, 1e3 * float(np.finfo(tau.dtype).eps))
+
+
+def _gamma_repair(tau: Any) -> Any:
+    logs, minus_total, count = tau
+    # Jensen: the mean of the logs is below the log of the mean.
+    most = count * (log(-minus_total / count) - _resolution(tau))
+    return namespace(tau).stack([-at_least(-logs, -most), minus_total, count])
+
+
+def _gamma_start(tau: Any) -> tuple[Any, Any]:
+    logs, minus_total, count = tau
+    gap = at_least(log(-minus_total / count) - logs / count, _resolution(tau))
+    shape = (3 - gap + ((gap - 3) ** 2 + 24 * gap) ** 0.5) / (12 * gap) * (1 + 2 / count)
+    return shape, (count * shape + 2) / -minus_total
+
+
+gamma = Family(
+    "gamma",
+    Normaliser(
+        lambda shape, rate: gammaln(shape) - shape * log(rate),
+        ("positive", "positive"),
+        _gamma_start,
+        _gamma_repair,
+    ),
+    statistics=lambda x, scale: (log(x / scale), -x / scale, 1),
+    log_base=lambda x, scale: -log(x),
+    support="positive",
+    constants=_mean_as_scale,
+    cost=100.0,
+    built_in=True,
+)
+
+
+def _beta_slack(tau: Any) -> tuple[Any, Any]:
+    """Return how far the geometric means of x and 1 − x fall short of 1, and their entropy."""
+    xp, logs = namespace(tau), tau[:2] / tau[2]
+    return -xp.expm1(logs.max(0)) - xp.exp(logs.min(0)), -(logs * xp.exp(logs)).sum(0)
+
+
+def _beta_repair(tau: Any) -> Any:
+    xp = namespace(tau)
+    slack, entropy = _beta_slack(detached(tau))
+    stretch = xp.maximum(_resolution(tau) - slack / xp.maximum(entropy, 1e-30), 0)
+    return xp.concatenate([tau[:2] + stretch * detached(tau[:2]), tau[2:]])
+
+
+def _beta_start(tau: Any) -> tuple[Any, Any]:
+    xp, logs = namespace(tau), tau[:2] / tau[2]
+    slack = xp.maximum(_beta_slack(tau)[0], 1e-30)
+    a, b = (1 / (2 - logs / 2) + xp.exp(logs) / (2 * slack)) * (1 + 2 / tau[2])
+    return a, b
+
+
+beta = Family(
+    "beta",
+    Normaliser(
+        lambda a, b: gammaln(a) + gammaln(b) - gammaln(a + b),
+        ("positive", "positive"),
+        _beta_start,
+        _beta_repair,
+    ),
+    statistics=lambda x: (log(x), namespace(x).log1p(-x), 1),
+    log_base=lambda x: -log(x) - namespace(x).log1p(-x),
+    support="unit",
+    cost=300.0,
+    built_in=True,
 )
