@@ -1,17 +1,141 @@
 """Other libraries' graphs, arrays and frames as a network."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
-from jwsbm.network import Network
+import numpy as np
+
+from jwsbm.errors import InputError
+from jwsbm.io import headers
+from jwsbm.io.arrays import array_network, columns_network
+from jwsbm.io.graph import Graph, graph_network
+from jwsbm.io.matrix import labelled_network
+from jwsbm.io.options import Options, checked
+from jwsbm.network import Network, vertex_names
 
 
 def as_network(data: Any, **options: Any) -> Network:
-    """Return a network, a path or a matrix as a network."""
+    """Return the data as a network, keeping the vertices' names.
+
+    Args:
+        data: A network; a path; a networkx or igraph graph; a SciPy sparse, NumPy or JAX matrix,
+            or a stack of matrices; or a pandas frame that is an edge list or a labelled matrix.
+        options: As in `jwsbm.read`.
+
+    >>> as_network([[0, 2, 0], [2, 0, 5], [0, 5, 0]])
+    <Network: 3 vertices, 2 edges, undirected>
+    """
+    given = checked(**options)
     if isinstance(data, Network):
+        changed = replace(given, directed=None, bipartite=False) != Options()
+        if (
+            changed
+            or given.directed not in (None, data.directed)
+            or given.bipartite > data.bipartite
+        ):
+            raise InputError(
+                f"A Network is already made, so {', '.join(options)} cannot change it. Pass the "
+                "options where it is read or made."
+            )
         return data
     if isinstance(data, (str, os.PathLike)):
         from jwsbm.io.read import read
 
         return read(data, **options)
-    return Network.from_matrix(data, **options)
+    given.refuse(
+        ("format", "sheet", "variable", "delimiter", "encoding", "header"), "data in memory"
+    )
+    # Classes are told by name, so that no library is imported only to rule it out.
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
+    if ("networkx", "Graph") in kinds:
+        return _networkx(data, given)
+    if ("igraph", "Graph") in kinds:
+        return _igraph(data, given)
+    if ("pandas", "DataFrame") in kinds:
+        return _frame(data, given)
+    if hasattr(data, "tocoo") or isinstance(data, np.ma.MaskedArray):
+        return array_network(data, given)
+    if hasattr(data, "__array__") or isinstance(data, (list, tuple)):
+        try:
+            dense = (
+                [x.toarray() if hasattr(x, "toarray") else x for x in data]
+                if isinstance(data, (list, tuple))
+                else data
+            )
+            array = np.asarray(dense)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The matrix must hold numbers in rows of one length: {error}"
+            ) from None
+        return array_network(array, given)
+    raise InputError(
+        f"A {type(data).__name__} is not a network. Give a path, a graph, a matrix or a frame, or "
+        "use Network.from_edges."
+    )
+
+
+def _networkx(data: Any, options: Options) -> Network:
+    directed = data.is_directed()
+    edges = [(source, target, directed, own) for source, target, own in data.edges(data=True)]
+    return graph_network(Graph(directed, dict(data.nodes(data=True)), edges), options, list(data))
+
+
+def _igraph(data: Any, options: Options) -> Network:
+    directed = data.is_directed()
+    vertices = {vertex.index: vertex.attributes() for vertex in data.vs}
+    edges = [(edge.source, edge.target, directed, edge.attributes()) for edge in data.es]
+    names = data.vs["name"] if "name" in data.vs.attributes() else list(vertices)
+    if not options.bipartite:
+        names = vertex_names(names, len(vertices))
+    return graph_network(Graph(directed, vertices, edges), options, names)
+
+
+def _frame(frame: Any, options: Options) -> Network:
+    down, across = frame.index.tolist(), frame.columns.tolist()
+    if (options.layout or _frame_layout(frame, options)) == "edges":
+        arrays = [_values(frame.iloc[:, at]) for at in range(len(across))]
+        if across == list(range(len(across))) and not (
+            options.weights or options.source or options.target
+        ):
+            titles = [f"column {at + 1}" for at in across]
+            return columns_network(titles, arrays, options, titled=False)
+        return columns_network(across, arrays, options)
+    try:
+        values = frame.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"A matrix holds only numbers ({error}). Move its labels to the index with set_index."
+        ) from None
+    return labelled_network(values, down, across, options)
+
+
+def _frame_layout(frame: Any, options: Options) -> str:
+    down, across = frame.index.tolist(), frame.columns.tolist()
+    if options.weights or any(
+        x is not None for x in (options.source, options.target, options.layer)
+    ):
+        return "edges"
+    if len(down) == len(across) and set(map(str, down)) == set(map(str, across)):
+        return "matrix"
+    numeric = [dtype.kind in "biuf" for dtype in frame.dtypes]
+    if len(across) == len(down) + 1 > 2 and set(frame.iloc[:, 0]) == set(across[1:]):
+        return "matrix"
+    if headers.ends(across) or not all(numeric):
+        return "edges"
+    if frame.index.dtype.kind not in "iu" or (len(across) > 3 and len(across) >= len(down)):
+        return "matrix"
+    if len(across) > 1 and (headers.twins(across) or any(map(headers.is_weight, across))):
+        return "edges"
+    if len(across) > 3 or len(across) == len(down) or options.bipartite:
+        raise InputError(
+            "The frame of numbers could be a matrix or an edge list. Say which with "
+            "layout='matrix' or layout='edges'."
+        )
+    return "edges"
+
+
+def _values(series: Any) -> np.ndarray:
+    if series.dtype.kind in "biuf" and series.hasnans:
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    return series.to_numpy()

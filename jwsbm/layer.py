@@ -59,7 +59,7 @@ class Tidied(NamedTuple):
 
 
 def pair_keys(source: np.ndarray, target: np.ndarray, n: int, directed: bool = True) -> np.ndarray:
-    """Return one integer for each pair. Its last bit is the direction, so reverses sort together."""
+    """Return one integer a pair. Its last bit is the direction, so reverses sort together."""
     keys = np.minimum(source, target).astype(np.int64)
     keys *= n
     keys += np.maximum(source, target)
@@ -71,9 +71,32 @@ def pair_keys(source: np.ndarray, target: np.ndarray, n: int, directed: bool = T
 
 def key_pairs(keys: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """Invert `pair_keys`."""
-    low, high = (part.astype(np.int32) for part in np.divmod(keys >> 1, max(n, 1)))
-    flipped = (keys & 1).astype(bool)
-    return np.where(flipped, high, low), np.where(flipped, low, high)
+    source, target = np.empty((2, len(keys)), np.int32)
+    for block in _blocks(len(keys)):
+        low = keys[block] // (2 * max(n, 1))
+        high = (keys[block] >> 1) - low * n
+        turn = (keys[block] & 1) * (high - low)
+        source[block], target[block] = low + turn, high - turn
+    return source, target
+
+
+def layer_notes(notes: Sequence[Sequence[str]], names: Sequence[Hashable]) -> tuple[str, ...]:
+    """Return the notes of several layers, each once. A note with a count says whose it is."""
+    joined: dict[str, list[Hashable]] = {}
+    for name, own in zip(names, notes, strict=True):
+        for note in own:
+            joined.setdefault(note, []).append(name)
+    shown = []
+    for note, owners in joined.items():
+        counted = len(names) > 1 and note.startswith(("Self-loops", "Repeated"))
+        whose = f"Layer {owners[0]}" if len(owners) == 1 else f"Each of {len(owners)} layers"
+        shown.append(f"{whose}: {note}" if counted else note)
+    return tuple(shown)
+
+
+def _blocks(size: int) -> list[slice]:
+    """Return slices short enough that the temporaries of each stay in the cache."""
+    return [slice(start, start + (1 << 15)) for start in range(0, size, 1 << 15)]
 
 
 def tidy(
@@ -88,7 +111,7 @@ def tidy(
     """Drop loops, combine repeats, settle the direction and set missing pairs apart.
 
     `absent_is_zero` is for a matrix, which states both directions of every pair: there an edge
-    one way only is a disagreement, not the usual way of listing an undirected edge.
+    one way only is a disagreement, unless a whole triangle is left empty.
     """
     if repeats not in REPEATS:
         raise InputError(f"repeats={repeats!r} is not known. Use 'sum' or 'mean'.")
@@ -108,10 +131,9 @@ def tidy(
         blank_keys, kept = keys[blank & kept], kept & ~blank
     else:
         blank_keys = keys[:0]
-    order = np.argsort(keys)
-    if not kept.all():
-        order = order[kept[order]]
-    keys, weights = keys[order], [column.take(order) for column in rows.weights]
+    # Rows that are left out sort to the front, and are cut off there.
+    keys[~kept] = 0
+    keys, weights = _sorted(keys, rows.weights, len(keys) - int(kept.sum()))
     listed = len(keys)
     keys, weights = _combine_repeats(keys, weights, repeats, names)
     repeated = listed - len(keys)
@@ -119,6 +141,9 @@ def tidy(
     notes = []
     if not directed:
         unobserved = np.r_[unknown, blank_keys]
+        if absent_is_zero and symmetrise is None and _is_triangle(keys):
+            absent_is_zero = False
+            unknown, blank_keys = (_in_triangle(pairs, keys) for pairs in (unknown, blank_keys))
         clash, both = _first_clash(keys, weights, unobserved, absent_is_zero)
         if directed is None and symmetrise is None:
             one_way = len(keys) > 2 * len(both) and not absent_is_zero
@@ -128,6 +153,9 @@ def tidy(
             raise InputError(_clash_message(clash, keys, weights, names))
         if not directed:
             keys, weights = _fold(keys, weights, both, symmetrise, absent_is_zero, unobserved)
+            if absent_is_zero:
+                # One observed cell of the two, even a 0, settles an undirected pair.
+                unknown, blank_keys = unobserved[np.isin(unobserved ^ 1, unobserved)], keys[:0]
             unknown, blank_keys = unknown & ~1, blank_keys & ~1
 
     # A pair declared missing hides its edge; a blank row beside a weighted one hides nothing.
@@ -147,9 +175,43 @@ def tidy(
     return Tidied(layer, bool(directed), self_loops, repeated, tuple(notes))
 
 
+def _sorted(
+    keys: np.ndarray, weights: Sequence[Column], skip: int
+) -> tuple[np.ndarray, list[Column]]:
+    if not weights:
+        keys.sort()
+        return keys[skip:], []
+    # Sorting values is several times quicker than argsort, so each key carries its row in its low
+    # bits. Where both do not fit, the key's last bits give way, and ties are put right after.
+    row_bits = len(keys).bit_length()
+    lost = max(0, int(keys.max(initial=0)).bit_length() + row_bits - 63)
+    order = keys >> lost
+    order <<= row_bits
+    order |= np.arange(len(keys))
+    order.sort()
+    order &= (1 << row_bits) - 1
+    keys = keys[order]
+    if lost and (wrong := keys[1:] < keys[:-1]).any():
+        starts = np.unique(keys[1:][wrong] >> lost) << lost
+        low, high = np.searchsorted(keys, starts), np.searchsorted(keys, starts + (1 << lost))
+        tied = np.repeat(high - np.cumsum(high - low), high - low) + np.arange((high - low).sum())
+        right = tied[np.argsort(keys[tied], kind="stable")]
+        keys[tied], order[tied] = keys[right], order[right]
+    return keys[skip:], [column.take(order[skip:]) for column in weights]
+
+
+def _is_triangle(keys: np.ndarray) -> bool:
+    return len(keys) > 0 and int((keys & 1).sum()) in (0, len(keys))
+
+
+def _in_triangle(pairs: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    return pairs[pairs & 1 == keys[0] & 1]
+
+
 def _refuse_infinite(rows: Layer, names: Sequence[Hashable]) -> None:
     for column in rows.weights:
-        for row in np.flatnonzero(np.isinf(column.values) & (rows.source != rows.target))[:1]:
+        infinite = np.flatnonzero(np.isinf(column.values))
+        for row in infinite[rows.source[infinite] != rows.target[infinite]][:1]:
             raise InputError(
                 f"Weight {column.values[row]} ({names[rows.source[row]]} → "
                 f"{names[rows.target[row]]}) is infinite, which no family fits. Give a finite "
@@ -163,24 +225,28 @@ def _combine_repeats(
     again = keys[1:] == keys[:-1]
     if not again.any():
         return keys, weights
-    first = np.flatnonzero(np.r_[True, ~again])
-    combined = []
+    fresh = np.r_[True, ~again]
+    rows = np.flatnonzero(~fresh | np.r_[again, False])
+    starts = np.flatnonzero(fresh[rows])
+    first = rows[starts]
     for column in weights:
+        listed = column.values[rows]
         if column.categories is not None:
-            values = np.fmax.reduceat(column.values, first)
-            for row in first[np.fmin.reduceat(column.values, first) < values][:1]:
+            values = np.fmax.reduceat(listed, starts)
+            for row in first[np.fmin.reduceat(listed, starts) < values][:1]:
                 (i,), (j,) = key_pairs(keys[row : row + 1], len(names))
                 raise InputError(
                     f"The pair {names[i]} → {names[j]} is listed with different labels in "
                     f"{column.name!r}, and labels cannot be summed. Keep one row for each pair."
                 )
         else:
-            seen = np.add.reduceat(~np.isnan(column.values), first, dtype=np.int64)
+            seen = np.add.reduceat(~np.isnan(listed), starts, dtype=np.int64)
             with np.errstate(over="ignore"):
-                values = np.add.reduceat(np.nan_to_num(column.values), first)
+                values = np.add.reduceat(np.nan_to_num(listed), starts)
             values = np.where(seen, values / (np.maximum(seen, 1) if how == "mean" else 1), np.nan)
-        combined.append(replace(column, values=values))
-    return keys[first], combined
+        # Sorting made these arrays, so they are not the caller's.
+        column.values[first] = values
+    return keys[fresh], [column.take(fresh) for column in weights]
 
 
 def _first_clash(
@@ -191,11 +257,13 @@ def _first_clash(
     clashes = np.zeros(len(keys), bool)
     noise = np.ones(len(keys), bool)
     for column in weights:
-        a, b, size = column.values[both], column.values[both + 1], np.abs(column.values)
-        typical = np.nan_to_num(np.median(size[~np.isnan(size)][:10_000])) if len(both) else 0.0
+        a, b = column.values[both], column.values[both + 1]
+        size = np.abs(a[~np.isnan(a)][:10_000])
+        typical = np.median(size) if len(size) else 0.0
         # Rounding: single precision of the weight, or double precision of a typical one.
         clashes[both] |= np.abs(a - b) > 1e-6 * np.fmax(np.abs(a), np.abs(b)) + 1e-12 * typical
-        noise &= size <= 1e-12 * typical
+        if absent_is_zero:
+            noise &= np.abs(column.values) <= 1e-12 * typical
     if absent_is_zero:
         clashes |= _one_way(keys, both, unobserved) & ~(noise & bool(weights))
     return (int(clashes.argmax()) if clashes.any() else None), both
@@ -220,6 +288,8 @@ def _fold(
     against_zero = np.zeros(len(keys), bool)
     if absent_is_zero and how is not None:
         against_zero = _one_way(keys, both, unobserved)
+    if how == "min" and not weights:
+        kept &= ~against_zero
     folded = []
     for column in weights:
         if column.categories is not None and how is not None:

@@ -1,5 +1,6 @@
 """The data: vertices, edges with their weights, and missing pairs."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from jwsbm import columns
 from jwsbm.errors import InputError
-from jwsbm.layer import Column, Layer, tidy
+from jwsbm.layer import Layer, layer_notes, tidy
 
 MAX_VERTICES = 100_000_000
 
@@ -94,7 +95,7 @@ class Network:
         elif n is None and names is None:
             names, ends = columns.number_vertices(ends)
         else:
-            names = _names(names, len(names) if n is None and names is not None else n)
+            names = vertex_names(names, len(names) if n is None and names is not None else n)
             ends = [columns.positions(end, len(names)) for end in ends]
         listed = Layer(ends[0], ends[1], weights, (ends[2], ends[3]))
         return cls._tidied(listed, names, rows, directed, repeats, symmetrise)
@@ -113,26 +114,36 @@ class Network:
 
         NaN marks a missing pair. 0 is no edge, or with `zeros="edge"` an edge of weight 0 (in a
         sparse matrix, only where it is stored). A matrix of zeros and ones alone is unweighted.
-        A stack of matrices (layers × n × n) gives one layer each.
+        A stack of matrices (layers × n × n) gives one layer each. With `directed=None`, a matrix
+        is undirected if it is symmetric or has only one triangle filled in.
 
         >>> Network.from_matrix([[0, 2, 0], [2, 0, 5], [0, 5, 0]])
         <Network: 3 vertices, 2 edges, undirected>
         """
-        matrix = _matrix(matrix)
+        if hasattr(matrix, "loc") and matrix.ndim == 2 and matrix.index.is_unique:
+            labels = matrix.index.tolist()
+            if len(labels) == len(matrix.columns) and set(labels) == set(matrix.columns):
+                matrix, names = matrix.loc[:, labels], labels if names is None else names
+        matrix = columns.matrix(matrix)
         if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2]:
             raise InputError(
                 f"An adjacency matrix is n × n, or layers × n × n, but this is {matrix.shape}. For "
                 "a bipartite network, use Network.from_incidence or --bipartite."
             )
         if matrix.ndim == 3:
-            options = {"names": names, "symmetrise": symmetrise}
-            layers = [cls.from_matrix(one, directed, zeros, **options) for one in matrix]
+            layers = [
+                cls.from_matrix(one, directed, zeros, names=names, symmetrise=symmetrise)
+                for one in matrix
+            ]
             if len({layer.directed for layer in layers}) > 1:
-                notes = next(layer.notes for layer in layers if layer.directed)
-                return replace(cls.from_matrix(matrix, True, zeros, names=names), notes=notes)
+                note = next(layer.notes[0] for layer in layers if layer.directed)
+                stack = cls.from_matrix(matrix, True, zeros, names=names)
+                return replace(stack, notes=(note, *stack.notes))
             return cls.from_layers(layers)
-        names = _names(names, matrix.shape[0])
-        return cls._tidied(_cells(matrix, zeros), names, None, directed, "sum", symmetrise, True)
+        names = vertex_names(names, matrix.shape[0])
+        return cls._tidied(
+            columns.matrix_cells(matrix, zeros), names, None, directed, "sum", symmetrise, True
+        )
 
     @classmethod
     def from_incidence(
@@ -151,16 +162,19 @@ class Network:
         if hasattr(matrix, "columns"):
             row_names = list(matrix.index) if row_names is None else row_names
             column_names = list(matrix.columns) if column_names is None else column_names
-        matrix = _matrix(matrix)
+        matrix = columns.matrix(matrix)
         if matrix.ndim != 2:
             raise InputError(f"An incidence matrix has two dimensions, but this is {matrix.shape}.")
         rows, others = matrix.shape
-        names = _names(row_names, rows)
+        check_size(rows + others)
+        names = vertex_names(row_names, rows)
         if column_names is None:
-            names += [rows + j for j in _names(None, others)]
+            names += [rows + j for j in vertex_names(None, others)]
         else:
-            names += _names(column_names, others)
-        return cls._tidied(_cells(matrix, zeros, offset=rows), names, rows, False, "sum", None)
+            names += vertex_names(column_names, others)
+        return cls._tidied(
+            columns.matrix_cells(matrix, zeros, offset=rows), names, rows, False, "sum", None
+        )
 
     @classmethod
     def from_layers(cls, layers: "Mapping[str, Network] | Sequence[Network]") -> "Network":
@@ -170,7 +184,9 @@ class Network:
         >>> Network.from_layers({"work": work, "play": Network.from_edges(["b"], ["c"])})
         <Network: 3 vertices, 2 edges in 2 layers, directed>
         """
-        named = dict(layers if isinstance(layers, Mapping) else enumerate(layers))  # type: ignore[arg-type]
+        named: Mapping[Any, Network] = (
+            layers if isinstance(layers, Mapping) else dict(enumerate(layers))
+        )
         parts = list(named.values())
         if not parts or any(not isinstance(p, Network) or len(p.layers) > 1 for p in parts):
             raise InputError("from_layers takes one or more Network objects, each of one layer.")
@@ -195,7 +211,7 @@ class Network:
             sum(side == 0 for side, _ in union) if parts[0].bipartite else None,
             sum(part.self_loops for part in parts),
             sum(part.repeats for part in parts),
-            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+            layer_notes([part.notes for part in parts], list(named)),
         )
 
     @classmethod
@@ -268,7 +284,8 @@ class Network:
         """Return the numbers of vertices given by name or number.
 
         An integer is a name where the vertices' names are integers, and otherwise a position.
-        `side` settles a name that both sides of a bipartite network have.
+        Text such as "7", as a file gives it, also finds the vertex named 7. `side` settles a
+        name that both sides of a bipartite network have.
 
         >>> Network.from_edges(["a", "b"], ["b", "c"]).index(["c", "a"]).tolist()
         [2, 0]
@@ -281,6 +298,8 @@ class Network:
         own, other = self._numbers[:: -1 if side == 1 else 1]
         found = np.empty(len(items), np.int64)
         for at, name in enumerate(items.tolist()):
+            if name not in own and name not in other and _spells_integer(name):
+                name = int(name)
             if name not in own and name not in other:
                 raise InputError(
                     f"There is no vertex named {name!r}. Names look like {self.names[0]!r}."
@@ -315,20 +334,30 @@ class Network:
         return f"<Network: {self.describe()}>"
 
 
+def _spells_integer(name: Any) -> bool:
+    return isinstance(name, str) and re.fullmatch(r"0|-?[1-9][0-9]{0,30}", name) is not None
+
+
 def _same_length(lengths: dict[str, int]) -> None:
     if len(set(lengths.values())) > 1:
         found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(f"The arrays differ in length: {found}. Give one entry for each pair.")
 
 
-def _names(names: Sequence[Hashable] | None, n: Any) -> list[Any]:
-    if not isinstance(n, (int, np.integer)) or n < 0:
-        raise InputError(f"n is the number of vertices, so it cannot be {n!r}.")
+def check_size(n: int) -> None:
+    """Refuse a number of vertices past the limit, before anything of that size is made."""
     if n > MAX_VERTICES:
         raise InputError(
             f"{n:,} vertices are more than the limit of {MAX_VERTICES:,}. If the vertex numbers "
             "are only names, give an edge list without a size."
         )
+
+
+def vertex_names(names: Sequence[Hashable] | None, n: Any) -> list[Any]:
+    """Return n distinct names: those given, or 0…n−1."""
+    if not isinstance(n, (int, np.integer)) or n < 0:
+        raise InputError(f"n is the number of vertices, so it cannot be {n!r}.")
+    check_size(int(n))
     if names is None:
         return list(range(n))
     listed = names.tolist() if hasattr(names, "tolist") else list(names)
@@ -341,36 +370,3 @@ def _names(names: Sequence[Hashable] | None, n: Any) -> list[Any]:
                 raise InputError(f"Two vertices are named {name!r}. Give each its own name.")
             seen.add(name)
     return listed
-
-
-def _matrix(matrix: Any) -> Any:
-    if hasattr(matrix, "tocoo"):
-        return matrix
-    try:
-        if isinstance(matrix, np.ma.MaskedArray):
-            return matrix.astype(float).filled(np.nan)
-        array = np.asarray(matrix)
-        return array if array.dtype.kind in "biufc" else array.astype(float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The matrix must hold numbers in rows of one length: {error}.") from None
-
-
-def _cells(matrix: Any, zeros: str, offset: int = 0) -> Layer:
-    """Return the cells that are edges or missing, with `offset` added to their columns."""
-    if zeros not in ("absent", "edge"):
-        raise InputError(f"zeros={zeros!r} is not known. Use 'absent' or 'edge'.")
-    if matrix.dtype.kind == "c":
-        raise InputError("The matrix is complex. Give its real part or its magnitude.")
-    if hasattr(matrix, "tocoo"):
-        cells = matrix.tocoo()
-        source, target, values = cells.row, cells.col, cells.data
-    else:
-        source, target = np.nonzero(matrix if zeros == "absent" else np.ones(matrix.shape, bool))
-        values = matrix[source, target]
-    target = target + offset
-    kept = (values != 0) | ((zeros == "edge") & (source != target))
-    source, target, values = source[kept], target[kept], values[kept].astype(float)
-    blank = np.isnan(values)
-    if zeros == "absent" and ((values == 1) | blank).all():
-        return Layer(source[~blank], target[~blank], (), (source[blank], target[blank]))
-    return Layer(source, target, (Column("weight", values),))

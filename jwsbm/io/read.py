@@ -1,20 +1,105 @@
-"""Read a network from a file."""
+"""Read a network from a file of any supported format."""
 
-import csv
 import os
+from collections.abc import Sequence
+from importlib import import_module
 
+from jwsbm.errors import InputError
+from jwsbm.io import files
+from jwsbm.io.matrix import table_network
+from jwsbm.io.options import Options, checked
+from jwsbm.io.table import Table
+from jwsbm.io.text import text_table
 from jwsbm.network import Network
+
+_MODULES = {
+    **dict.fromkeys(("mtx", "npy", "npz"), "arrays"),
+    **dict.fromkeys(("graphml", "gexf", "gml"), "markup"),
+    "mat": "matlab",
+    "pajek": "pajek",
+}
 
 
 def read(
-    path: str | os.PathLike[str], directed: bool | None = None, *, bipartite: bool = False
+    path: str | os.PathLike[str],
+    directed: bool | None = None,
+    *,
+    format: str | None = None,
+    layout: str | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    weight: str | int | Sequence[str | int] | None = None,
+    unweighted: bool = False,
+    layer: str | int | None = None,
+    sheet: str | int | None = None,
+    variable: str | None = None,
+    zeros: str = "absent",
+    repeats: str = "sum",
+    symmetrise: str | None = None,
+    bipartite: bool = False,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
 ) -> Network:
-    """Read a CSV file with a header: an edge list, or a matrix whose first cell is empty."""
-    with open(path, newline="", encoding="utf-8-sig") as file:
-        header, *rows = csv.reader(file)
-    if not header[0]:
-        cells = [[float(cell or "nan") for cell in row[1:]] for row in rows]
-        return Network.from_matrix(cells, directed, names=header[1:])
-    source, target, *rest = zip(*rows, strict=True)
-    weight = rest[0] if rest else None
-    return Network.from_edges(source, target, weight, directed=directed, bipartite=bipartite)
+    """Read a network. `network.notes` says how it was read and what was assumed.
+
+    An option left as None is found from the file. Columns and sheets are given by title, or by
+    position counted from 1.
+
+    Args:
+        path: The file, which may be compressed with gzip, bzip2, xz or zip.
+        directed: Overrides what the file says or suggests.
+        format: "text", "excel", "parquet", "mtx", "mat", "npy", "npz", "graphml", "gexf", "gml"
+            or "pajek".
+        layout: "edges" or "matrix".
+        source, target: The columns of an edge's two ends.
+        weight: The column or attribute of the weight, or a list for several weights on an edge.
+        unweighted: Ignores any weights.
+        layer: The column or attribute that names each edge's layer.
+        sheet: The sheet of a workbook.
+        variable: The array in a .mat or .npz file, such as "A" or "study.subjects{2}".
+        zeros: "absent", or "edge" to make a 0 in a matrix an edge of weight 0.
+        repeats: "sum" or "mean", for a pair that is listed more than once.
+        symmetrise: "mean", "sum", "max" or "min", to make two directions one undirected edge.
+        bipartite: Sources and targets, or rows and columns, are two separate sides.
+        delimiter: One character, "tab", or "space" for any run of white space.
+        decimal: The decimal mark, "." or ",".
+        encoding: The text's encoding, such as "cp1251".
+        header: Whether the first row holds titles.
+
+    Raises:
+        InputError: If the file is damaged or ambiguous. The message gives the cause and the cure.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "trips.csv")
+    ...     _ = path.write_text("from;to;weight\\nBern;Basel;2,5\\nBasel;Bern;4\\n")
+    ...     network = read(path)
+    >>> network, network.weight.tolist()
+    (<Network: 2 vertices, 2 edges, directed>, [2.5, 4.0])
+    """
+    options = checked(**{name: value for name, value in locals().items() if name != "path"})
+    with files.blamed(path):
+        data, kind = files.load(path, options)
+        if kind not in ("mat", "npz"):
+            options.refuse(["variable"], f"this format ({kind})")
+        if kind not in _MODULES:
+            table = load_table(data, kind, options)
+            del data
+            return table_network(table, options)
+        options.refuse(("sheet", "delimiter", "header"), f"this format ({kind})")
+        return getattr(import_module(f"jwsbm.io.{_MODULES[kind]}"), f"read_{kind}")(data, options)
+
+
+def load_table(data: bytes, kind: str, options: Options) -> Table:
+    """Return the cells of a text, Excel or Parquet file."""
+    if kind in _MODULES:
+        raise InputError(f"Its format ({kind}) is not a table. Save it as CSV, Excel or Parquet.")
+    if kind != "excel":
+        options.refuse(["sheet"], f"this format ({kind})")
+    if kind == "text":
+        return text_table(data, options)
+    from jwsbm.io import sheets
+
+    return (sheets.excel_table if kind == "excel" else sheets.parquet_table)(data, options)

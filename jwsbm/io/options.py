@@ -1,0 +1,94 @@
+"""The choices that steer reading, checked once."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from jwsbm.errors import InputError
+from jwsbm.layer import REPEATS, SYMMETRISE
+
+FORMATS = (
+    *("text", "excel", "parquet", "mtx", "mat", "npy", "npz"),
+    *("graphml", "gexf", "gml", "pajek"),
+)
+CHOICES: dict[str, tuple[str, ...]] = {
+    "format": FORMATS,
+    "layout": ("edges", "matrix"),
+    "zeros": ("absent", "edge"),
+    "repeats": REPEATS,
+    "symmetrise": tuple(SYMMETRISE),
+    "decimal": (".", ","),
+}
+_FLAGS = {name: f"--{name}-column" for name in ("source", "target", "weight", "layer")}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `jwsbm.read`, and the notes that the readers leave for the user."""
+
+    directed: bool | None = None
+    format: str | None = None
+    layout: str | None = None
+    source: str | int | None = None
+    target: str | int | None = None
+    weight: str | int | Sequence[str | int] | None = None
+    unweighted: bool = False
+    layer: str | int | None = None
+    sheet: str | int | None = None
+    variable: str | None = None
+    zeros: str = "absent"
+    repeats: str = "sum"
+    symmetrise: str | None = None
+    bipartite: bool = False
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def weights(self) -> list[Any]:
+        """The columns or attributes that were named as weights."""
+        if self.weight is None:
+            return []
+        return [self.weight] if isinstance(self.weight, (str, int)) else list(self.weight)
+
+    def refuse(self, names: Iterable[str], kind: str) -> None:
+        """Stop at an option that this kind of input would silently ignore."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"{flag(name)} does not apply to {kind}. Leave it out.")
+
+
+def checked(**given: Any) -> Options:
+    """Return the options, or say which is unknown or contradicts another."""
+    for name in sorted(given.keys() - (Options.__dataclass_fields__.keys() - {"notes"})):
+        raise InputError(f"{name}= is not an option for reading a network. See help(jwsbm.read).")
+    options = Options(**given)
+    for name, choices in CHOICES.items():
+        if getattr(options, name) not in (None, *choices):
+            raise InputError(f"{name}={given[name]!r} is not known. Use one of {listed(choices)}.")
+    if options.directed not in (None, True, False):
+        raise InputError(f"directed={options.directed!r} is not known. Use True, False or None.")
+    if options.unweighted and options.weights:
+        raise InputError("--unweighted contradicts --weight-column. Leave out one of the two.")
+    if options.bipartite and options.directed:
+        raise InputError("A bipartite network has no direction. Leave out --directed.")
+    return options
+
+
+def flag(name: str) -> str:
+    """Return an option as both the command line and Python spell it."""
+    return f"{_FLAGS.get(name, f'--{name}')} ({name}=)"
+
+
+def listed(items: Iterable[Any], most: int = 12) -> str:
+    """Return the first few items, quoted, for a message."""
+    shown = [quoted(item) for item in items]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def quoted(item: Any) -> str:
+    """Return a user's text, shortened and escaped to fit in a one-line message."""
+    text = str(item)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

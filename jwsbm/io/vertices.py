@@ -1,0 +1,78 @@
+"""Tables that go with a network: values for its vertices, and lists of pairs."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from jwsbm.errors import InputError
+from jwsbm.io import cells, edges, files, headers
+from jwsbm.io.options import Options, checked, listed, quoted
+from jwsbm.io.read import load_table
+from jwsbm.io.table import Table
+
+__all__ = ["read_pairs", "read_vertex_table"]
+
+_VERTEX = ("vertex", "node", "id", "name", "vertexid", "nodeid")
+
+
+def read_vertex_table(path: str | os.PathLike[str], **options: Any) -> dict[str, dict[str, str]]:
+    """Return each column of a table with a header, as text by vertex name.
+
+    The vertex is the column called vertex, node, id or name, or else the first. Empty cells are
+    left out. The options are `format`, `sheet`, `delimiter` and `encoding`, as in `jwsbm.read`.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "people.csv")
+    ...     _ = path.write_text("id,age\\n007,41\\nNA,\\n")
+    ...     read_vertex_table(path)
+    {'age': {'007': '41'}}
+    """
+    with files.blamed(path):
+        table = _table(path, checked(**options))
+        titles, body = table.head[0], table.rows(1)
+        plain = [headers.simple(title) for title in titles]
+        key = next((plain.index(title) for title in _VERTEX if title in plain), 0)
+        if table.width < 2 or not body.height:
+            raise InputError(
+                "A vertex table needs a header, then a vertex and its values in each row, but it "
+                f"has {body.height} rows under {listed(titles)}. Complete it."
+            )
+        names, (codes,) = edges.named(body, [key], "vertex")
+        for row in np.flatnonzero(codes != np.arange(len(codes)))[:1]:
+            raise InputError(
+                f"{body.place(row)}: the vertex {quoted(names[codes[row]])} is listed again. Keep "
+                "one row for each vertex."
+            )
+        found: dict[str, dict[str, str]] = {}
+        for at, title in enumerate(titles):
+            if title in found:
+                raise InputError(f"Two columns are called {quoted(title)}. Rename one.")
+            if at != key and (title or at):
+                values = zip(names, map(cells.name, cells.as_list(body.columns[at])), strict=True)
+                found[title or f"column {at + 1}"] = {name: text for name, text in values if text}
+        return found
+
+
+def read_pairs(path: str | os.PathLike[str], **options: Any) -> tuple[list[str], list[str]]:
+    """Return the names of the sources and the targets in a table of pairs, row by row.
+
+    The options are those of `jwsbm.read` that find a table and its two columns.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "pairs.csv")
+    ...     _ = path.write_text("to,from\\na,b\\na,c\\n")
+    ...     read_pairs(path)
+    (['b', 'c'], ['a', 'a'])
+    """
+    with files.blamed(path):
+        given = checked(**options)
+        table, _, ends, _ = edges.split_header(_table(path, given), given)
+        names, (source, target) = edges.named(table, list(ends), "vertex")
+        return [names[at] for at in source.tolist()], [names[at] for at in target.tolist()]
+
+
+def _table(path: str | os.PathLike[str], options: Options) -> Table:
+    return load_table(*files.load(path, options), options)
