@@ -1,0 +1,1 @@
+"""Pure JAX inference: the edge operator, variational Bayes, belief propagation and their driver."""

@@ -1,0 +1,46 @@
+"""The one driver of VB and BP."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int
+
+from jwsbm.inference import bp, vb
+from jwsbm.inference.problem import Memberships, Problem, Sides
+
+
+class Solution(NamedTuple):
+    """The end of a run. If it is finite and has not converged, it ran out of iterations."""
+
+    state: Any
+    iterations: Int[Array, ""]
+    converged: Bool[Array, ""]
+    finite: Bool[Array, ""]
+
+
+def method_of(problem: Problem) -> Any:
+    """Return the module, `vb` or `bp`, for which a problem is laid out."""
+    return vb if problem.links is None else bp
+
+
+def solve(
+    problem: Problem,
+    mu: Memberships,
+    sides: Sides | None = None,
+    max_iterations: Any = 500,
+    tolerance: Any = 1e-6,
+    memory: Any = None,
+) -> Solution:
+    """Iterate from μ in one `lax.while_loop`, until the gap is below `tolerance` nats a vertex."""
+    method = method_of(problem)
+
+    def solution(state: Any, iterations: Any) -> Solution:
+        finite = jnp.isfinite(state.bound) & jnp.isfinite(state.gap)
+        return Solution(state, iterations, finite & (state.gap < tolerance * len(mu)), finite)
+
+    return jax.lax.while_loop(
+        lambda at: at.finite & ~at.converged & (at.iterations < max_iterations),
+        lambda at: solution(method.step(problem, at.state), at.iterations + 1),
+        solution(method.unevaluated(problem, mu, sides, memory), jnp.zeros((), jnp.int32)),
+    )
