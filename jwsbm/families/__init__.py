@@ -1,6 +1,7 @@
 """Distributions of weights: the family type, the built-in families and their posteriors."""
 
 from jwsbm.families.base import Family, family
+from jwsbm.families.check import check_family
 from jwsbm.families.continuous import beta, exponential, gamma, lognormal, normal, pareto
 from jwsbm.families.discrete import (
     bernoulli,
@@ -11,18 +12,26 @@ from jwsbm.families.discrete import (
     poisson,
 )
 from jwsbm.families.encoding import Encoded, Encoding, encode, settle
+from jwsbm.families.laws import draw
+from jwsbm.families.posterior import Posterior
 from jwsbm.families.registry import BUILT_IN, check_weights, mixed, resolve
+from jwsbm.families.screen import Score, candidates, screen
 
 __all__ = [
     "BUILT_IN",
     "Encoded",
     "Encoding",
     "Family",
+    "Posterior",
+    "Score",
     "bernoulli",
     "beta",
     "binomial",
+    "candidates",
     "categorical",
+    "check_family",
     "check_weights",
+    "draw",
     "encode",
     "exponential",
     "family",
@@ -35,5 +44,6 @@ __all__ = [
     "pareto",
     "poisson",
     "resolve",
+    "screen",
     "settle",
 ]

@@ -30,7 +30,7 @@ def _from_shift(shift: Any, **_: Any) -> Support:
 
 def _beta_on_probability(tau: Any) -> Any:
     successes, trials = tau
-    return log_beta(at_least(successes, _TINY), at_least(trials - successes, _TINY * trials))
+    return log_beta(at_least(successes, _TINY), at_least(trials - successes, _TINY * (trials + 1)))
 
 
 bernoulli = Family(

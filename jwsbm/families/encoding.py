@@ -135,11 +135,7 @@ def encode(encoding: Encoding, x: Any, level: Any = None) -> Encoded:
 
 def describe(encoding: Encoding, x: Any, level: Any = None) -> tuple[tuple[Any, ...], Any]:
     """Return T(x) and log h(x) for a vector of weights."""
-    if level is not None and not encoding.family.has_level:
-        raise InputError(
-            f"The {encoding.family.name} family has no level to correct for strength. Use a family "
-            "such as normal, lognormal, gamma, poisson or negative_binomial."
-        )
+    require_level(encoding.family, level)
     if namespace(x, level, *jax.tree.leaves(encoding)) is jnp:
         statistics, log_base = _describe(encoding, jnp.asarray(x), level)
         return statistics, log_base + jnp.zeros_like(x)
@@ -154,6 +150,15 @@ def describe(encoding: Encoding, x: Any, level: Any = None) -> tuple[tuple[Any, 
             if part.ndim:
                 filled[rows] = part
     return tuple(out[:-1]), out[-1]
+
+
+def require_level(family: Family, level: Any) -> None:
+    """Refuse a level for a family that has none."""
+    if level is not None and not family.has_level:
+        raise InputError(
+            f"The {family.name} family has no level to correct for strength. Use a family "
+            "such as normal, lognormal, gamma, poisson or negative_binomial."
+        )
 
 
 def prior_from(encoding: Encoding, pooled: Any, empty: bool = False) -> Any:

@@ -1,0 +1,33 @@
+"""log Z and its derivatives for many bundles at once: NumPy in, NumPy out."""
+
+from functools import partial
+
+import jax
+import numpy as np
+
+from jwsbm.families.base import Family
+
+_WORTH_COMPILING = 1e7  # bundles times cost: about the seconds that compiling takes
+
+
+def log_partitions(family: Family, tau: np.ndarray, order: int = 0) -> np.ndarray:
+    """Return log Z of each row of τ, or its gradient (order 1) or Hessian (order 2)."""
+    on_host = family.built_in and not order and len(tau) * family.cost < _WORTH_COMPILING
+    size = 1024 if on_host or family.cost < 20 else 64
+    size *= 16 if on_host and family.cost < 20 else 1
+    out = np.empty((len(tau), *tau.shape[1:] * order))
+    with jax.enable_x64(True), np.errstate(all="ignore"):
+        for start in range(0, len(tau), size):
+            rows = tau[start : start + size]
+            if on_host:
+                found = np.asarray(family.log_partition(rows.T))  # type: ignore[arg-type]
+            else:
+                found = np.asarray(_compiled(family, order, np.resize(rows, (size, tau.shape[1]))))
+            out[start : start + size] = found[: len(rows)]
+    return out
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _compiled(family: Family, order: int, tau: jax.Array) -> jax.Array:
+    function = family.log_partition
+    return jax.vmap((function, jax.grad(function), jax.hessian(function))[order])(tau)
