@@ -33,7 +33,9 @@ def log_beta(a: Any, b: Any) -> Any:
     """Return log B(a, b). JAX's own is off by 1e-6, even in float64."""
     if namespace(a, b) is np:
         return scipy.special.betaln(a, b)
-    return gammaln(a) + gammaln(b) - gammaln(a + b)
+    # One call on a stack compiles faster than three.
+    logs = gammaln(jnp.stack(jnp.broadcast_arrays(a, b, a + b)))
+    return logs[0] + logs[1] - logs[2]
 
 
 def log_sum_exp(x: Any, axis: Any) -> Any:

@@ -38,7 +38,7 @@ bernoulli = Family(
     _beta_on_probability,
     statistics=lambda x: (x, 1),
     support="binary",
-    cost=2.0,
+    cost=1.5,
     built_in=True,
 )
 
@@ -58,7 +58,7 @@ binomial = Family(
     ),
     support="count",
     constants=_shift_and_trials,
-    cost=2.0,
+    cost=1.5,
     built_in=True,
     bounds=lambda shift, trials: Support(shift, trials, discrete=True),
 )
@@ -111,7 +111,7 @@ geometric = Family(
     log_base=_orderings,
     support="count",
     constants=_shift,
-    cost=2.0,
+    cost=1.5,
     built_in=True,
     bounds=_from_shift,
     exposed=True,
@@ -123,7 +123,8 @@ negative_binomial = replace(geometric, name="negative_binomial", constants=_shif
 def _dirichlet(tau: Any) -> Any:
     # The last value's count is what the others leave, which saves a pass over the edges.
     rest = at_least(tau[-1] - tau[:-1].sum(0), _TINY * tau[-1])
-    return gammaln(at_least(tau[:-1], _TINY)).sum(0) + gammaln(rest) - gammaln(tau[-1])
+    logs = gammaln(namespace(tau).concatenate([at_least(tau[:-1], _TINY), rest[None], tau[-1:]]))
+    return logs[:-1].sum(0) - logs[-1]
 
 
 def _indicators(x: Any, values: Any) -> tuple[Any, ...]:
@@ -155,7 +156,7 @@ def _categorical(size: int, fixed: tuple[tuple[str, Any], ...]) -> Family:
             f"The weights take {size:,} distinct values, and categorical allows "
             f"{MOST_CATEGORIES}. Merge rare values, or use --weights auto for numbers."
         )
-    sized = replace(categorical, cost=max(size / 2, 1.0), fixed=fixed)
+    sized = replace(categorical, cost=max(size / 3, 1.0), fixed=fixed)
     vars(sized)["size"] = size
     return sized
 

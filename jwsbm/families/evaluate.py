@@ -7,7 +7,7 @@ import numpy as np
 
 from jwsbm.families.base import Family
 
-_WORTH_COMPILING = 1e7  # bundles times cost: about the seconds that compiling takes
+_WORTH_COMPILING = 5e6  # bundles times cost, at which NumPy takes as long as compiling
 
 
 def log_partitions(family: Family, tau: np.ndarray, order: int = 0) -> np.ndarray:

@@ -174,6 +174,10 @@ def _poisson(rng: Generator, mean: Any, shift: Any = 0) -> Any:
     return shift + rng.poisson(np.minimum(mean - shift, 1e18))
 
 
+def _poisson_parameters(rng: Generator, tau: Any, bundle: Any, shift: Any) -> Parameters:
+    return {"mean": shift + rng.gamma(tau[0, bundle]) / tau[1, bundle]}
+
+
 def _poisson_cdf(tau: Any, x: Any, shift: Any, exposure: Any = 1.0) -> Any:
     seen = np.floor(x) - shift + 1
     below = special.betainc(tau[0], np.clip(seen, 1, 1e18), tau[1] / (tau[1] + exposure))
@@ -268,9 +272,7 @@ LAWS = {
     ),
     "poisson": Law(
         _poisson,
-        lambda rng, tau, bundle, shift: {
-            "mean": shift + rng.gamma(tau[0, bundle]) / tau[1, bundle]
-        },
+        _poisson_parameters,
         _count_mean,
         _poisson_cdf,
     ),

@@ -22,10 +22,10 @@ from jwsbm.errors import InputError
 from jwsbm.families.arrays import detached, log_sum_exp, namespace, repeat_while
 
 _SIGNS = {"real": 0, "positive": 1, "negative": -1}
-_NODES = 17  # on each axis
 _DIFFERENCE = 0.3  # in standard deviations
-_STEPS = np.array([0.0, 1.0, 2.0, 0.4, 0.1, 0.01, 1e-4])
-_MOST_ITERATIONS = 80
+_STEPS = np.array([0.0, 1.0, 4.0, 0.4, 0.1, 1e-3])
+_ITERATIONS = 100
+_ITERATIONS_FROM_A_START = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Normaliser:
     ranges: tuple[str, ...]
     start: Callable[[Any], Sequence[Any]] | None = None  # τ ↦ a guess at η
     repair: Callable[[Any], Any] | None = None  # τ ↦ τ, moved back if rounding made it improper
+    nodes: int = 13  # on each axis
 
     @classmethod
     def of(cls, function: Callable[[Any], Any], ranges: Sequence[str]) -> "Normaliser":
@@ -47,93 +48,104 @@ class Normaliser:
                 "each of one to three natural parameters."
             )
         cumulant = jnp.vectorize(lambda *eta: jnp.reshape(function(jnp.stack(eta)), ()))
-        return cls(cumulant, ranges)
+        return cls(cumulant, ranges, nodes=21 if len(ranges) < 3 else 13)
 
     def __call__(self, tau: Any) -> Any:
         _, log_mass = self.grid(tau)
         return log_sum_exp(log_mass, tuple(range(-len(self.ranges), 0)))
 
-    def grid(self, tau: Any, nodes: int = _NODES) -> tuple[list[Any], Any]:
+    def grid(self, tau: Any, nodes: int | None = None) -> tuple[list[Any], Any]:
         """Return η and the log of the mass at each node. The last axes are the grid's."""
-        d = len(self.ranges)
+        d, nodes = len(self.ranges), nodes or self.nodes
         tau = self.repair(tau) if self.repair else tau
-        xp = namespace(tau)
-        mode, frame = self.locate(detached(tau))
-        z, log_weight = (part.astype(tau.dtype) for part in _rule(nodes))
-        axes, wide = np.ix_(*[np.arange(nodes)] * d), (..., *[None] * d)
-        # The frame is triangular, so what A computes from η₁ alone is computed along one axis.
-        u = [
-            mode[..., i][wide] + sum(frame[..., i, j][wide] * z[axes[j]] for j in range(i + 1))
-            for i in range(d)
-        ]
-        volume = sum(xp.log(frame[..., i, i])[wide] + log_weight[axes[i]] for i in range(d))
-        eta, log_mass = self.integrand(tau[wide], u)
-        return eta, log_mass + volume
+        xp, wide = namespace(tau), (..., *[None] * d)
+        mode, frame = self._locate(detached(tau))
+        points, log_weight = (part.astype(tau.dtype) for part in _rule(nodes))
+        z = list(np.ix_(*[points] * d))
 
-    def integrand(self, tau: Any, u: Sequence[Any]) -> tuple[list[Any], Any]:
+        def along(i: int, z: list[Any]) -> Any:
+            return sum(frame[..., i, j][wide] * z[j] for j in range(min(i + 1, len(z))))
+
+        # The frame is triangular, so what A computes from η₁ alone is computed along one axis.
+        away = [along(i, z) for i in range(self._signed)]
+        # A real entry follows the others in proportion to η, not to log η. This shear keeps volume.
+        sheared: list[Any] = []
+        for i in range(self._signed if self._signed < d else 0):
+            sheared.append((xp.expm1(away[i]) - along(i, sheared)) / frame[..., i, i][wide])
+        away += [along(i, sheared + z[self._signed :]) for i in range(self._signed, d)]
+        eta, log_mass = self._integrand(tau[wide], [mode[..., i][wide] + away[i] for i in range(d)])
+        volume = sum(xp.log(frame[..., i, i]) for i in range(d))
+        return eta, log_mass + xp.asarray(volume)[wide] + sum(np.ix_(*[log_weight] * d))
+
+    @property
+    def _signed(self) -> int:
+        return sum(name != "real" for name in self.ranges)
+
+    @property
+    def _order(self) -> list[int]:
+        """The entry of η behind each entry of u: the one-signed ones come first."""
+        return sorted(range(len(self.ranges)), key=lambda i: self.ranges[i] == "real")
+
+    def _integrand(self, tau: Any, u: Sequence[Any]) -> tuple[list[Any], Any]:
         """Return η at u, and the log of the integrand there with its Jacobian."""
-        xp = namespace(tau, *u)
-        signs = [_SIGNS[name] for name in self.ranges]
-        eta = [sign * xp.exp(v) if sign else v for sign, v in zip(signs, u, strict=True)]
+        xp, eta = namespace(tau, *u), list(u)
+        for i, v in zip(self._order, u, strict=True):
+            sign = _SIGNS[self.ranges[i]]
+            eta[i] = sign * xp.exp(v) if sign else v
         cumulant = self.cumulant(*eta)
         usable = xp.isfinite(cumulant)
         eta = [xp.where(xp.isfinite(entry), entry, 0) for entry in eta]
-        value = sum(tau[i] * eta[i] + (u[i] if sign else 0) for i, sign in enumerate(signs))
+        value = sum(tau[i] * entry for i, entry in enumerate(eta)) + sum(u[: self._signed])
         value = value - tau[-1] * xp.where(usable, cumulant, 0)
-        return eta, xp.where(usable, value, -xp.inf)
+        return eta, xp.where(usable & xp.isfinite(value), value, -xp.inf)
 
-    def locate(self, tau: Any) -> tuple[Any, Any]:
+    def _locate(self, tau: Any) -> tuple[Any, Any]:
         """Return the mode in u, and a lower-triangular square root of the covariance there."""
         xp, d = namespace(tau), len(self.ranges)
-        signed = np.array([name != "real" for name in self.ranges])
+        signed = np.arange(d) < self._signed
         points, first, second = (part.astype(tau.dtype) for part in _stencil(d))
         eye, steps = np.eye(d, dtype=tau.dtype), _STEPS.astype(tau.dtype)[:, None]
 
-        def height(u: Any) -> Any:
-            return self.integrand(tau[..., None], [u[..., i] for i in range(d)])[1]
+        def heights(mode: Any, moves: Any) -> tuple[Any, Any]:
+            # Moves are straight in η, where the integrand is log-concave.
+            u = mode[..., None, :] + xp.where(signed, xp.log1p(moves * signed), moves)
+            return u, self._integrand(tau[..., None], [u[..., i] for i in range(d)])[1]
 
         def newton(state: tuple[Any, ...]) -> tuple[Any, ...]:
             mode, frame, _, iteration = state
-            values = height(mode[..., None, :] + _times(frame[..., None, :, :], points))
+            values = heights(mode, _times(frame[..., None, :, :], points))[1]
             values = values - values[..., :1]
-            slope = _times(first, values)
-            curvature = -_times(second, values[..., None, :])
-            # Take the curvature in η, where the integrand is log-concave; at the mode they agree.
-            pull = _solve_transposed(frame, slope) * signed
-            curvature += (pull[..., None, None] * frame[..., None] * frame[..., None, :]).sum(-3)
-            turn = _whiten(curvature)
-            slope = _times(xp.swapaxes(turn, -1, -2), slope)
+            turn = _whiten(-_times(second, values[..., None, :]))
+            slope = _times(xp.swapaxes(turn, -1, -2), _times(first, values))
             turned = (frame[..., None] * turn[..., None, :, :]).sum(-2)
-            move = steps * _times(turned, slope)[..., None, :]
-            tried = mode[..., None, :] + xp.where(signed, xp.sign(move) * xp.log1p(abs(move)), move)
-            heights = height(tried)
-            best = xp.argmax(xp.where(xp.isfinite(heights), heights, -xp.inf), -1)
+            moves = steps * _times(turned, slope)[..., None, :]
+            fall = xp.minimum(moves * signed, 0).min(-1, keepdims=True)
+            tried, values = heights(mode, moves / xp.maximum(1, -1.1 * fall))
+            best = xp.argmax(values, -1)
             moved = xp.take_along_axis(tried, best[..., None, None], -2)[..., 0, :]
-            sound = xp.isfinite(turned).all((-1, -2))
             unsettled = abs(turn - eye).max((-1, -2)) > 0.3
             unsettled |= ((slope**2).sum(-1) > 0.02) & (best > 0)
-            frame = xp.where(sound[..., None, None], turned, frame / 8)
+            # The Jacobian alone holds a one-signed entry's relative deviation below 1.
+            sound = xp.isfinite(turned) & (abs(turned) * signed[:, None] < 2)
+            sound = sound.all((-1, -2)) & (xp.diagonal(turned, 0, -2, -1) > 1e-30).all(-1)
+            frame = xp.where(sound[..., None, None], turned, frame / 1.5)
+            if 0 < self._signed < d:
+                frame *= xp.exp(~signed[:, None] * (signed * (moved - mode))[..., None, :])
             return moved, frame, (unsettled | ~sound).any(), iteration + 1
 
         mode = xp.zeros((*tau.shape[1:], d), tau.dtype)
         if self.start:
-            eta = xp.stack(self.start(tau), -1)
+            eta = xp.stack(self.start(tau), -1)[..., np.array(self._order)]
             mode = xp.where(signed, xp.log(abs(eta)), eta)
         width = 1 / xp.sqrt((1 + tau[-1]) * (1 + xp.exp((mode * signed).min(-1))))
         state = mode, width[..., None, None] * eye, np.True_, np.int32(0)
-        mode, frame, *_ = repeat_while(lambda s: s[2] & (s[3] < _MOST_ITERATIONS), newton, state)
+        most = _ITERATIONS_FROM_A_START if self.start else _ITERATIONS
+        mode, frame, *_ = repeat_while(lambda s: s[2] & (s[3] < most), newton, state)
         return mode, frame
 
 
 def _times(matrix: Any, vector: Any) -> Any:
     return (matrix * vector[..., None, :]).sum(-1)
-
-
-def _solve_transposed(lower: Any, b: Any) -> Any:
-    x: dict[int, Any] = {}
-    for i in reversed(range(b.shape[-1])):
-        x[i] = (b[..., i] - sum(lower[..., j, i] * x[j] for j in x)) / lower[..., i, i]
-    return namespace(b).stack([x[i] for i in sorted(x)], -1)
 
 
 def _whiten(curvature: Any) -> Any:
@@ -160,7 +172,7 @@ def _stencil(d: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @cache
-def _rule(nodes: int, reach: float = 4.8, bend: float = 2.6) -> tuple[np.ndarray, np.ndarray]:
+def _rule(nodes: int, reach: float = 4.5, bend: float = 2.0) -> tuple[np.ndarray, np.ndarray]:
     """Return the trapezium rule in t for z = c sinh(t / c), which reaches exponential tails."""
     t, step = np.linspace(-reach, reach, nodes, retstep=True)
     return bend * np.sinh(t / bend), np.log(step * np.cosh(t / bend))

@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -52,8 +53,8 @@ def resolve(spec: Family | str) -> Family:
             f"{spec!r} is not a family. Give a name such as 'normal', or a function decorated "
             "with @jwsbm.family(...)."
         )
-    if "+" in (plain := spec.replace("e+0", "e0").replace("e+1", "e1")):
-        return mixed(plain.split("+"))
+    if len(names := re.split(r"\+(?!\d)", spec)) > 1:
+        return mixed(names)
     head, *rest = (part.strip() for part in spec.split(":"))
     if rest and "=" not in rest[0] and not rest[0][:1].isdigit():
         family = _imported(head, rest.pop(0))

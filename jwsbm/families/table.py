@@ -73,7 +73,7 @@ def _reals(log_density: LogDensity, support: Support, extent: Extent) -> tuple[A
             x, log_slope = least + spread * v, np.log(spread)
         return x, np.nan_to_num(log_density(x) + log_slope, nan=-np.inf)
 
-    low, high = np.clip(ends + np.array([-10, 10]), *limits)
+    low, high = np.clip([min(ends[0], 0) - 10, max(ends[1], 0) + 10], *limits)
     mode, width = _peak(lambda v: at(v)[1], low, high)
     t, step = np.linspace(*np.arcsinh((np.array(limits) - mode) / width), _KNOTS, retstep=True)
     x, log_height = at(mode + width * np.sinh(t))
