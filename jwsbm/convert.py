@@ -101,6 +101,8 @@ def _frame(frame: Any, options: Options) -> Network:
             titles = [f"column {at + 1}" for at in across]
             return columns_network(titles, arrays, options, titled=False)
         return columns_network(across, arrays, options)
+    if frame.size and (_labels_first(frame) or isinstance(frame.iloc[0, 0], str)):
+        frame, down, across = frame.iloc[:, 1:], frame.iloc[:, 0].tolist(), across[1:]
     try:
         values = frame.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
@@ -116,16 +118,14 @@ def _frame_layout(frame: Any, options: Options) -> str:
         x is not None for x in (options.source, options.target, options.layer)
     ):
         return "edges"
-    if len(down) == len(across) and set(map(str, down)) == set(map(str, across)):
+    words = frame.size and any(isinstance(cell, str) for cell in frame.iloc[0])
+    if _labels_first(frame) or (not words and sorted(map(str, down)) == sorted(map(str, across))):
         return "matrix"
-    numeric = [dtype.kind in "biuf" for dtype in frame.dtypes]
-    if len(across) == len(down) + 1 > 2 and set(frame.iloc[:, 0]) == set(across[1:]):
-        return "matrix"
-    if headers.ends(across) or not all(numeric):
+    if words or headers.ends(across) or (headers.twins(across) and frame.index.dtype.kind == "i"):
         return "edges"
     if frame.index.dtype.kind not in "iu" or (len(across) > 3 and len(across) >= len(down)):
         return "matrix"
-    if len(across) > 1 and (headers.twins(across) or any(map(headers.is_weight, across))):
+    if any(map(headers.is_weight, across)):
         return "edges"
     if len(across) > 3 or len(across) == len(down) or options.bipartite:
         raise InputError(
@@ -133,6 +133,14 @@ def _frame_layout(frame: Any, options: Options) -> str:
             "layout='matrix' or layout='edges'."
         )
     return "edges"
+
+
+def _labels_first(frame: Any) -> bool:
+    """Whether the first column holds the labels of the other columns."""
+    rows, columns = frame.shape
+    return columns == rows + 1 > 2 and set(map(str, frame.iloc[:, 0])) == set(
+        map(str, frame.columns[1:])
+    )
 
 
 def _values(series: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jwsbm.errors import InputError
+from jwsbm.sorting import in_blocks, sort_rows
 
 REPEATS = ("sum", "mean")
 SYMMETRISE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
@@ -71,12 +72,15 @@ def pair_keys(source: np.ndarray, target: np.ndarray, n: int, directed: bool = T
 
 def key_pairs(keys: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """Invert `pair_keys`."""
-    source, target = np.empty((2, len(keys)), np.int32)
-    for block in _blocks(len(keys)):
+    source, target = np.empty(len(keys), np.int32), np.empty(len(keys), np.int32)
+
+    def fill(block: slice) -> None:
         low = keys[block] // (2 * max(n, 1))
         high = (keys[block] >> 1) - low * n
         turn = (keys[block] & 1) * (high - low)
         source[block], target[block] = low + turn, high - turn
+
+    in_blocks(fill, len(keys))
     return source, target
 
 
@@ -92,11 +96,6 @@ def layer_notes(notes: Sequence[Sequence[str]], names: Sequence[Hashable]) -> tu
         whose = f"Layer {owners[0]}" if len(owners) == 1 else f"Each of {len(owners)} layers"
         shown.append(f"{whose}: {note}" if counted else note)
     return tuple(shown)
-
-
-def _blocks(size: int) -> list[slice]:
-    """Return slices short enough that the temporaries of each stay in the cache."""
-    return [slice(start, start + (1 << 15)) for start in range(0, size, 1 << 15)]
 
 
 def tidy(
@@ -123,17 +122,20 @@ def tidy(
     n = len(names)
     keys = pair_keys(rows.source, rows.target, n)
     kept = rows.source != rows.target
-    self_loops = len(keys) - int(kept.sum())
+    self_loops = len(keys) - int(np.count_nonzero(kept))
     unknown = pair_keys(*rows.missing, n)[rows.missing[0] != rows.missing[1]]
     if rows.weights:
         blank = np.logical_and.reduce([np.isnan(column.values) for column in rows.weights])
-        self_loops -= int((blank & ~kept).sum())
+        self_loops -= int(np.count_nonzero(blank & ~kept))
         blank_keys, kept = keys[blank & kept], kept & ~blank
     else:
         blank_keys = keys[:0]
     # Rows that are left out sort to the front, and are cut off there.
     keys[~kept] = 0
-    keys, weights = _sorted(keys, rows.weights, len(keys) - int(kept.sum()))
+    dropped = len(keys) - np.count_nonzero(kept)
+    keys, values = sort_rows(keys, [column.values for column in rows.weights])
+    keys = keys[dropped:]
+    weights = [replace(c, values=v[dropped:]) for c, v in zip(rows.weights, values, strict=True)]
     listed = len(keys)
     keys, weights = _combine_repeats(keys, weights, repeats, names)
     repeated = listed - len(keys)
@@ -173,31 +175,6 @@ def tidy(
     layer = Layer(*key_pairs(keys, n), tuple(weights), key_pairs(unknown, n), rows.name)
     _refuse_infinite(layer, names)
     return Tidied(layer, bool(directed), self_loops, repeated, tuple(notes))
-
-
-def _sorted(
-    keys: np.ndarray, weights: Sequence[Column], skip: int
-) -> tuple[np.ndarray, list[Column]]:
-    if not weights:
-        keys.sort()
-        return keys[skip:], []
-    # Sorting values is several times quicker than argsort, so each key carries its row in its low
-    # bits. Where both do not fit, the key's last bits give way, and ties are put right after.
-    row_bits = len(keys).bit_length()
-    lost = max(0, int(keys.max(initial=0)).bit_length() + row_bits - 63)
-    order = keys >> lost
-    order <<= row_bits
-    order |= np.arange(len(keys))
-    order.sort()
-    order &= (1 << row_bits) - 1
-    keys = keys[order]
-    if lost and (wrong := keys[1:] < keys[:-1]).any():
-        starts = np.unique(keys[1:][wrong] >> lost) << lost
-        low, high = np.searchsorted(keys, starts), np.searchsorted(keys, starts + (1 << lost))
-        tied = np.repeat(high - np.cumsum(high - low), high - low) + np.arange((high - low).sum())
-        right = tied[np.argsort(keys[tied], kind="stable")]
-        keys[tied], order[tied] = keys[right], order[right]
-    return keys[skip:], [column.take(order[skip:]) for column in weights]
 
 
 def _is_triangle(keys: np.ndarray) -> bool:
@@ -253,7 +230,9 @@ def _first_clash(
     keys: np.ndarray, weights: list[Column], unobserved: np.ndarray, absent_is_zero: bool
 ) -> tuple[int | None, np.ndarray]:
     """Return the first row whose reverse disagrees, and the first rows of the two-way pairs."""
-    both = np.flatnonzero((keys[1:] ^ keys[:-1]) == 1)
+    is_both = np.zeros(len(keys[1:]), bool)
+    in_blocks(lambda at: np.equal(keys[1:][at] ^ keys[:-1][at], 1, out=is_both[at]), len(is_both))
+    both = np.flatnonzero(is_both)
     clashes = np.zeros(len(keys), bool)
     noise = np.ones(len(keys), bool)
     for column in weights:

@@ -113,6 +113,10 @@ def choose(
         found = [name for name in found if name == options.variable]
     elif not options.bipartite and options.layout != "edges":
         found = [name for name in found if _has_square(arrays[name].shape)] or found
+    if options.variable is None:
+        # The items of a cell array that is itself a stack are not candidates of their own.
+        stacks = {name for name in found if len(arrays[name].shape) == 3}
+        found = [name for name in found if name.rpartition("{")[0] not in stacks]
     if len(found) != 1:
         shapes = {name: "×".join(map(str, v.shape)) for name, v in variables.items()}
         shown = listed((f"{name} ({shapes[name]})" for name in found or arrays or variables), 30)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from jwsbm.columns import GAPS
+from jwsbm.sorting import THREADS, in_blocks, sort_rows
 
 
 def split(data: memoryview | bytes, delimiter: str, width: int, quotes: bool) -> list | None:
@@ -42,12 +44,12 @@ def empty(column: pa.ChunkedArray) -> np.ndarray:
 def floats(column: pa.ChunkedArray) -> np.ndarray | None:
     """Return plain numbers and gaps as floats, or None if there is anything else."""
     try:
-        return _numpy(column.cast(pa.float64()), np.float64)
+        return _cast(column, np.float64)
     except pa.ArrowInvalid:
         column = pc.utf8_trim_whitespace(column)
     try:
         gaps = pc.is_in(pc.ascii_lower(column), pa.array(sorted(GAPS)))
-        return _numpy(pc.if_else(gaps, "nan", column).cast(pa.float64()), np.float64)
+        return _cast(pc.if_else(gaps, "nan", column), np.float64)
     except pa.ArrowInvalid:
         return None
 
@@ -57,34 +59,58 @@ def factorise(columns: Sequence[pa.ChunkedArray]) -> tuple[list[str], list[np.nd
     rows, count = len(columns[0]), len(columns)
     if not rows:
         return [], [np.zeros(0, np.int32)] * count
-    with ThreadPoolExecutor(2) as pool:
-        found = list(pool.map(_small_integers, columns))
-        codes, labels = [code for code in found if code is not None], None
+    with ThreadPoolExecutor(THREADS) as pool:
+        codes = [code for code in pool.map(_small_integers, columns) if code is not None]
+        labels = None
         if len(codes) < count:
-            joined = pa.chunked_array([chunk for column in columns for chunk in column.chunks])
-            encoded = joined.dictionary_encode().chunks
-            labels = encoded[-1].dictionary
-            indices = pa.chunked_array([chunk.indices for chunk in encoded])
-            codes = np.split(_numpy(indices, np.int32), count)
+            own, codes = map(list, zip(*pool.map(_encode, columns), strict=True))
+            labels, joint = _encode(pa.chunked_array(own))
+            parts = np.split(joint, np.cumsum([len(one) for one in own])[:-1])
+            codes = list(pool.map(np.take, parts, codes))
         never = rows * count
         size, position = max(int(code.max()) for code in codes) + 1, np.min_scalar_type(never)
         first = np.full(size, never, position)
         for at, code in enumerate(codes):
             np.minimum.at(first, code, np.arange(at, never, count, dtype=position))
         order = np.flatnonzero(first < never)
-        order = order[np.argsort(first[order])]
+        _, (order,) = sort_rows(first[order].astype(np.int64), [order])
         new = np.empty(size, np.int32)
         new[order] = np.arange(len(order), dtype=np.int32)
-        codes = list(pool.map(new.take, codes))
+    for code in codes:
+        in_blocks(partial(_renumber, code, new), rows)
     taken = pa.Array.from_buffers(pa.int64(), len(order), [None, pa.py_buffer(order)])
     return (taken.cast(pa.string()) if labels is None else labels.take(taken)).to_pylist(), codes
+
+
+def _renumber(codes: np.ndarray, new: np.ndarray, block: slice) -> None:
+    codes[block] = new.take(codes[block])
+
+
+def _encode(column: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+    chunks = column.dictionary_encode().chunks
+    return chunks[-1].dictionary, _numpy(pa.chunked_array([c.indices for c in chunks]), np.int32)
+
+
+def _cast(column: pa.ChunkedArray, dtype: type) -> np.ndarray:
+    kind = pa.from_numpy_dtype(dtype)
+    if column.nbytes < 1 << 22:
+        return _numpy(column.cast(kind), dtype)
+    values: np.ndarray = np.empty(len(column), dtype)
+
+    def fill(chunk: pa.Array, end: int) -> None:
+        values[end - len(chunk) : end] = _view(chunk.cast(kind), dtype)
+
+    chunks = [chunk for chunk in column.chunks if len(chunk)]
+    with ThreadPoolExecutor(THREADS) as pool:
+        list(pool.map(fill, chunks, np.cumsum([len(chunk) for chunk in chunks])))
+    return values
 
 
 def _small_integers(column: pa.ChunkedArray) -> np.ndarray | None:
     """Return names that can index a table, which is far quicker than hashing their text."""
     try:
         column[:100].cast(pa.uint32())
-        values = _numpy(column.cast(pa.uint32()), np.uint32)
+        values = _cast(column, np.uint32)
     except pa.ArrowInvalid:
         return None
     largest = int(values.max())
@@ -92,7 +118,7 @@ def _small_integers(column: pa.ChunkedArray) -> np.ndarray | None:
         return None
     # 007 and 0x7 are names of their own, so only a lone 0 may start with one.
     zeros = values == 0
-    if pc.sum(pc.starts_with(column, "0")).as_py() != zeros.sum():
+    if pc.sum(pc.starts_with(column, "0")).as_py() != np.count_nonzero(zeros):
         return None
     if zeros.any() and _numpy(pc.binary_length(column), np.int32)[zeros].max() > 1:
         return None
@@ -100,11 +126,11 @@ def _small_integers(column: pa.ChunkedArray) -> np.ndarray | None:
 
 
 def _numpy(column: pa.ChunkedArray, dtype: type) -> np.ndarray:
-    # Arrow's own to_numpy imports pandas.
-    size = np.dtype(dtype).itemsize
-    parts: list[np.ndarray] = [
-        np.frombuffer(chunk.buffers()[1], dtype, len(chunk), chunk.offset * size)
-        for chunk in column.chunks
-        if len(chunk)
-    ]
+    parts = [_view(chunk, dtype) for chunk in column.chunks if len(chunk)]
     return np.concatenate(parts) if parts else np.zeros(0, dtype)
+
+
+def _view(chunk: pa.Array, dtype: type) -> np.ndarray:
+    # Arrow's own to_numpy imports pandas.
+    offset = chunk.offset * np.dtype(dtype).itemsize
+    return np.frombuffer(chunk.buffers()[1], dtype, len(chunk), offset)

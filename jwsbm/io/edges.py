@@ -25,7 +25,12 @@ def edge_network(table: Table, options: Options) -> Network:
         f"It is an edge list, from {quoted(titles[ends[0]])} to {quoted(titles[ends[1]])}."
     )
     table = _without_total(table, ends, options)
-    if not table.height:
+    lone = not titled and table.height == 1 and table.width > 2 and options.header is None
+    if not table.height or (
+        lone
+        and not all(map(cells.is_gap, table.head[0][2:]))
+        and not cells.is_number(table.head[0][2])
+    ):
         raise InputError("It has a header but no edges. Check that it was saved whole.")
     if not titled and not table.counts and options.header is None:
         table = _without_count_row(table)
@@ -130,7 +135,7 @@ def _weights(
     )
     for at, column in zip(chosen, weights, strict=True) if guessed else ():
         first = column.values[:1000]
-        seconds = ((first % 1 == 0) & (first > 6e8) & (first < 2.2e9)).all()
+        seconds = ((first == np.rint(first)) & (first > 6e8) & (first < 2.2e9)).all()
         if seconds or re.match(r"\d+[-/:]\d+[-/:]\d", table.head[0][at]):
             raise InputError(
                 f"{table.place(0)}: {quoted(table.head[0][at])} looks like a time, not a weight. "
@@ -221,7 +226,7 @@ def _without_total(table: Table, ends: tuple[int, int], options: Options) -> Tab
 
 def _note_lookalikes(names: list[str], options: Options) -> None:
     seen: dict[str, str] = {}
-    for name in names[:20_000]:
+    for name in names[:5_000]:
         first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
         if first != name:
             options.notes.append(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from jwsbm.errors import InputError
 from jwsbm.io import cells, headers
 from jwsbm.io.assemble import from_cells
 from jwsbm.io.edges import TOTALS, edge_network
-from jwsbm.io.options import Options, quoted
+from jwsbm.io.options import Options, listed, quoted
 from jwsbm.io.table import Table, mostly_numbers
 from jwsbm.network import Network
 
@@ -19,6 +20,8 @@ _DASHES = ("-", "--", "–", "—", "x", "X", "*", ".")
 
 def table_network(table: Table, options: Options) -> Network:
     """Return the network in a table of either layout."""
+    if options.layout != "edges":
+        table = _with_labels_first(table, options)
     if (options.layout or _layout(table, options)) == "edges":
         return edge_network(table, options)
     top, side = _labelled(table, options)
@@ -76,6 +79,28 @@ def labelled_network(
     )
 
 
+def _with_labels_first(table: Table, options: Options) -> Table:
+    """Rearrange a matrix whose row labels are not first, or that has further columns."""
+    top = table.head[0]
+    if not 3 <= table.height <= table.width or headers.ends(top):
+        return table
+    place = {title: at for at, title in enumerate(top)}
+    for at in range(table.width) if len(place) == table.width else ():
+        if not all(row[at] in place for row in table.head[1:]):
+            continue
+        labels = [cells.name(cell) for cell in cells.as_list(table.columns[at][1:])]
+        kept = [at, *(place.get(label, at) for label in labels)]
+        others = sorted(set(range(table.width)) - set(kept))
+        # A further column of numbers may be a vertex whose row was lost.
+        numeric = any(mostly_numbers(row[other] for row in table.head[1:]) for other in others)
+        if len(set(kept)) == len(kept) and not numeric and not cells.is_number(top[at]):
+            if others:
+                options.notes.append(f"Not used: {listed(top[other] for other in others)}.")
+            if at or others:
+                return replace(table, columns=[table.columns[i] for i in kept])
+    return table
+
+
 def _layout(table: Table, options: Options) -> str:
     top, body = table.head[0], table.head[1:]
     height, width = table.height, table.width
@@ -105,6 +130,8 @@ def _layout(table: Table, options: Options) -> str:
     ends = [cell for row in table.head[has_top:] for cell in row[:2]]
     if not all(map(_is_whole, ends)) and (square or options.bipartite or width > 3):
         return "matrix"
+    if square and width == 2 and any(ends[at] not in ("0", "") for at in (0, 3)):
+        return "edges"
     if square and width <= 3:
         if table.counts == (width,) or (options.header is None and headers.twins(top)):
             return "matrix" if table.counts else "edges"
@@ -142,6 +169,11 @@ def _labelled(table: Table, options: Options) -> tuple[int, int]:
         distinct = all(top[1:]) and len(set(top)) == width and all(first)
         labels = _is_count(top[1:]) and _is_count(first)
         titled = side or not _holds_numbers(top) or (distinct and (any(diagonal) or labels))
+        if not titled and distinct and top[1 : len(first) + 1] == first and _is_rising(first):
+            raise InputError(
+                "The first row and column could be labels or weights. Pass --header (header=True) "
+                "for labels, or --no-header for weights."
+            )
     elif not _holds_numbers(top[side:]):
         titled = True
     elif not cells.is_number(top[0]) and not cells.is_gap(top[0]) and top[0] not in _DASHES:
@@ -169,6 +201,11 @@ def _is_whole(cell: str) -> bool:
         return float(cell) % 1 == 0 and float(cell) >= 0
     except ValueError:
         return not (cells.is_number(cell) or cell in ("", *_DASHES))
+
+
+def _is_rising(texts: Sequence[str]) -> bool:
+    numbers = [int(text) for text in texts if text.isdecimal() and len(text) < 30]
+    return len(numbers) == len(texts) and numbers == sorted(numbers)
 
 
 def _as_r_name(label: Any) -> str:

@@ -85,7 +85,8 @@ def locate(sample: Sequence[Row], options: Options, unit: str) -> Frame:
         start = named[0]
         right = max(right, _extent(rows[start]))
     else:
-        start = _below_titles(rows, right)
+        full = [row for row in rows if len(_filled(row)) > 1]
+        start = _below_titles(rows, min(map(_margin, full or rows)), right)
         first = _filled(rows[start])
         short = len(rows[start]) < usual and len(first) <= 3 and start + 1 < len(rows)
         if short and all(cell.isdecimal() and len(cell) < 30 for cell in first):
@@ -98,8 +99,7 @@ def locate(sample: Sequence[Row], options: Options, unit: str) -> Frame:
     top, body = rows[start], rows[start + 1 :]
     if len(top) == right - 1 and _has_row_names(top, body, options):
         top = ["", *top]
-    left = min(next(at for at, cell in enumerate(row) if cell.strip()) for row in [top, *body])
-    return Frame(start, top, left, right, counts)
+    return Frame(start, top, min(map(_margin, [top, *body])), right, counts)
 
 
 def gather(rows: Iterable[Row], frame: Frame, unit: str) -> Table:
@@ -135,6 +135,10 @@ def _filled(row: Sequence[str]) -> list[str]:
     return [text for cell in row if (text := cell.strip())]
 
 
+def _margin(row: Sequence[str]) -> int:
+    return next(at for at, cell in enumerate(row) if cell.strip())
+
+
 def _extent(row: Sequence[str]) -> int:
     return next(at for at in range(len(row), 0, -1) if row[at - 1].strip())
 
@@ -145,16 +149,16 @@ def _has_data(rows: Sequence[list[str]], width: int) -> bool:
     return len(full) > 1 + 3 * (width == 2) or any(is_number(row[-1]) for row in full)
 
 
-def _below_titles(rows: Sequence[list[str]], width: int) -> int:
-    start = 0
+def _below_titles(rows: Sequence[list[str]], left: int, right: int) -> int:
+    start, width = 0, right - left
     for at, (row, below) in enumerate(pairwise(rows[:21])):
         filled = _filled(row)
-        if len(filled) >= max(width - 1, 2) + (width == 3 and bool(row[0].strip())):
+        cornered = len(filled) == width - 1 and _margin(row) == left + 1
+        if len(filled) >= max(width - (width > 3), 2) or (cornered and width > 2):
             break
         lone_text = len(filled) == 1 and not (is_number(filled[0]) or is_gap(filled[0]))
-        heads = len(_filled(below)) >= width - 1 and (
-            not below[0].strip() or not any(map(is_number, below))
-        )
+        titles = _margin(below) > left or not any(map(is_number, below))
+        heads = len(_filled(below)) >= width - 1 and titles
         if (lone_text and start == at) or (heads and not all(map(is_number, filled))):
             start = at + 1
     return start

@@ -76,7 +76,8 @@ def _named_delimiter(given: str | None) -> str | None:
 
 
 def _sniff(lines: list[str]) -> str:
-    bare = [re.sub(r'"[^"]*"', "q", line) for line in lines] or [""]
+    bare = [re.sub(r'"[^"]*"', "q", line) for line in lines]
+    bare = [line for line in bare if '"' not in line] or bare or [""]
     # Titles come first, so the later lines show the table itself.
     later = bare[len(bare) // 2 :]
     marks = [mark for mark in "\t;,|" if 2 * sum(mark in line for line in later) >= len(later)]
@@ -112,7 +113,8 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _comment_rule(plain: list[str], delimiter: str) -> Callable[[str], bool]:
     """Return a test that tells a comment from a row whose first vertex is a #hashtag."""
-    rows = [row for line in plain[len(plain) // 2 :] if (row := _split(line, delimiter))]
+    whole = [line for line in plain if line.count('"') % 2 == 0]
+    rows = [row for line in whole[len(whole) // 2 :] if (row := _split(line, delimiter))]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else None
     numbered = bool(rows) and all(is_number(row[0]) for row in rows)
     weighted = bool(rows) and all(is_number(row[-1]) for row in rows)
@@ -121,6 +123,8 @@ def _comment_rule(plain: list[str], delimiter: str) -> Callable[[str], bool]:
         if numbered or not re.match(r"\s*[#%]\w", line):
             return True
         row = _split(line, delimiter)
+        if f'{delimiter}"' in line and line.count('"') % 2 and delimiter != " ":
+            return False
         if len(row) != (width or len(row)) or len(row) < 2:
             return True
         return delimiter == " " and weighted and not is_number(row[-1])
@@ -147,8 +151,9 @@ def _rows(
         rows: Iterator[list[str]] = (_split(line, " ") for line in lines())
     else:
         # The strict parser finds an unclosed quote, but objects to padding after a closed one.
-        padded = re.compile(rf'(?<=[^"\s{re.escape(delimiter)}]") +(?={re.escape(delimiter)}|\r?$)')
-        source = (padded.sub("", line) if '" ' in line else line for line in lines())
+        mark = re.escape(delimiter)
+        padded = re.compile(rf'((?:^|{mark}) *"(?:[^"]|"")*") +(?={mark}|\r?$)')
+        source = (padded.sub(r"\1", line) if '" ' in line else line for line in lines())
         rows = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for row in rows:
