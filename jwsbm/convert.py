@@ -95,9 +95,7 @@ def _frame(frame: Any, options: Options) -> Network:
     down, across = frame.index.tolist(), frame.columns.tolist()
     if (options.layout or _frame_layout(frame, options)) == "edges":
         arrays = [_values(frame.iloc[:, at]) for at in range(len(across))]
-        if across == list(range(len(across))) and not (
-            options.weights or options.source or options.target
-        ):
+        if across == list(range(len(across))) and not options.names_columns:
             titles = [f"column {at + 1}" for at in across]
             return columns_network(titles, arrays, options, titled=False)
         return columns_network(across, arrays, options)
@@ -114,9 +112,7 @@ def _frame(frame: Any, options: Options) -> Network:
 
 def _frame_layout(frame: Any, options: Options) -> str:
     down, across = frame.index.tolist(), frame.columns.tolist()
-    if options.weights or any(
-        x is not None for x in (options.source, options.target, options.layer)
-    ):
+    if options.names_columns:
         return "edges"
     words = frame.size and any(isinstance(cell, str) for cell in frame.iloc[0])
     if _labels_first(frame) or (not words and sorted(map(str, down)) == sorted(map(str, across))):

@@ -328,7 +328,8 @@ class Network:
         size = f"{self.n:,}" if self.rows is None else f"{self.rows:,} × {self.n - self.rows:,}"
         layers = f" in {len(self.layers)} layers" if len(self.layers) > 1 else ""
         kind = "bipartite" if self.bipartite else "directed" if self.directed else "undirected"
-        return f"{size} vertices, {self.m:,} edge{'' if self.m == 1 else 's'}{layers}, {kind}"
+        noun = "vertex" if self.n == 1 else "vertices"
+        return f"{size} {noun}, {self.m:,} edge{'' if self.m == 1 else 's'}{layers}, {kind}"
 
     def __repr__(self) -> str:
         return f"<Network: {self.describe()}>"

@@ -57,6 +57,8 @@ def edge_network(table: Table, options: Options) -> Network:
         names, (source, target) = named(table, list(ends), "vertex")
         names = _with_isolated(names, size)
         _note_lookalikes(names, options)
+    if titled and headers.ends(titles):
+        _refuse_second_header(table, [titles[at] for at in ends], names, source, target)
     weights = _weights(table, titles, free, titled, options)
     for column in weights:
         infinite = np.flatnonzero(np.isinf(column.values))
@@ -94,6 +96,15 @@ def named(table: Table, columns: list[int], what: str) -> tuple[list[str], list[
     return names, codes
 
 
+def _refuse_second_header(
+    table: Table, titles: list[str], names: list[str], source: np.ndarray, target: np.ndarray
+) -> None:
+    if all(title in names for title in titles):
+        again = (source == names.index(titles[0])) & (target == names.index(titles[1]))
+        for row in np.flatnonzero(again)[:1]:
+            raise InputError(f"{table.place(row)}: the header is repeated. Remove this row.")
+
+
 def _has_header(table: Table, options: Options) -> bool:
     top, body = table.head[0], table.head[1:]
     if headers.is_header(top, options):
@@ -111,8 +122,12 @@ def _has_header(table: Table, options: Options) -> bool:
     names = {name for row in body for name in row[:2]}
     if names & set(top[:2]):
         return False
+    if headers.are_roles(top[:2]):
+        return True
     for at, title in enumerate(top):
-        if not cells.is_gap(title) and mostly_numbers(row[at] for row in body):
+        below = [row[at] for row in body]
+        categories = at > 1 and title not in below and 0 < 5 * len(set(below)) <= len(below)
+        if not cells.is_gap(title) and (categories or mostly_numbers(below)):
             return True
     # node1,node2 is a header unless the vertices too are called node3 or x.
     stem = headers.simple(top[0])[:-1]
@@ -140,6 +155,12 @@ def _weights(
             raise InputError(
                 f"{table.place(0)}: {quoted(table.head[0][at])} looks like a time, not a weight. "
                 f"Pass --unweighted, or name the weight's position with {flag('weight')}."
+            )
+        if column.categories and 2 * len(column.categories) > table.height:
+            raise InputError(
+                f"There is no header, and {titles[at]} holds text such as "
+                f"{quoted(column.categories[0])}. Pass --header if the first row is titles, "
+                f"--unweighted to ignore it, or --weight-column {at + 1} to use it as categories."
             )
     return weights
 
@@ -227,10 +248,11 @@ def _without_total(table: Table, ends: tuple[int, int], options: Options) -> Tab
 def _note_lookalikes(names: list[str], options: Options) -> None:
     seen: dict[str, str] = {}
     for name in names[:5_000]:
-        first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".")
+        first = seen.setdefault(plain, name)
         if first != name:
             options.notes.append(
-                f"{quoted(first)} and {quoted(name)} differ only in letter case, width or a full "
-                "stop, and are kept as two vertices. If they are one, spell them alike."
+                f"{quoted(first)} and {quoted(name)} differ only in letter case, width or a final "
+                "point, and are kept as two vertices. If they are one, spell them alike."
             )
             return

@@ -28,6 +28,8 @@ _SUFFIXES = {
     **dict.fromkeys((".parquet", ".pq"), "parquet"),
     **{f".{name}": name for name in ("mtx", "mat", "npy", "npz", "graphml", "gexf", "gml")},
 }
+# Some of these would pass for an edge list, and be misread.
+_OTHERS = "adjlist dl dot gdf gr graph gv json lgl metis ods rda rdata rds sif tgf vna"
 _SIGNATURES = {
     b"\x93NUMPY": "npy",
     b"PAR1\x15": "parquet",
@@ -100,8 +102,8 @@ def load(path: str | os.PathLike[str], options: Options) -> tuple[bytes, str]:
 def archive(data: bytes) -> zipfile.ZipFile:
     """Open a zip archive whose members are within the limits."""
     opened = zipfile.ZipFile(io.BytesIO(data))
-    if sum(member.file_size for member in opened.infolist()) > _allowance(data):
-        raise _too_large(_allowance(data))
+    if sum(member.file_size for member in opened.infolist()) > allowance(data):
+        raise too_large(allowance(data))
     return opened
 
 
@@ -168,8 +170,8 @@ def _unpack(data: bytes, name: str) -> tuple[bytes, str]:
     for signature, module in openers.items():
         if data.startswith(signature):
             with parsing("a compressed file"), module.open(io.BytesIO(data)) as stream:
-                return _drain(stream, _allowance(data)), re.sub(r"\.(gz|bz2|xz)$", "", name)
-    if data.startswith(b"PK\x03\x04") and Path(name).suffix not in _SUFFIXES:
+                return _drain(stream, allowance(data)), re.sub(r"\.(gz|bz2|xz)$", "", name)
+    if data.startswith(b"PK\x03\x04") and Path(name).suffix not in (*_SUFFIXES, ".ods"):
         with parsing("a zip archive"):
             opened = archive(data)
             members = [m for m in opened.namelist() if not re.search(r"/$|^__MACOSX", m)]
@@ -183,22 +185,24 @@ def _unpack(data: bytes, name: str) -> tuple[bytes, str]:
     return data, name
 
 
-def _drain(stream: Any, allowance: int) -> bytes:
+def _drain(stream: Any, limit: int) -> bytes:
     content = io.BytesIO()
     while chunk := stream.read(1 << 24):
-        if content.tell() + len(chunk) > allowance:
-            raise _too_large(allowance)
+        if content.tell() + len(chunk) > limit:
+            raise too_large(limit)
         content.write(chunk)
     return content.getvalue()
 
 
-def _allowance(data: bytes) -> int:
+def allowance(data: bytes) -> int:
+    """Return how many bytes a compressed file may unpack to."""
     return min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_EXPANSION * len(data)))
 
 
-def _too_large(allowance: int) -> InputError:
+def too_large(limit: int) -> InputError:
+    """Return the error for a file that unpacks past its allowance."""
     return InputError(
-        f"It unpacks to more than {allowance >> 20:,} MiB, the limit for a file of its size. If "
+        f"It unpacks to more than {limit >> 20:,} MiB, the limit for a file of its size. If "
         "that is right, save it without compression."
     )
 
@@ -225,6 +229,11 @@ def _recognise(data: bytes, name: str) -> str:
     for kind, opening in _OPENINGS.items():
         if re.search(opening, start.replace("\r", "\n")):
             return kind
+    if Path(name).suffix[1:] in _OTHERS.split():
+        raise InputError(
+            f"{Path(name).suffix} files are not read. Save it as CSV or GraphML, or pass --format "
+            "text if it is a plain table."
+        )
     kind = _SUFFIXES.get(Path(name).suffix, "text")
     # MATLAB's `save -ascii` and FSL write plain text under the name .mat.
     if kind == "mat" and re.fullmatch(r"[-+.,\deE\s]+", start):

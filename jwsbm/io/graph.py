@@ -54,9 +54,8 @@ def graph_network(graph: Graph, options: Options, names: list[Any] | None = None
     """Return a graph as a network. Without `names`, they come from its labels or ids."""
     options.refuse(("source", "target", "layout"), "a graph")
     index = {key: at for at, key in enumerate(graph.vertices)}
-    source, target = (
-        np.array([index.get(edge[end], -1) for edge in graph.edges], np.int64) for end in (0, 1)
-    )
+    source = np.array([index.get(edge[0], -1) for edge in graph.edges], np.int64)
+    target = np.array([index.get(edge[1], -1) for edge in graph.edges], np.int64)
     for edge in np.flatnonzero((source < 0) | (target < 0))[:1]:
         absent = graph.edges[edge][0 if source[edge] < 0 else 1]
         raise InputError(

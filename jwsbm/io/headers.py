@@ -17,6 +17,11 @@ _ENDS = {
     "ego": "alter",
     "pre": "post",
 }
+_ROLES = """
+    actor author child cited citing consumer destination exporter followee follower friend gene
+    group host id importer item movie name node origin paper parasite parent person plant
+    pollinator predator prey product protein regulator resource source species target user vertex
+"""
 _WEIGHTS = (
     "weights? edgeweight",
     r"weight.* .*weight w wt value values count strength rating score",
@@ -60,6 +65,11 @@ def is_header(row: Sequence[str], options: Options) -> bool:
     named = [simple(end) for end in (options.source, options.target) if end is not None]
     named = [end for end in named if not end.isdigit()]
     return ends(row) is not None or (bool(named) and set(named) <= set(map(simple, row)))
+
+
+def are_roles(titles: Sequence[str]) -> bool:
+    """Whether the titles are all nouns for what vertices are, such as parent and child."""
+    return all(re.sub(r"(?<=.)(id|name)$", "", simple(title)) in _ROLES.split() for title in titles)
 
 
 def is_weight(title: Any) -> bool:

@@ -1,7 +1,10 @@
 """MATLAB files: versions 4 to 7 through SciPy, and version 7.3 through HDF5."""
 
 import io
+import math
+import struct
 import warnings
+import zlib
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,6 +17,9 @@ from jwsbm.io.options import Options
 from jwsbm.network import Network, check_size
 
 _DEPTH = 6
+# Version 5's types of element, and its classes of array.
+_NUMBERS, _MATRIX, _COMPRESSED = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18), 14, 15
+_CONTAINERS, _SPARSE = (1, 2, 3, 16, 17), 5
 Found = Iterator[tuple[str, Variable]]
 
 
@@ -35,6 +41,9 @@ def read_mat(data: bytes, options: Options) -> Network:
 def _classic(data: bytes, options: Options) -> Found:
     from scipy.io import loadmat, whosmat
 
+    if 0 not in data[:4]:
+        order = "<" if data[126:128] == b"IM" else ">"
+        _check_elements(memoryview(data)[128:], order, [files.allowance(data)])
     for name, shape, kind in whosmat(io.BytesIO(data)):
         if kind == "sparse" or (kind == "logical" and len(shape) == 2):
             check_size(max(shape))
@@ -43,6 +52,48 @@ def _classic(data: bytes, options: Options) -> Found:
     for name, value in loadmat(io.BytesIO(data)).items():
         if not name.startswith("__"):
             yield from _values(name, value, 0)
+
+
+def _check_elements(
+    data: memoryview, order: str, allowance: list[int]
+) -> list[tuple[int, memoryview]]:
+    """Walk a version 5 file's tags. SciPy trusts them, and a wrong one crashes the interpreter."""
+    elements, at = [], 0
+    while at < len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        if kind >> 16:
+            kind, size, start, at = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+        else:
+            start, at = at + 8, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        content = data[start : min(start + size, at)]
+        if len(content) < size or kind not in (*_NUMBERS, _MATRIX, _COMPRESSED):
+            raise ValueError("an element has a wrong type or length")
+        if kind == _COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(content, allowance[0] + 1)
+            if len(unpacked) > allowance[0]:
+                raise files.too_large(allowance[0])
+            allowance[0] -= len(unpacked)
+            _check_elements(memoryview(unpacked), order, allowance)
+        elif kind == _MATRIX and size:
+            _check_array(_check_elements(content, order, allowance), order)
+        elements.append((kind, content))
+    return elements
+
+
+def _check_array(parts: list[tuple[int, memoryview]], order: str) -> None:
+    flags, _ = struct.unpack(f"{order}II", parts[0][1])
+    kind, imaginary = flags & 0xFF, bool(flags & 0x800)
+    if kind in _CONTAINERS:
+        # SciPy allocates a cell or struct array before it reads the items.
+        shape = np.frombuffer(parts[1][1], f"{order}i4").tolist() if kind <= 3 else []
+        whole = math.prod(shape) <= max(len(parts), 1 << 16)
+    else:
+        # Flags, shape, name and values; a sparse matrix also has its two arrays of indices.
+        count = 4 + imaginary + 2 * (kind == _SPARSE)
+        whole = len(parts) == count and all(part in _NUMBERS for part, _ in parts)
+        whole = whole and len(parts[1][1]) >= 8
+    if not whole:
+        raise ValueError("an array lacks some of its parts")
 
 
 def _values(name: str, value: Any, depth: int) -> Found:

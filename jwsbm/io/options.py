@@ -53,6 +53,11 @@ class Options:
             return []
         return [self.weight] if isinstance(self.weight, (str, int)) else list(self.weight)
 
+    @property
+    def names_columns(self) -> bool:
+        """Whether a column is named, which makes a table an edge list."""
+        return bool(self.weights) or (self.source, self.target, self.layer) != (None, None, None)
+
     def refuse(self, names: Iterable[str], kind: str) -> None:
         """Stop at an option that this kind of input would silently ignore."""
         for name in names:

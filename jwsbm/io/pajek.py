@@ -29,6 +29,16 @@ def read_pajek(data: bytes, options: Options) -> Network:
     check_size(n)
     if not links:
         raise InputError("It has no *Arcs, *Edges or *Matrix, so it is cut short. Save it again.")
+    *others, last = [len(words) for _, words in links[-1].rows] or [0]
+    if (
+        links[-1].kind in ("arcs", "edges")
+        and data[-1:] not in b"\r\n"
+        and last < min(others, default=0)
+    ):
+        raise InputError(
+            f"line {links[-1].rows[-1][0]}: it ends early, so the file may be cut short. Save it "
+            "again, or end the line."
+        )
     # A matrix does not say whether it is directed.
     stated = any(section.kind != "matrix" for section in links if section.rows)
     graph = Graph(any(s.kind != "edges" for s in links) if stated else None)

@@ -87,6 +87,7 @@ def locate(sample: Sequence[Row], options: Options, unit: str) -> Frame:
     else:
         full = [row for row in rows if len(_filled(row)) > 1]
         start = _below_titles(rows, min(map(_margin, full or rows)), right)
+        start = max(start, _below_gap(sample, usual))
         first = _filled(rows[start])
         short = len(rows[start]) < usual and len(first) <= 3 and start + 1 < len(rows)
         if short and all(cell.isdecimal() and len(cell) < 30 for cell in first):
@@ -157,11 +158,22 @@ def _below_titles(rows: Sequence[list[str]], left: int, right: int) -> int:
         if len(filled) >= max(width - (width > 3), 2) or (cornered and width > 2):
             break
         lone_text = len(filled) == 1 and not (is_number(filled[0]) or is_gap(filled[0]))
-        titles = _margin(below) > left or not any(map(is_number, below))
-        heads = len(_filled(below)) >= width - 1 and titles
+        words = not any(is_number(cell) or is_gap(cell) for cell in below[left:right])
+        heads = len(_filled(below)) >= width - 1 and (words or _margin(below) > left)
         if (lone_text and start == at) or (heads and not all(map(is_number, filled))):
             start = at + 1
     return start
+
+
+def _below_gap(sample: Sequence[Row], usual: int) -> int:
+    """Return the row below a heading of another width, which an empty line sets apart."""
+    for at, ((line, row), (following, _)) in enumerate(pairwise(sample[:10])):
+        below = {cell.strip() for _, other in sample[at + 1 :] for cell in other[:2]}
+        if len(row) == usual or all(map(is_number, _filled(row))) or below & set(_filled(row)):
+            break
+        if following > line + 1:
+            return at + 1
+    return 0
 
 
 def _has_row_names(top: list[str], body: Sequence[list[str]], options: Options) -> bool:

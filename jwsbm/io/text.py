@@ -21,6 +21,7 @@ from jwsbm.io.table import SAMPLE, Frame, Row, Table, gather, locate
 LARGE = 1 << 20
 _DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _MARKED = ("#", "%", "```")
 
 
@@ -50,6 +51,16 @@ def text_table(data: bytes, options: Options) -> Table:
         table = _large(data, delimiter, sample, frame, is_comment, lambda: rows([]))
     if table is None:
         table = gather(islice(rows([]), frame.start, None), frame, "line")
+    dotted = [cell for row in table.head for cell in row if "." in cell and is_number(cell)]
+    if (
+        delimiter == ";"
+        and options.decimal is None
+        and dotted
+        and all(map(_GROUPED.fullmatch, dotted))
+    ):
+        options.notes.append(
+            f"If the point in {dotted[0]} marks thousands, pass --decimal , instead."
+        )
     return _with_commented_header(replace(table, comments=comments), delimiter, options)
 
 
@@ -107,7 +118,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     if delimiter != " ":
         return next(csv.reader([line[:100_000].strip("\r\n")], delimiter=delimiter), [])
     if '"' not in line:
-        return line.split()
+        return line.partition(" # ")[0].split()
     return [word or inner.replace('""', '"') for inner, word in _WORD.findall(line)]
 
 

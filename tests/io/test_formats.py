@@ -254,6 +254,7 @@ def huge_npy():
         (BANNER + "array real symmetric\n3 3\n0\n1\n2\n", "6 values"),
         (VERTICES, "cut short"),
         (VERTICES + "*Edges\n1 2 1\n2", "line 7"),
+        (VERTICES + "*Edges\n1 2 1\n2 3", "line 7: it ends early"),
         (VERTICES + "*Edges\n1 4\n", "line 6: vertex 4"),
         (VERTICES + "*Edges\n1 2 1\n2 3 1x\n1 3 2\n", "line 7: '1x'"),
         (VERTICES + "*Matrix\n0 1 0\n", "3 × 3"),
@@ -266,6 +267,26 @@ def huge_npy():
 def test_a_bad_or_oversized_file_is_refused_with_its_cause(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_a_damaged_matlab_file_never_crashes_the_interpreter(tmp_path):
+    content = {"s": {"A": sparse.csc_array(random_matrix(0))}, "roi": np.array(["a", "b"], object)}
+    scipy.io.savemat(path := tmp_path / "a.mat", content)
+    whole, refused = path.read_bytes(), 0
+    for at in range(128, len(whole), 8):
+        path.write_bytes(whole[:at] + b"\x0b" + whole[at + 1 :])
+        try:
+            assert jwsbm.read(path).n > 0
+        except InputError:
+            refused += 1
+    assert refused > 10
+
+
+def test_a_matlab_variable_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("jwsbm.io.files.ALWAYS_UNPACKED", 1 << 20)
+    scipy.io.savemat(tmp_path / "a.mat", {"s": {"A": np.zeros((600, 600))}}, do_compression=True)
+    with pytest.raises(InputError, match="more than 1 MiB"):
+        jwsbm.read(tmp_path / "a.mat")
 
 
 def test_pickled_arrays_are_never_loaded(tmp_path):
