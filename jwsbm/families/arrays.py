@@ -9,9 +9,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import jax.scipy.special
 import numpy as np
 import scipy.special
+
+from jwsbm import special
 
 
 def namespace(*values: Any) -> Any:
@@ -26,16 +27,14 @@ def log(x: Any) -> Any:
 
 def gammaln(x: Any) -> Any:
     """Return log Γ(x)."""
-    return (scipy.special if namespace(x) is np else jax.scipy.special).gammaln(x)
+    return (scipy.special if namespace(x) is np else special).gammaln(x)
 
 
 def log_beta(a: Any, b: Any) -> Any:
-    """Return log B(a, b). JAX's own is off by 1e-6, even in float64."""
+    """Return log B(a, b)."""
     if namespace(a, b) is np:
         return scipy.special.betaln(a, b)
-    # One call on a stack compiles faster than three.
-    logs = gammaln(jnp.stack(jnp.broadcast_arrays(a, b, a + b)))
-    return logs[0] + logs[1] - logs[2]
+    return special.log_beta(*jnp.broadcast_arrays(a, b))
 
 
 def log_sum_exp(x: Any, axis: Any) -> Any:

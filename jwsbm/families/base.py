@@ -204,7 +204,7 @@ def family(
                 )
             return (*found, 1)
 
-        cost = 10.0 * 10 ** (len(normaliser.ranges) - 1)
+        cost = 30.0 * 10 ** (len(normaliser.ranges) - 1)
         return Family(title, normaliser, counted, log_base, support, prior, constants, cost)
 
     return decorate

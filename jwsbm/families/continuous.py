@@ -114,7 +114,7 @@ gamma = Family(
     log_base=lambda x, scale: -log(x),
     support="positive",
     constants=_mean_as_scale,
-    cost=35.0,
+    cost=60.0,
     built_in=True,
 )
 
@@ -150,6 +150,6 @@ beta = Family(
     statistics=lambda x: (log(x), namespace(x).log1p(-x), 1),
     log_base=lambda x: -log(x) - namespace(x).log1p(-x),
     support="unit",
-    cost=100.0,
+    cost=120.0,
     built_in=True,
 )

@@ -38,7 +38,6 @@ bernoulli = Family(
     _beta_on_probability,
     statistics=lambda x: (x, 1),
     support="binary",
-    cost=1.5,
     built_in=True,
 )
 
@@ -58,7 +57,6 @@ binomial = Family(
     ),
     support="count",
     constants=_shift_and_trials,
-    cost=1.5,
     built_in=True,
     bounds=lambda shift, trials: Support(shift, trials, discrete=True),
 )
@@ -111,7 +109,6 @@ geometric = Family(
     log_base=_orderings,
     support="count",
     constants=_shift,
-    cost=1.5,
     built_in=True,
     bounds=_from_shift,
     exposed=True,

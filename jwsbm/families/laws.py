@@ -28,7 +28,7 @@ class Law(NamedTuple):
 
     sample: Callable[..., Any]  # rng, usual parameters ↦ weights
     parameters: Callable[..., Parameters]  # rng, τ, bundle ↦ a posterior draw for each entry
-    mean: Callable[..., Any] | None = None  # τ ↦ predictive mean
+    mean: Callable[..., Any] | None = None  # τ ↦ predictive mean; if none, `parameters` takes a cap
     cdf: Callable[..., Any] | None = None  # τ, x
     quantile: Callable[..., Any] | None = None  # τ, q
 
@@ -120,9 +120,10 @@ def _lomax_quantile(tau: Any, q: Any) -> Any:
     return tau[0] * np.expm1(-np.log1p(-q) / (tau[1] + 1))
 
 
-def _pareto_parameters(rng: Generator, tau: Any, bundle: Any, minimum: Any) -> Parameters:
-    shape = _rate(rng, tau, bundle)
-    return {"mean": np.where(shape > 1, minimum * shape / (shape - 1), np.inf), "shape": shape}
+def _pareto_parameters(rng: Generator, tau: Any, bundle: Any, minimum: Any, cap: Any) -> Parameters:
+    shape, span = _rate(rng, tau, bundle), np.log(cap / minimum)
+    # The mean of min(X, cap), which is finite for every shape.
+    return {"mean": minimum * (1 + span * special.exprel((1 - shape) * span)), "shape": shape}
 
 
 def _grid(family: Family, tau: Any, nodes: int) -> tuple[list[np.ndarray], np.ndarray]:

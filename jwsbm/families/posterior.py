@@ -222,8 +222,9 @@ class Posterior:
 
     def _usual(self, rng: Generator, bundle: np.ndarray) -> dict[str, np.ndarray]:
         assert self._law
+        cap = {} if self._law.mean else {"cap": self.encoding.extent.greatest}
         with np.errstate(all="ignore"):
-            return self._law.parameters(rng, self.tau.T, bundle, **self._constants)
+            return self._law.parameters(rng, self.tau.T, bundle, **self._constants, **cap)
 
     def _levelled(self, x: np.ndarray, level: np.ndarray) -> np.ndarray:
         if self.family.domain == "real":

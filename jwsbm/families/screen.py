@@ -30,12 +30,12 @@ class Score(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """Weights that stand `count` times each, and the ratio of all weights to those counted."""
+    """Weights that each stand some `times`, and the ratio of all weights to those counted."""
 
     x: np.ndarray
     bundle: np.ndarray
     level: np.ndarray | None
-    count: np.ndarray
+    times: np.ndarray
     scale: float
 
 
@@ -58,11 +58,13 @@ def candidates(x: np.ndarray, labelled: bool = False) -> list[Family]:
     if distinct == 1 or (graded and not integers):
         return [BUILT_IN["categorical"]]
     counts = integers and least >= 0 and greatest <= _LARGEST_COUNT
+    # Over a narrow range far from 0, these two cannot be told from normal.
+    skewed = least > 0 and greatest > 1.001 * least
     suitable = {
         "normal": True,
-        "lognormal": least > 0,
+        "lognormal": skewed,
         "exponential": least >= 0,
-        "gamma": least > 0,
+        "gamma": skewed,
         "pareto": least > 0,
         "beta": least > 0 and 0.01 < greatest < 1,
         "binomial": counts and greatest <= 1000,
@@ -126,10 +128,10 @@ def _condensed(x: np.ndarray, bundle: np.ndarray, level: Any, integers: bool) ->
 
 def _evidence(encoding: Encoding, rows: _Rows) -> float:
     statistics, log_base = describe(encoding, rows.x, rows.level)
-    sums = np.stack([np.bincount(rows.bundle, t * rows.count) for t in statistics], 1)
-    prior = prior_from(encoding, sums.sum(0) / rows.count.sum())
+    sums = np.stack([np.bincount(rows.bundle, t * rows.times) for t in statistics], 1)
+    prior = prior_from(encoding, sums.sum(0) / rows.times.sum())
     log_z = log_partitions(encoding.family, np.vstack([prior, prior + sums]))
-    total = (log_z[1:] - log_z[0]).sum() + (log_base * rows.count).sum()
+    total = (log_z[1:] - log_z[0]).sum() + (log_base * rows.times).sum()
     return float(total) if np.isfinite(total) else -math.inf
 
 
@@ -167,7 +169,7 @@ def _choose(encoding: Encoding, rows: _Rows) -> tuple[Encoding, float]:
     if tuned - {"shift"}:
         options = [best_along(option) for option in options]
         # Schwarz's price of one parameter, and never less than a choice among 20 values.
-        price += max(math.log(rows.count.sum()) / 2, 3.0)
+        price += max(math.log(rows.times.sum()) / 2, 3.0)
     if len(options) > 1:
         options.sort(key=lambda option: -_evidence(option, rows))
     return options[0], price

@@ -75,7 +75,8 @@ def _reals(log_density: LogDensity, support: Support, extent: Extent) -> tuple[A
 
     low, high = np.clip([min(ends[0], 0) - 10, max(ends[1], 0) + 10], *limits)
     mode, width = _peak(lambda v: at(v)[1], low, high)
-    t, step = np.linspace(*np.arcsinh((np.array(limits) - mode) / width), _KNOTS, retstep=True)
+    first, last = np.arcsinh((np.array(limits) - mode) / width)
+    t, step = np.linspace(first, last, _KNOTS, retstep=True)
     x, log_height = at(mode + width * np.sinh(t))
     height = np.exp(log_height) * width * np.cosh(t)
     return x, (height[1:] + height[:-1]) * step / 2

@@ -117,6 +117,7 @@ def test_equal_zero_and_extreme_weights_give_finite_answers(name):
         bundle = np.arange(3)
         assert np.isfinite(fitted.log_density(x[-1], bundle)).all()
         assert np.isfinite(fitted.mean()).all()
+        assert np.isfinite(fitted.intervals()["mean"]).all()
         assert np.isfinite(fitted.draw(np.random.default_rng(0), bundle)).all()
 
 
