@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jwsbm.errors import InputError
-from jwsbm.sorting import in_blocks, sort_rows
+from jwsbm.sorting import compact, in_blocks, sort_rows
 
 REPEATS = ("sum", "mean")
 SYMMETRISE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
@@ -61,7 +61,7 @@ class Tidied(NamedTuple):
 
 def pair_keys(source: np.ndarray, target: np.ndarray, n: int, directed: bool = True) -> np.ndarray:
     """Return one integer a pair. Its last bit is the direction, so reverses sort together."""
-    keys = np.minimum(source, target).astype(np.int64)
+    keys = np.minimum(source, target, dtype=np.int64, casting="unsafe")
     keys *= n
     keys += np.maximum(source, target)
     keys <<= 1
@@ -223,7 +223,7 @@ def _combine_repeats(
             values = np.where(seen, values / (np.maximum(seen, 1) if how == "mean" else 1), np.nan)
         # Sorting made these arrays, so they are not the caller's.
         column.values[first] = values
-    return keys[fresh], [column.take(fresh) for column in weights]
+    return compact(keys, fresh), [replace(c, values=compact(c.values, fresh)) for c in weights]
 
 
 def _first_clash(

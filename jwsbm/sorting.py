@@ -28,18 +28,25 @@ def sort_rows(
     if len(keys) <= BLOCK:
         order = np.argsort(keys, kind="stable")
         return keys[order], [column[order] for column in columns]
-    # One counting pass on the keys' leading byte leaves buckets that can be sorted apart.
+    # A counting sort on the keys' leading byte leaves 256 buckets, each sorted on its own.
     shift = max(0, int(keys.max()).bit_length() - 8)
     leading = np.empty(len(keys), np.uint8)
     np.right_shift(keys, shift, out=leading, casting="unsafe")
-    rows = np.argsort(leading, kind="stable")
-    bounds = np.searchsorted(leading, np.arange(256, dtype=np.uint8), sorter=rows).tolist()
-    # `take` would copy a strided column at every call.
-    columns = [np.ascontiguousarray(column) for column in columns]
-    sorted_keys, moved = np.empty_like(keys), [np.empty_like(column) for column in columns]
+    starts = range(0, len(keys), BLOCK)
+    counts = np.array([np.bincount(leading[at : at + BLOCK], minlength=256) for at in starts])
+    ends = counts.T.cumsum().reshape(256, -1).T
+    given = [keys, *columns]
+    moved = [np.empty_like(array) for array in given]
+
+    def deal(block: slice) -> None:
+        order = np.argsort(leading[block], kind="stable")
+        own = counts[block.start // BLOCK]
+        places = np.repeat(ends[block.start // BLOCK] - own.cumsum(), own) + np.arange(len(order))
+        for array, out in zip(given, moved, strict=True):
+            out[places] = array[block].take(order)
 
     def sort(bucket: slice) -> None:
-        own = keys.take(rows[bucket])
+        own = moved[0][bucket]
         bits = len(own).bit_length()
         if shift + bits < 64:
             # Sorting values is quicker than argsort, so each key carries its place in low bits.
@@ -48,12 +55,22 @@ def sort_rows(
             order &= (1 << bits) - 1
         else:
             order = np.argsort(own, kind="stable")
-        sorted_keys[bucket] = own.take(order)
-        for column, out in zip(columns, moved, strict=True):
-            out[bucket] = column.take(rows[bucket]).take(order)
+        for out in moved:
+            out[bucket] = out[bucket].take(order)
 
-    _each(sort, [slice(*ends) for ends in pairwise([*bounds, len(keys)])])
-    return sorted_keys, moved
+    in_blocks(deal, len(keys))
+    _each(sort, [slice(*bounds) for bounds in pairwise([0, *ends[-1].tolist()])])
+    return moved[0], moved[1:]
+
+
+def compact(array: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Return `array[kept]` in the array's own memory, which is overwritten."""
+    size = 0
+    for start in range(0, len(array), BLOCK):
+        part = array[start : start + BLOCK][kept[start : start + BLOCK]]
+        array[size : size + len(part)] = part
+        size += len(part)
+    return array[:size]
 
 
 def _each(work: Callable[[slice], object], pieces: list[slice]) -> None:

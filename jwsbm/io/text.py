@@ -198,9 +198,13 @@ def _large(
     if quotes and (delimiter == " " or data.count(b'"', offset) % 2 or not _neat(data, delimiter)):
         return None
     if any(data.find(mark, offset) >= 0 for mark in (b"#", b"%", b"`")):
-        marked = re.finditer(rb"[\r\n]([ \t]*(?:[#%]|```)[^\r\n]*)", body)
-        if any(is_comment(match[1].decode()) for match in marked):
+        marked = re.finditer(rb"\n([ \t]*(?:[#%]|```)[^\r\n]*)", body)
+        cuts = [at for match in marked if is_comment(match[1].decode()) for at in match.span(1)]
+        if (cuts and quotes) or re.search(rb"\r[ \t]*[#%`]", body):
             return None
+        if cuts:
+            bounds = [0, *cuts, len(body)]
+            body = b"".join(body[a:b] for a, b in zip(bounds[::2], bounds[1::2], strict=True))
     tabs = delimiter == " " and data.find(b"\t", offset) >= 0
     columns = None if tabs else arrow.split(body, delimiter, len(second), quotes)
     if columns is None and delimiter == " ":
