@@ -29,8 +29,9 @@ class Edges(NamedTuple):
 
 
 class Term(NamedTuple):
-    """One term, before it is stacked with its like. The fields are those of `Terms`."""
+    """One term, before it is stacked with its like. `count` is the row that counts its values."""
 
+    count: int
     index: list[int]
     scale: Any
     prior: Any
@@ -98,7 +99,7 @@ def assemble(
         if (exists := part.existence) is not None:
             prior = exists.prior if existence_prior is None else existence_prior
             index = [part.count, len(channels)]
-            terms.append(Term(index, xp.ones(2), prior, on_edges, exists.log_partition))
+            terms.append(Term(part.count, index, xp.ones(2), prior, on_edges, exists.log_partition))
             parts[at] = part._replace(pairs=len(channels))
             channels.append(exists.unobserved)
             lefts.append(exists.left)
@@ -144,7 +145,9 @@ def _term(
         if values.ndim:
             varying.append(values)
     log_partition = observed.family.log_partition
-    return Term(index, xp.asarray(scale), observed.encoded.prior, coefficient, log_partition), varying
+    return Term(
+        count, index, xp.asarray(scale), observed.encoded.prior, coefficient, log_partition
+    ), varying
 
 
 def _stacked(xp: Any, terms: list[Term]) -> tuple[Terms, ...]:

@@ -43,7 +43,11 @@ class Existence(NamedTuple):
 
 
 def existence(
-    xp: Any, edges: tuple[Any, Any], missing: tuple[Any, Any], sides: np.ndarray, directed: bool,
+    xp: Any,
+    edges: tuple[Any, Any],
+    missing: tuple[Any, Any],
+    sides: np.ndarray,
+    directed: bool,
     degree_corrected: bool,
 ) -> Existence | None:
     """Return the term, or None where every observed pair is an edge or none is."""
@@ -81,8 +85,13 @@ def _count(xp: Any, index: Any, weights: Any, n: int) -> Any:
 
 
 def _propensities(
-    xp: Any, edges: tuple[Any, Any], missing: tuple[Any, Any], left: Any, right: Any,
-    directed: bool, density: float,
+    xp: Any,
+    edges: tuple[Any, Any],
+    missing: tuple[Any, Any],
+    left: Any,
+    right: Any,
+    directed: bool,
+    density: float,
 ) -> tuple[Any, Any, Any]:
     """Scale the factors by gamma posteriors of the propensities, and return their cost in nats.
 

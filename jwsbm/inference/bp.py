@@ -147,7 +147,9 @@ def _links(problem: Problem) -> Links:
     return problem.links
 
 
-def _pass(problem: Problem, log_mu: Memberships, memory: Memory, summed: Array) -> tuple[Array, Any]:
+def _pass(
+    problem: Problem, log_mu: Memberships, memory: Memory, summed: Array
+) -> tuple[Array, Any]:
     """Return new messages, their totals at each vertex, the bundle sums and Σ log Z_e."""
     model, links, k = problem.model, _links(problem), log_mu.shape[1]
     eta = memory.eta.bundles.astype(log_mu.dtype)

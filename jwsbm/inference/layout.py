@@ -32,14 +32,20 @@ class Placement(NamedTuple):
         """How many shares the edges are cut into."""
         return 1 if self.mesh is None else self.mesh.size
 
-    def put(self, tree: Any, split: bool = False) -> Any:
-        """Move arrays to the devices: whole to each, or split along their first axis."""
+    def put(self, tree: Any, split: int | None = None) -> Any:
+        """Move arrays to the devices: whole to each, or split along the axis `split`."""
         if self.mesh is None:
             return jax.device_put(tree)
-        spec = PartitionSpec(self.mesh.axis_names) if split else PartitionSpec()
+        spec = (
+            PartitionSpec()
+            if split is None
+            else PartitionSpec(*[None] * split, self.mesh.axis_names)
+        )
         sharding = NamedSharding(self.mesh, spec)
         return jax.tree.map(
-            lambda x: jax.make_array_from_callback(np.shape(x), sharding, np.asarray(x).__getitem__),
+            lambda x: jax.make_array_from_callback(
+                np.shape(x), sharding, np.asarray(x).__getitem__
+            ),
             tree,
         )
 
@@ -56,12 +62,16 @@ def cells_of(xp: Any, channels: Sequence[Channel], directed: bool, dtype: Any) -
     return tuple(xp.concatenate(part or [xp.zeros(0, kind)]) for part, kind in parts)
 
 
-def for_vb(model: Model, channels: Sequence[Channel], placement: Placement, dense: bool | None = None) -> Problem:
+def for_vb(
+    model: Model, channels: Sequence[Channel], placement: Placement, dense: bool | None = None
+) -> Problem:
     """Lay a model out for variational Bayes."""
     return Problem(_placed(model, placement), _operator(model, channels, placement, dense))
 
 
-def for_bp(model: Model, channels: Sequence[Channel], placement: Placement, dense: bool | None = None) -> Problem:
+def for_bp(
+    model: Model, channels: Sequence[Channel], placement: Placement, dense: bool | None = None
+) -> Problem:
     """Lay a model out for belief propagation: linked pairs leave the mean field for the links."""
     n, listed = model.n, model.channels - model.outer
     keys = link_keys(channels[:listed], n)
@@ -77,11 +87,15 @@ def for_bp(model: Model, channels: Sequence[Channel], placement: Placement, dens
     real = _in_blocks(np.ones((2, len(keys)), placement.narrow), placement)
     shares = [
         (weights.ravel(), share.ravel(), np.arange(share.size, dtype=np.int32))
-        for share, weights in zip(*(np.split(x, placement.devices) for x in (ends, real)), strict=True)
+        for share, weights in zip(
+            *(np.split(x, placement.devices) for x in (ends, real)), strict=True
+        )
     ]
     gather = _sparse_parts(shares, (n, ends.size // placement.devices))
     values = link_values(model, keys, on_links, placement)
-    links = Links(placement.put(ends, True), values, placement.put(gather, True), placement.mesh)
+    links = Links(
+        placement.put(ends, split=0), values, placement.put(gather, split=0), placement.mesh
+    )
     return Problem(_placed(model, placement), _operator(model, unlinked, placement, dense), links)
 
 
@@ -92,7 +106,9 @@ def link_keys(channels: Sequence[Channel], n: int) -> np.ndarray:
     return keys[np.diff(keys, prepend=-1) > 0]
 
 
-def link_values(model: Model, keys: np.ndarray, channels: Sequence[Channel], placement: Placement) -> Any:
+def link_values(
+    model: Model, keys: np.ndarray, channels: Sequence[Channel], placement: Placement
+) -> Any:
     """Return channels whose cells all lie on links, in the layout of `Links.values`."""
     values = np.zeros((ways(model), len(channels), len(keys)), placement.narrow)
     for at, (source, target, value) in enumerate(channels):
@@ -101,7 +117,7 @@ def link_values(model: Model, keys: np.ndarray, channels: Sequence[Channel], pla
             cell += len(keys) * (source > target)
         values[:, at] = np.bincount(cell, value, values[:, at].size).reshape(values[:, at].shape)
     flat = values.reshape(ways(model) * len(channels), len(keys))
-    return placement.put(_in_blocks(flat, placement), True)
+    return placement.put(_in_blocks(flat, placement), split=0)
 
 
 def _joined(whole: Channel, part: Channel, rows: np.ndarray) -> Channel:
@@ -122,7 +138,9 @@ def _placed(model: Model, placement: Placement) -> Model:
     return placement.put(replace(cast, log_prior=model.log_prior.astype(placement.narrow)))
 
 
-def _operator(model: Model, channels: Sequence[Channel], placement: Placement, dense: bool | None) -> Any:
+def _operator(
+    model: Model, channels: Sequence[Channel], placement: Placement, dense: bool | None
+) -> Any:
     shape = (model.n * ways(model) * len(channels), model.n)
     values, rows, columns = cells_of(np, channels, model.directed, placement.narrow)
     if dense is None:
@@ -130,12 +148,14 @@ def _operator(model: Model, channels: Sequence[Channel], placement: Placement, d
     if not channels or (dense and placement.mesh is None):
         matrix = sparse.coo_array((values, (rows, columns)), shape).toarray()
         return placement.put(Dense(matrix))
-    shares = zip(*(np.array_split(x, placement.devices) for x in (values, rows, columns)), strict=True)
+    shares = zip(
+        *(np.array_split(x, placement.devices) for x in (values, rows, columns)), strict=True
+    )
     parts = _sparse_parts(list(shares), shape)
     del values, rows, columns, shares
     if placement.mesh is None:
         return placement.put(jax.tree.map(lambda x: x[0], parts))
-    return Sharded(placement.put(parts, True), placement.mesh)
+    return Sharded(placement.put(parts, split=0), placement.mesh)
 
 
 def _sparse_parts(shares: list[Any], shape: tuple[int, int]) -> Listed | Compressed:

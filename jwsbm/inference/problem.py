@@ -130,7 +130,9 @@ def bound(problem: Problem, mu: Memberships, sides: Sides | None = None) -> Floa
     respect to μ and to everything from which the problem was built.
     """
     if problem.links is not None:
-        raise ValueError("This problem is laid out for BP. Build it with method='vb' for the bound.")
+        raise ValueError(
+            "This problem is laid out for BP. Build it with method='vb' for the bound."
+        )
     mu = jnp.asarray(mu, problem.dtype)
     sides = default_sides(mu, sides)
     sums = sums_of(problem.model, mu, edge_pass(problem, mu))

@@ -81,14 +81,18 @@ def step(problem: Problem, state: State) -> State:
     return State(mu, sides, bound, gap, sums, eta, log_target, products)
 
 
-def unevaluated(problem: Problem, mu: Memberships, sides: Sides | None, memory: None = None) -> State:
+def unevaluated(
+    problem: Problem, mu: Memberships, sides: Sides | None, memory: None = None
+) -> State:
     """Return the state that one step turns into `init`'s, so that a loop compiles `step` once."""
     if problem.links is not None:
         raise ValueError("This problem is laid out for BP. Build it with method='vb'.")
     model, sides = problem.model, default_sides(mu, sides)
     mu, nothing, far = allowed(problem, mu, sides), no_sums(model, len(sides)), largest(problem)
     products = jnp.zeros((len(mu), ways(model) * model.channels * len(sides)), mu.dtype)
-    return State(mu, sides, -far, far, nothing, nothing, jnp.where(mu > 0, safe_log(mu), FORBIDDEN), products)
+    return State(
+        mu, sides, -far, far, nothing, nothing, jnp.where(mu > 0, safe_log(mu), FORBIDDEN), products
+    )
 
 
 def memory(state: State) -> None:

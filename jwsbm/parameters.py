@@ -1,0 +1,116 @@
+"""What a fit learned about each layer, weight and attribute. Bundle (r, s) has the number r·K + s."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jwsbm.families.posterior import Posterior
+from jwsbm.layer import Column
+
+
+@dataclass(frozen=True, eq=False)
+class WeightModel:
+    """One kind of weight.
+
+    Attributes:
+        name: The column's name.
+        posterior: Each bundle's posterior. It counts the weights in full, whatever α is.
+        count: The expected number of weights in each bundle, K × K.
+        mean: Their mean in the data's own units; NaN where there are none, or they are text.
+        smoothed: That mean, pooled over tied bundles, with one more weight at the overall mean.
+        levels: Under strength correction, each vertex's level as a source and as a target, 2 × n.
+        evidence_by_family: The weights' log evidence given the groups, where families competed.
+        categories: The labels that the codes 0, 1, … stand for, where the weights are text.
+    """
+
+    name: str
+    posterior: Posterior
+    count: np.ndarray
+    mean: np.ndarray
+    smoothed: np.ndarray
+    levels: np.ndarray | None
+    evidence_by_family: dict[str, float]
+    categories: tuple[str, ...] | None = None
+
+    @property
+    def family(self) -> str:
+        """The name of the family."""
+        return self.posterior.family.name
+
+    def level(self, source: np.ndarray, target: np.ndarray) -> np.ndarray | None:
+        """Return the pairs' own levels, or None without strength correction."""
+        return None if self.levels is None else self.levels[0, source] + self.levels[1, target]
+
+
+@dataclass(frozen=True, eq=False)
+class LayerModel:
+    """One layer. The arrays are K × K, and symmetric if the network is undirected.
+
+    Attributes:
+        name: The layer's name.
+        edges: The expected number of edges in each bundle.
+        pairs: The expected number of observed pairs in each bundle.
+        rate: The posterior mean probability of an edge. Under degree correction, that of the pair
+            (i, j) is `rate * propensities[0, i] * propensities[1, j]`, which can exceed 1.
+        rate_posterior: K × K × 2: the (a, b) of each rate's beta posterior, or under degree
+            correction its gamma's shape and rate. None where all pairs are edges, or none is.
+        propensities: Under degree correction, each vertex's as a source and as a target, 2 × n.
+        weights: The layer's kinds of weight.
+    """
+
+    name: str
+    edges: np.ndarray
+    pairs: np.ndarray
+    rate: np.ndarray
+    rate_posterior: np.ndarray | None
+    propensities: np.ndarray | None
+    weights: tuple[WeightModel, ...]
+
+    @property
+    def density(self) -> np.ndarray:
+        """The share of each bundle's observed pairs that are edges; NaN where it has no pair."""
+        some = self.pairs > 0.01
+        return np.where(some, np.clip(self.edges / np.where(some, self.pairs, 1), 0, 1), np.nan)
+
+    def rate_interval(self, probability: float = 0.95) -> np.ndarray:
+        """Return a central credible interval of each bundle's rate, K × K × 2."""
+        from scipy.special import betaincinv, gammaincinv
+
+        if self.rate_posterior is None:
+            return np.stack([self.rate, self.rate], -1)
+        a, b = self.rate_posterior[..., :1], self.rate_posterior[..., 1:]
+        tails = np.array([1 - probability, 1 + probability]) / 2
+        return betaincinv(a, b, tails) if self.propensities is None else gammaincinv(a, tails) / b
+
+
+@dataclass(frozen=True, eq=False)
+class AttributeModel:
+    """One vertex attribute.
+
+    Attributes:
+        column: Its values, with NaN for the gaps.
+        posterior: Each group's posterior.
+        log_bayes_factor: The evidence that it differs between the groups, against that it does not.
+    """
+
+    column: Column
+    posterior: Posterior
+    log_bayes_factor: float
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the evidence that it follows the groups is strong: 20 to 1, or more."""
+        return bool(self.log_bayes_factor > np.log(20))
+
+    def predict(self, mu: np.ndarray) -> Any:
+        """Return the likeliest category, or the expected value, for each row of memberships."""
+        values = self.posterior.encoding.support.values
+        if values is None:
+            return mu @ self.posterior.mean()
+        groups = np.arange(mu.shape[1])[:, None]
+        likeliest = values[(mu @ np.exp(self.posterior.log_density(values, groups))).argmax(1)]
+        categories = self.column.categories
+        return (
+            likeliest if categories is None else np.array(categories, object)[likeliest.astype(int)]
+        )

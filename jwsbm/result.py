@@ -1,0 +1,191 @@
+"""The result of a fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jwsbm import summary
+from jwsbm.errors import InputError
+from jwsbm.network import Network
+from jwsbm.parameters import AttributeModel, LayerModel, WeightModel
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+K = int | tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Groups, what distinguishes them, and how far to trust them. `jwsbm.fit` makes one.
+
+    Groups are numbered from 0, the largest first. Groups with known labels come before the others,
+    and a bipartite network's first side before its second.
+
+    Attributes:
+        network: The data.
+        mu: Each vertex's probability of each group, n × K.
+        group_sides: Each group's side: 0, or 1 for the second side of a bipartite network.
+        group_names: The known labels of the first groups.
+        log_evidence: In nats: the variational bound, or under BP the Bethe approximation.
+        evidence_by_k: The best log evidence found at each K that was open to choice.
+        log_bayes_factors: The log evidence of this fit, less that at each other K that was tried.
+        layers: The bundles' parameters, for each layer of the network.
+        attributes: The groups' parameters, for each vertex attribute.
+        method: "vb" or "bp".
+        alpha: The share of the existence term, or None for the joint likelihood.
+        degree_corrected: Whether the model has a propensity for each vertex.
+        stopped: "converged", "out of iterations" or "interrupted".
+        iterations: The length of the last run.
+        starts: How many starts were made at this K.
+        starts_agreeing: How many of them reached this fit before any split or merge.
+        restart_labels: The labels that the best of those starts reached, one row each.
+        comparisons: The scores behind `alpha="auto"` and `degree_corrected="auto"`.
+        notes: What a reader should know about the fit, in plain words.
+        options: The arguments of `jwsbm.fit`, as plain data.
+        version: The version of jwsbm that made it.
+    """
+
+    network: Network
+    mu: np.ndarray
+    group_sides: np.ndarray
+    group_names: tuple[str, ...]
+    log_evidence: float
+    evidence_by_k: dict[K, float]
+    log_bayes_factors: dict[K, float]
+    layers: tuple[LayerModel, ...]
+    attributes: tuple[AttributeModel, ...]
+    method: str
+    alpha: float | None
+    degree_corrected: bool
+    stopped: str
+    iterations: int
+    starts: int
+    starts_agreeing: int
+    restart_labels: np.ndarray
+    comparisons: dict[str, dict[str, float]]
+    notes: tuple[str, ...]
+    options: dict[str, Any]
+    version: str
+
+    @property
+    def k(self) -> K:
+        """The number of groups; for a bipartite network, the number on each side."""
+        total, second = len(self.group_sides), int(self.group_sides.sum())
+        return (total - second, second) if self.network.bipartite else total
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """Each vertex's likeliest group."""
+        return self.mu.argmax(1)
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """The probability of each vertex's likeliest group."""
+        return self.mu.max(1)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of vertices with each label."""
+        return np.bincount(self.labels, minlength=self.mu.shape[1])
+
+    @property
+    def names(self) -> list[Any]:
+        """The vertices' names, in the order of `labels`."""
+        return self.network.names
+
+    @property
+    def groups(self) -> list[list[Any]]:
+        """The names in each group."""
+        members = (np.flatnonzero(self.labels == group) for group in range(self.mu.shape[1]))
+        return [[self.names[i] for i in own] for own in members]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the last run reached a fixed point."""
+        return self.stopped == "converged"
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether the evidence prefers these groups to none."""
+        none: K = (1, 1) if self.network.bipartite else 1
+        several = np.count_nonzero(self.sizes) > np.sum(none)
+        return bool(several and self.log_bayes_factors.get(none, np.inf) > 0)
+
+    @property
+    def family(self) -> str | None:
+        """The name of the weights' family (the first, if several), or None without weights."""
+        return self._weights.family if self._weights else None
+
+    @property
+    def evidence_by_family(self) -> dict[str, float]:
+        """The weights' log evidence given the groups, for each family that competed."""
+        return self._weights.evidence_by_family if self._weights else {}
+
+    @property
+    def density(self) -> np.ndarray:
+        """The share of each bundle's observed pairs that are edges, K × K, in the first layer."""
+        return self.layers[0].density
+
+    @property
+    def mean_weight(self) -> np.ndarray:
+        """Each bundle's mean weight, K × K, in the first layer; NaN where there is none."""
+        weights = self.layers[0].weights
+        return weights[0].mean if weights else np.full_like(self.density, np.nan)
+
+    @property
+    def _weights(self) -> WeightModel | None:
+        return next((weight for layer in self.layers for weight in layer.weights), None)
+
+    def bundles(self, probability: float = 0.95) -> "pd.DataFrame":
+        """Return a frame of the bundles, with credible intervals of this probability."""
+        import pandas as pd
+
+        return pd.DataFrame(summary.bundle_rows(self, probability))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a frame with each vertex's name, group and probability."""
+        import pandas as pd
+
+        return pd.DataFrame(summary.vertex_columns(self))
+
+    def annotate(self, graph: Any, name: str = "group") -> Any:
+        """Set `name` and `name_probability` on the vertices of a networkx or igraph graph."""
+        from jwsbm.annotate import annotate
+
+        return annotate(self, graph, name)
+
+    def predict_attribute(self, name: str) -> np.ndarray:
+        """Return an attribute's likeliest category or expected value for every vertex."""
+        for attribute in self.attributes:
+            if attribute.column.name == name:
+                return attribute.predict(self.mu)
+        fitted = ", ".join(repr(attribute.column.name) for attribute in self.attributes) or "none"
+        raise InputError(f"The fit has no attribute {name!r}. It has {fitted}.")
+
+    def predict_edge(self, source: Any, target: Any, **options: Any) -> np.ndarray:
+        """Return the probability of an edge for each pair. See `jwsbm.analysis.predict_edge`."""
+        from jwsbm.analysis.predict import predict_edge
+
+        return predict_edge(self, source, target, **options)
+
+    def predict_weight(self, source: Any, target: Any, **options: Any) -> np.ndarray:
+        """Return each pair's expected weight, were it an edge. See `jwsbm.analysis.predict_weight`."""
+        from jwsbm.analysis.predict import predict_weight
+
+        return predict_weight(self, source, target, **options)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Store the fit for `jwsbm.load`."""
+        from jwsbm.io.store import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return summary.text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.html(self)

@@ -1,0 +1,93 @@
+"""Leading eigenvectors by Chebyshev-filtered subspace iteration.
+
+K similar groups give K − 1 nearly equal eigenvalues. Lanczos from one vector misses some of them
+at a loose tolerance, and at a tight one spends minutes in the bulk of a matrix with no structure.
+A block of vectors finds them all at a bounded cost.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+_EXACT_BELOW = 200
+
+
+class Spectrum(NamedTuple):
+    """Eigenvectors scaled by their eigenvalues' magnitudes, and how many stand out of the noise."""
+
+    vectors: np.ndarray
+    outliers: int
+
+
+def spectrum(
+    matrix: Any, count: int, rng: np.random.Generator, skew: bool = False, products: int = 100
+) -> Spectrum:
+    """Return `count` eigenvectors of M + Mᵀ (or M − Mᵀ), largest magnitude first.
+
+    Rows and columns are first divided by their regularised norms; without that, the leading
+    vectors of a sparse network sit on its hubs.
+    """
+    n = matrix.shape[0]
+    matrix = matrix - matrix.T if skew else matrix + matrix.T
+    if sparse.issparse(matrix):
+        matrix = matrix.tocsr()
+        squares = sparse.csr_array((matrix.data**2, matrix.indices, matrix.indptr), (n, n))
+    else:
+        squares = matrix**2
+    norms = squares @ np.ones(n, np.float32)
+    if not norms.any():
+        return Spectrum(np.zeros((n, 1), np.float32), 0)
+    scale = (norms + norms.mean()) ** -0.5
+    bulk = 2 * np.sqrt(scale**2 @ (squares @ scale**2) / n)  # the semicircle's edge
+    if sparse.issparse(matrix):
+        matrix.data *= np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
+    else:
+        matrix = matrix * scale * scale[:, None]
+    if n <= _EXACT_BELOW or count > n / 4:
+        dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+        values, vectors = np.linalg.eigh(dense @ dense.T if skew else dense)
+        sizes = abs(values) ** (0.5 if skew else 1)
+    else:
+        sizes, vectors = _iterate(matrix, count, float(bulk), rng, skew, products)
+    order = np.argsort(-sizes)[:count]
+    return Spectrum(
+        (vectors[:, order] * sizes[order]).astype(np.float32), int((sizes > 1.1 * bulk).sum())
+    )
+
+
+def _iterate(
+    matrix: Any, count: int, bulk: float, rng: np.random.Generator, skew: bool, products: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the leading singular values and vectors, which are |λ| and eigenvectors' spans."""
+    block = rng.standard_normal((matrix.shape[0], count + 2 + count // 4), np.float32)
+    sizes, block, image = _ritz(matrix, matrix @ block)
+    cut, degree, used = bulk, 3, 2
+    while used < products:
+        # Chebyshev polynomials stay within ±1 on [−cut, cut] and grow fastest outside it.
+        before, block = block, image / np.float32(cut)
+        for _ in range(degree - 1):
+            after = matrix @ block
+            after *= np.float32(2 / cut)
+            (np.add if skew else np.subtract)(after, before, out=after)
+            before, block = block, after
+        earlier, (sizes, block, image) = sizes, _ritz(matrix, block)
+        used += degree
+        if (abs(sizes - earlier)[:count] < 2e-3 * degree**0.5 * sizes[:count]).all():
+            break
+        cut = max(float(sizes[-1]), 1e-3 * float(sizes[0]), 1e-12)
+        # No more than single precision can separate again.
+        degree = int(np.clip(9 / np.arccosh(max(sizes[0] / cut, 1.01)), 2, 12))
+    return sizes, block
+
+
+def _ritz(matrix: Any, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the singular values within a subspace, its basis sorted by them, and the image."""
+    wide = block.astype(float)
+    weights, axes = np.linalg.eigh(wide.T @ wide)
+    whitening = axes / np.sqrt(np.maximum(weights, 1e-13 * weights[-1] + 1e-300))
+    block = (wide @ whitening).astype(np.float32)
+    image = matrix @ block
+    squares, turn = np.linalg.eigh(image.T @ image)
+    turn = np.ascontiguousarray(turn[:, ::-1])
+    return np.sqrt(np.maximum(squares[::-1], 0)), block @ turn, image @ turn

@@ -1,0 +1,47 @@
+"""k-means for starts and splits, of which a search makes thousands.
+
+scikit-learn's takes longer to import than a small fit takes, and SciPy's seeding is too weak for
+many clusters.
+"""
+
+import numpy as np
+
+_SAMPLE = 20_000
+
+
+def kmeans(points: np.ndarray, k: int, rng: np.random.Generator, rounds: int = 15) -> np.ndarray:
+    """Return each point's cluster, by greedy k-means++ and Lloyd's iterations on a sample."""
+    size = max(_SAMPLE, 50 * k)
+    sample = points if len(points) <= size else points[rng.choice(len(points), size, replace=False)]
+    centres = _seeds(sample, k, rng)
+    labels = _nearest(sample, centres)
+    for _ in range(rounds):
+        members = (labels == np.arange(k)[:, None]).astype(points.dtype)
+        sizes = members.sum(1, keepdims=True)
+        centres = np.where(sizes > 0, members @ sample / np.maximum(sizes, 1), centres)
+        labels, before = _nearest(sample, centres), labels
+        if (labels == before).all():
+            break
+    return labels if sample is points else _nearest(points, centres)
+
+
+def _nearest(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    return (points @ centres.T - (centres**2).sum(1) / 2).argmax(1)
+
+
+def _seeds(points: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
+    norms = (points**2).sum(1)
+
+    def distances(rows: np.ndarray) -> np.ndarray:
+        return np.maximum(norms[rows, None] + norms - 2 * points[rows] @ points.T, 0)
+
+    chosen = [int(rng.integers(len(points)))]
+    nearest = distances(np.array(chosen))[0]
+    for _ in range(k - 1):
+        total = np.cumsum(nearest + 1e-12, dtype=float)
+        tries = np.searchsorted(total, rng.random(1 + 2 * int(np.log(k))) * total[-1])
+        options = np.minimum(distances(tries), nearest)
+        best = options.sum(1).argmin()
+        chosen.append(int(tries[best]))
+        nearest = options[best]
+    return points[chosen]

@@ -1,0 +1,91 @@
+"""A finished search turned into a `Fit`."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from jwsbm._version import __version__
+from jwsbm.result import Fit, K
+from jwsbm.search import notes
+from jwsbm.search.estimates import attribute_models, layer_models
+from jwsbm.search.lanes import Run, Shape
+from jwsbm.search.stages import Stage
+
+
+def outcome(stage: Stage, interrupted: bool, record: dict[str, Any]) -> Fit:
+    """Return the fit of a stage's best run."""
+    task, search = stage.task, stage.search
+    run, bipartite = search.leader(), task.network.bipartite
+    shape = run.shape if run.shape in task.targets else search.goal()
+    empty = np.repeat([0, 1], np.maximum(np.subtract(shape, run.shape), 0))
+    sides = np.r_[run.sides, empty]
+    order = _stable_order(run, sides, search.named)
+    mu = np.pad(run.mu.astype(float), ((0, 0), (0, len(empty))))[:, order]
+    mu /= mu.sum(1, keepdims=True)
+
+    def key(shape: Shape) -> K:
+        return shape if bipartite else shape[0]
+
+    tried = sorted({*search.best, *(task.targets.listed or ())} - {shape})
+    evidence = {other: _evidence(stage, other, search.best.values()) for other in tried}
+    log_evidence = _evidence(stage, shape, [run])
+    evidence = {other: value for other, value in evidence.items() if np.isfinite(value)}
+    by_k = {other: value for other, value in evidence.items() if other in task.targets}
+    agreeing, starts = search.agreement()
+    fit = Fit(
+        network=task.network,
+        mu=mu,
+        group_sides=sides[order],
+        group_names=task.known.names if task.known else (),
+        log_evidence=log_evidence,
+        evidence_by_k={key(s): v for s, v in sorted((by_k | {shape: log_evidence}).items())},
+        log_bayes_factors={key(other): log_evidence - value for other, value in evidence.items()},
+        layers=layer_models(stage, run, mu, order),
+        attributes=attribute_models(stage, mu),
+        method=search.runner.method,
+        alpha=None if task.options.alpha is None else float(task.options.alpha),
+        degree_corrected=bool(task.options.degree_corrected),
+        stopped="interrupted"
+        if interrupted
+        else "converged"
+        if run.converged
+        else "out of iterations",
+        iterations=run.iterations,
+        starts=starts,
+        starts_agreeing=agreeing,
+        restart_labels=search.restart_labels(),
+        comparisons={},
+        notes=(),
+        options=record,
+        version=__version__,
+    )
+    return notes.with_notes(fit, stage)
+
+
+def _evidence(stage: Stage, shape: Shape, runs: Any) -> float:
+    """Return the best evidence for a shape, among runs that fill it or leave some of it empty."""
+    sizes = np.bincount(stage.task.network.sides, minlength=2)
+
+    def log_prior(groups: Shape) -> float:
+        k = np.maximum(groups, 1)
+        if stage.assembly.model.equal_sizes:
+            return float(-sizes @ np.log(k))
+        return float((gammaln(k) - gammaln(sizes + k)).sum())
+
+    within = [run for run in runs if np.less_equal(run.shape, shape).all()]
+    return max(
+        (run.bound + log_prior(shape) - log_prior(run.shape) for run in within), default=-np.inf
+    )
+
+
+def _stable_order(run: Run, sides: np.ndarray, named: int) -> np.ndarray:
+    """Order groups by side, then size, then their edge sums, so that renaming changes nothing."""
+    k, labels = len(sides), run.mu.argmax(1)
+    sums = np.pad(run.sums.bundles.sum(2), ((0, 0), (0, k - len(run.sides))))
+    first = np.full(k, len(labels))
+    first[labels[::-1]] = np.arange(len(labels))[::-1]
+    fixed = np.minimum(np.arange(k), named)
+    return np.lexsort(
+        (first, *-sums[1::-1].round(1), -np.bincount(labels, minlength=k), sides, fixed)
+    )

@@ -1,0 +1,105 @@
+"""The numbers of groups that a search may return."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from jwsbm.errors import InputError
+from jwsbm.model import Ties
+from jwsbm.network import Network
+from jwsbm.search.lanes import Shape, shape_of
+from jwsbm.search.vertex_data import Known
+
+_RUNGS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+
+
+@dataclass(frozen=True)
+class Targets:
+    """`listed` holds the shapes asked for; None leaves everything from `least` to `most` open."""
+
+    listed: tuple[Shape, ...] | None
+    least: Shape
+    most: Shape
+
+    @property
+    def fixed(self) -> bool:
+        """Whether there is nothing to choose."""
+        return self.listed is not None and len(self.listed) == 1
+
+    def possible(self, shape: Shape) -> bool:
+        """Whether the model can have this many groups."""
+        return all(a <= k <= b for a, k, b in zip(self.least, shape, self.most, strict=True))
+
+    def __contains__(self, shape: Shape) -> bool:
+        return self.possible(shape) if self.listed is None else shape in self.listed
+
+    def rungs(self) -> Iterator[Shape]:
+        """Yield the shapes to start from, smallest first."""
+        if self.listed is not None:
+            yield from sorted(self.listed, key=sum)
+        else:
+            clipped = (np.clip([k, k], self.least, self.most).tolist() for k in _RUNGS)
+            yield from dict.fromkeys((a, b) for a, b in clipped)
+
+
+def targets_of(k: Any, network: Network, known: Known | None = None, ties: Ties = None) -> Targets:
+    """Check `k`. Each known label needs a group, and a map of ties fixes their number."""
+    rows = network.n if network.rows is None else network.rows
+    named = shape_of(known.sides) if known else (0, 0)
+    least, most = (
+        (max(named[0], 1), max(named[1], int(network.bipartite))),
+        (rows, network.n - rows),
+    )
+    if k is None and isinstance(ties, tuple):
+        k = len(ties)
+    elif k is None:
+        return Targets((least,) if known and known.complete else None, least, most)
+    if not network.bipartite:
+        listed = [(one, 0) for one in _numbers(k, network.n, "vertices")]
+    elif isinstance(k, tuple) and len(k) == 2:
+        first, second = (_numbers(k[at], most[at], "vertices on that side") for at in (0, 1))
+        listed = list(product(first, second))
+    else:
+        totals = _numbers(k, network.n, "vertices")
+        listed = [(a, t - a) for t in totals for a in range(max(1, t - most[1]), min(t, rows + 1))]
+        if not listed:
+            raise InputError(
+                "A bipartite network has at least one group on each side. Give k as a pair, such "
+                "as k=(3, 5) or --k 3,5."
+            )
+    listed = [shape for shape in listed if np.greater_equal(shape, named).all()]
+    if not listed:
+        raise InputError(
+            f"k={k!r} is too few for {sum(named)} known labels. Raise k, or leave it out."
+        )
+    if isinstance(ties, tuple):
+        if len(listed) > 1 or sum(listed[0]) != len(ties):
+            cure = (
+                "as a pair that sums to that" if network.bipartite else "as that, or leave it out"
+            )
+            raise InputError(f"The map of ties is for {len(ties)} groups. Give k {cure}.")
+        least = most = listed[0]
+    return Targets(tuple(listed), least, most)
+
+
+def _numbers(k: Any, size: int, what: str) -> Sequence[int]:
+    if isinstance(k, range) and len(k) > size + 1:
+        values = [k[0], k[-1]]
+    else:
+        values = list(k) if isinstance(k, (range, list, tuple, set)) else np.ravel(k).tolist()
+    if not values or not all(isinstance(v, Integral) and not isinstance(v, bool) for v in values):
+        raise InputError(
+            f"k={k!r} is not a number of groups. Give a whole number, a range such as "
+            "range(1, 15) that is not empty, or None."
+        )
+    if min(values) < 1:
+        raise InputError(f"k includes {min(values)}, but there is at least one group. Start at 1.")
+    if max(values) > size:
+        raise InputError(
+            f"{max(values):,} groups are more than the {size:,} {what}. Use a k of at most {size:,}."
+        )
+    return sorted({int(v) for v in values})

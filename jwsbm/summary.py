@@ -1,0 +1,196 @@
+"""A fit in words and tables."""
+
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from jwsbm.result import Fit
+
+_MOST_IN_A_MATRIX, _MOST_GROUPS, _MOST_MATRICES, _MOST_NAMES = 16, 40, 4, 6
+
+Table = tuple[str, list[str], list[list[str]]]  # a title, a header and rows
+
+
+def finding(fit: "Fit") -> list[str]:
+    """Return what was found and how far to trust it, a sentence or two in each entry."""
+    if fit.has_structure:
+        sides = f"{fit.k[0]} and {fit.k[1]}" if isinstance(fit.k, tuple) else str(fit.k)
+        lines = [f"{sides} groups in a network of {fit.network.describe()}."]
+    else:
+        lines = [f"No group structure found in a network of {fit.network.describe()}."]
+    if fit.stopped == "interrupted":
+        lines.append("Unfinished: the search was interrupted, and this is its best fit so far.")
+    lines.append(f"Model: {_model(fit)}.")
+    near = {k: factor for k, factor in fit.log_bayes_factors.items() if _is_near(k, fit.k)}
+    against = ", ".join(f"{factor:,.1f} against K = {k}" for k, factor in near.items())
+    lines.append(
+        f"Log evidence {fit.log_evidence:,.1f} nats"
+        + (f"; log Bayes factor {against}." if near else ".")
+    )
+    if fit.stopped != "interrupted":
+        ending = "Converged" if fit.converged else "Ran out of iterations (raise max_iterations)"
+        if fit.starts_agreeing:
+            ending += f"; {fit.starts_agreeing} of {fit.starts} starts agreed on this fit"
+        elif fit.starts:
+            ending += f"; splits and merges improved on all {fit.starts} starts"
+        lines.append(f"{ending}.")
+    for attribute in fit.attributes:
+        verdict = "agrees" if attribute.agrees else "does not clearly agree"
+        lines.append(
+            f"The attribute {attribute.column.name!r} {verdict} with the groups "
+            f"(log Bayes factor {attribute.log_bayes_factor:,.1f})."
+        )
+    return [*lines, *fit.notes]
+
+
+def _is_near(k: Any, own: Any) -> bool:
+    return bool(np.all(np.equal(k, 1)) or np.abs(np.subtract(k, own)).sum() == 1)
+
+
+def _model(fit: "Fit") -> str:
+    weights = [weight for layer in fit.layers for weight in layer.weights]
+    families = " and ".join(dict.fromkeys(weight.family for weight in weights))
+    chosen = " (chosen by evidence)" if any(len(w.evidence_by_family) > 1 for w in weights) else ""
+    ties = fit.options.get("ties")
+    parts = [
+        f"{families} weights{chosen}" if weights else "no weights",
+        fit.alpha is not None and f"α = {fit.alpha:g}",
+        fit.degree_corrected and "degree-corrected",
+        any(weight.levels is not None for weight in weights) and "strength-corrected",
+        ties is not None and f"{ties if isinstance(ties, str) else 'custom'} ties",
+        "by belief propagation" if fit.method == "bp" else "by variational Bayes",
+    ]
+    return ", ".join(part for part in parts if part)
+
+
+def vertex_columns(fit: "Fit") -> dict[str, Any]:
+    """Return the columns of the table of vertices."""
+    columns = {"vertex": fit.names, "group": fit.labels, "probability": fit.probabilities}
+    if fit.network.bipartite:
+        columns["side"] = fit.network.sides
+    if fit.group_names:
+        named = [*fit.group_names, *[""] * fit.mu.shape[1]]
+        columns["label"] = [named[group] for group in fit.labels]
+    for attribute in fit.attributes:
+        columns[f"predicted_{attribute.column.name}"] = attribute.predict(fit.mu)
+    return columns
+
+
+def bundle_rows(fit: "Fit", probability: float = 0.95) -> list[dict[str, Any]]:
+    """Return a row for each bundle, layer and kind of weight, with credible intervals."""
+    if not 0 < probability < 1:
+        raise ValueError(f"probability={probability!r} must lie between 0 and 1, such as 0.95.")
+    k, network = fit.mu.shape[1], fit.network
+    r, s = np.indices((k, k)).reshape(2, -1)
+    real = (
+        fit.group_sides[r] < fit.group_sides[s]
+        if network.bipartite
+        else network.directed | (r <= s)
+    )
+    several = len(fit.layers) > 1 or len(fit.layers[0].weights) > 1
+    rows = []
+    for layer in fit.layers:
+        low, high = layer.rate_interval(probability).reshape(-1, 2).T
+        shared = {"source_group": r, "target_group": s, "edges": layer.edges, "pairs": layer.pairs}
+        shared |= {"density": layer.density, "rate": layer.rate, "rate_low": low, "rate_high": high}
+        for weight in layer.weights or (None,):
+            columns, titles = dict(shared), {"layer": layer.name, "weight": ""}
+            if weight is not None:
+                titles["weight"] = weight.name
+                columns |= {"mean_weight": weight.mean} | _weight_columns(weight, probability)
+            flat = {name: np.ravel(values).tolist() for name, values in columns.items()}
+            for at in np.flatnonzero(real):
+                own = {name: values[at] for name, values in flat.items()}
+                rows.append(titles | own if several else own)
+    return rows
+
+
+def _weight_columns(weight: Any, probability: float) -> dict[str, np.ndarray]:
+    posterior, columns = weight.posterior, {}
+    bundles = np.arange(len(posterior.tau))
+    if weight.categories is not None:
+        codes = np.arange(len(weight.categories), dtype=float)[:, None]
+        shares = np.exp(posterior.log_density(codes, bundles))
+        return {f"share_{name}": row for name, row in zip(weight.categories, shares, strict=True)}
+    for name, interval in posterior.intervals(probability).items():
+        columns[f"{name}_low"], columns[f"{name}_high"] = interval.T
+    if posterior.family.members:
+        names = np.array([member.name for member in posterior.family.members])
+        columns["family"] = names[posterior.member_probabilities().argmax(1)]
+    return columns
+
+
+def tables(fit: "Fit") -> list[Table]:
+    """Return the groups, the bundle matrices and the families' evidence, cut to a readable size."""
+    rows = []
+    for group, size in enumerate(fit.sizes[:_MOST_GROUPS].tolist()):
+        members = np.flatnonzero(fit.labels == group)
+        names = [str(fit.names[i]) for i in members[:_MOST_NAMES]] + ["…"] * (size > _MOST_NAMES)
+        known = f" ({fit.group_names[group]})" if group < len(fit.group_names) else ""
+        certainty = f"{fit.mu[members, group].mean():.2f}" if size else "–"
+        rows.append([f"{group}{known}", f"{size:,}", certainty, ", ".join(names)])
+    more = f" (the first {_MOST_GROUPS})" if len(fit.sizes) > _MOST_GROUPS else ""
+    found: list[Table] = [(f"Groups{more}", ["group", "size", "certainty", "members"], rows)]
+    matrices = []
+    for layer in fit.layers if len(fit.sizes) <= _MOST_IN_A_MATRIX else ():
+        where = f" in layer {layer.name}" if len(fit.layers) > 1 else ""
+        matrices += [(f"Density{where}", layer.density)] if layer.rate_posterior is not None else []
+        matrices += [
+            (f"Mean {w.name}{where}", w.mean) for w in layer.weights if w.categories is None
+        ]
+    down = np.flatnonzero(fit.group_sides == 0)
+    across = np.flatnonzero(fit.group_sides == fit.network.bipartite)
+    corner = "from \\ to" if fit.network.directed else "group"
+    for title, matrix in matrices[:_MOST_MATRICES]:
+        cells = [[str(r), *(_number(matrix[r, s]) for s in across)] for r in down]
+        found.append((title, [corner, *map(str, across)], cells))
+    if len(fit.evidence_by_family) > 1:
+        best = max(fit.evidence_by_family.values())
+        cells = [[name, f"{value - best:,.1f}"] for name, value in fit.evidence_by_family.items()]
+        found.append(("Families, given the groups", ["family", "log Bayes factor"], cells))
+    return found
+
+
+def _number(value: float) -> str:
+    if np.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def text(fit: "Fit") -> str:
+    """Return the summary for a terminal."""
+    blocks = ["\n".join(map(printable, finding(fit)))]
+    for title, header, rows in tables(fit):
+        cells = [list(map(printable, row)) for row in (header, *rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        widths[-1] *= header[-1] != "members"
+        blocks.append(
+            "\n".join(
+                [
+                    printable(title),
+                    *("  " + "  ".join(map(str.rjust, row, widths)) for row in cells),
+                ]
+            )
+        )
+    return "\n\n".join(blocks)
+
+
+def printable(words: str) -> str:
+    """Return text with its control characters spelled out, so that a terminal does not obey them."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in words)
+
+
+def html(fit: "Fit") -> str:
+    """Return the summary for a notebook."""
+
+    def row(cells: list[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    parts = ["<p>" + "<br>".join(map(escape, finding(fit))) + "</p>"]
+    for title, header, rows in tables(fit):
+        body = row(header, "th") + "".join(row(cells, "td") for cells in rows)
+        parts.append(f"<table><caption>{escape(title)}</caption>{body}</table>")
+    # These classes keep a notebook from typesetting a name such as $x$.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
