@@ -1,0 +1,129 @@
+"""Pairs of vertices: finding them by name, drawing them, and the bundles that they may be in."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from jwsbm.errors import InputError
+from jwsbm.layer import Layer, key_pairs, pair_keys
+from jwsbm.network import Network
+
+_CELLS = 1 << 20
+_NEGLIGIBLE = 1e-9
+
+
+class Mixture(NamedTuple):
+    """Some pairs' possible bundles. Entry e gives the pair `rows.start + pair[e]` one of them."""
+
+    rows: slice
+    pair: np.ndarray
+    bundle: np.ndarray
+    share: np.ndarray
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Return each pair's mean of one value for each entry."""
+        return np.bincount(self.pair, self.share * values, self.rows.stop - self.rows.start)
+
+
+def mixtures(mu: np.ndarray, source: np.ndarray, target: np.ndarray) -> Iterator[Mixture]:
+    """Yield the pairs in chunks, without the bundles of negligible probability."""
+    k = mu.shape[1]
+    width = int((mu > _NEGLIGIBLE).sum(1).max())
+    size = max(_CELLS // max(width**2, k), 1)
+    for start in range(0, len(source), size):
+        rows = slice(start, min(start + size, len(source)))
+        left, right = mu[source[rows]], mu[target[rows]]
+        pair, r = np.nonzero(left > _NEGLIGIBLE)
+        entry, s = np.nonzero((right > _NEGLIGIBLE)[pair])
+        pair, r = pair[entry], r[entry]
+        share = left[pair, r] * right[pair, s]
+        yield Mixture(rows, pair, r * k + s, share / np.bincount(pair, share)[pair])
+
+
+def numbered(network: Network, source: Any, target: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the numbers of the ends, broadcast against each other."""
+    ends = []
+    for side, end in enumerate((source, target)):
+        if not hasattr(end, "shape"):
+            end = np.array(end, object)
+            flat = end.ravel().tolist()
+        else:
+            flat = np.asarray(end).ravel()
+        ends.append(network.index(flat, side).reshape(end.shape))
+    try:
+        first, second = np.broadcast_arrays(*ends)
+    except ValueError:
+        raise InputError(
+            f"source has the shape {ends[0].shape} and target {ends[1].shape}. Give one target "
+            "for each source, or a single vertex for either."
+        ) from None
+    return first, second
+
+
+def are_pairs(network: Network, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Return which could be edges: not loops, nor within one side of a bipartite network."""
+    if network.rows is None:
+        return source != target
+    return (source < network.rows) != (target < network.rows)
+
+
+def position(parts: Sequence[Any], wanted: Any, what: str) -> int:
+    """Return the place of a layer or a weight, given by name or number. None is the first."""
+    names = [part.name for part in parts]
+    if wanted is None:
+        return 0
+    if isinstance(wanted, str) and wanted in names:
+        return names.index(wanted)
+    if isinstance(wanted, (int, np.integer)) and str(wanted) in names:
+        return names.index(str(wanted))
+    if isinstance(wanted, (int, np.integer)) and 0 <= wanted < len(names):
+        return int(wanted)
+    known = ", ".join(repr(name or at) for at, name in enumerate(names))
+    raise InputError(f"There is no {what} {wanted!r}. Use one of {known}.")
+
+
+def edge_keys(network: Network, layer: Layer) -> np.ndarray:
+    """Return the key of each of a layer's edges."""
+    return pair_keys(layer.source, layer.target, network.n, network.directed)
+
+
+def missing_keys(network: Network, layer: Layer) -> np.ndarray:
+    """Return the key of each of a layer's missing pairs."""
+    return pair_keys(*layer.missing, network.n, network.directed)
+
+
+def distinct(rng: Generator, total: int, size: int) -> np.ndarray:
+    """Draw `size` different integers below `total`, in O(size) however large `total` is."""
+    if total <= 4 * size:
+        return rng.permutation(total)[:size]
+    found = np.zeros(0, np.int64)
+    while len(found) < size:
+        found = np.sort(np.r_[found, rng.integers(total, size=size - len(found))])
+        found = found[np.r_[True, found[1:] != found[:-1]]]
+    return found
+
+
+def triangle(number: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pair i < j that has the number j(j − 1)/2 + i."""
+    high = ((1 + np.sqrt(1 + 8.0 * number)) // 2).astype(np.int64)
+    high -= high * (high - 1) // 2 > number
+    high += high * (high + 1) // 2 <= number
+    return number - high * (high - 1) // 2, high
+
+
+def random_keys(rng: Generator, network: Network, size: int, ordered: bool) -> np.ndarray:
+    """Draw the keys of different pairs, uniformly."""
+    n, rows = network.n, network.rows
+    if rows is not None:
+        low, high = np.divmod(distinct(rng, rows * (n - rows), size), n - rows)
+        return pair_keys(low, high + rows, n, False)
+    number = distinct(rng, n * (n - 1) // (1 if ordered else 2), size)
+    number, turn = np.divmod(number, 2 if ordered else 1)
+    return pair_keys(*triangle(number), n, False) + turn
+
+
+def ends_of(network: Network, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sources and targets of the pairs with these keys."""
+    return key_pairs(keys, network.n)

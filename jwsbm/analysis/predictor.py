@@ -1,0 +1,202 @@
+"""What one or several fits say about pairs, given by number. `predict` is its public face."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from jwsbm.analysis.pairs import Mixture, mixtures, position
+from jwsbm.errors import InputError
+from jwsbm.network import Network
+from jwsbm.parameters import LayerModel, WeightModel
+from jwsbm.result import Fit
+
+Fits = Fit | Sequence[Fit]
+_HALVINGS = 48
+
+
+def listed(fit: Fits) -> list[Fit]:
+    """Return the fits to average over, which must share their vertices."""
+    fits = list(fit) if isinstance(fit, (list, tuple)) else [fit]
+    if not fits or not all(isinstance(one, Fit) for one in fits):
+        raise InputError("fit must be the result of jwsbm.fit, or a list of them.")
+    first = fits[0].network
+    for other in (one.network for one in fits[1:] if one.network is not first):
+        if (other.names, other.directed, other.rows) != (first.names, first.directed, first.rows):
+            raise InputError("The fits have different vertices. Average only fits of one network.")
+    return fits
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The existence term of one layer of one fit."""
+
+    fit: Fit
+    layer: LayerModel
+
+    @cached_property
+    def rate(self) -> np.ndarray:
+        """Each bundle's rate, K × K."""
+        return self.layer.rate
+
+    def given(self, source: np.ndarray, target: np.ndarray, mixture: Mixture) -> np.ndarray:
+        """Return the probability of an edge in each entry's bundle."""
+        rate, own = self.rate.ravel()[mixture.bundle], self.layer.propensities
+        if own is None:
+            return rate
+        scale = own[0, source[mixture.rows]] * own[1, target[mixture.rows]]
+        return np.minimum(rate * scale[mixture.pair], 1)
+
+    def probability(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return each pair's probability of an edge."""
+        out = np.empty(len(source))
+        for mixture in mixtures(self.fit.mu, source, target):
+            out[mixture.rows] = mixture.mean(self.given(source, target, mixture))
+        return np.clip(out, 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """One kind of weight of one fit, given that each pair is an edge."""
+
+    edges: Edges
+    model: WeightModel
+
+    def average(
+        self, source: np.ndarray, target: np.ndarray, value: Callable[..., np.ndarray]
+    ) -> np.ndarray:
+        """Return each pair's mean of `value(rows, bundle, level)` over its bundles."""
+        out = np.empty(len(source))
+        for mixture, rows, level in self.entries(source, target):
+            out[mixture.rows] = mixture.mean(value(rows, mixture.bundle, level))
+        return out
+
+    def entries(self, source: np.ndarray, target: np.ndarray) -> Any:
+        """Yield chunks of bundles weighed by Bayes' rule, with each entry's row and level."""
+        for mixture in mixtures(self.edges.fit.mu, source, target):
+            share = mixture.share * np.maximum(self.edges.given(source, target, mixture), 1e-100)
+            share /= np.bincount(mixture.pair, share)[mixture.pair]
+            rows = mixture.rows.start + mixture.pair
+            yield mixture._replace(share=share), rows, self.model.level(source[rows], target[rows])
+
+    def mean(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return each pair's expected weight."""
+        if self.model.levels is None:
+            means = self.model.smoothed.ravel()
+            return self.average(source, target, lambda _, bundle, __: means[bundle])
+        return self.average(source, target, lambda _, *at: self.model.posterior.expected(*at))
+
+    def cdf(self, source: np.ndarray, target: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Return each pair's probability of a weight of at most x."""
+        return self.average(
+            source, target, lambda rows, *at: self.model.posterior.cdf(x[rows], *at)
+        )
+
+    def log_density(self, source: np.ndarray, target: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Return the log predictive density of each pair's weight."""
+        out = np.empty(len(source))
+        for mixture, rows, level in self.entries(source, target):
+            each = self.model.posterior.log_density(x[rows], mixture.bundle, level)
+            starts = np.flatnonzero(np.diff(mixture.pair, prepend=-1))
+            with np.errstate(invalid="ignore"):
+                out[mixture.rows] = np.logaddexp.reduceat(each + np.log(mixture.share), starts)
+        return out
+
+    def bracket(self, source: np.ndarray, target: np.ndarray, q: float) -> np.ndarray:
+        """Return the least and the greatest of the bundles' quantiles, 2 × pairs."""
+        out, posterior = np.empty((2, len(source))), self.model.posterior
+        for mixture, _, level in self.entries(source, target):
+            if level is None:
+                bundles, which = np.unique(mixture.bundle, return_inverse=True)
+                each = posterior.quantile(q, bundles)[which]
+            else:
+                each = posterior.quantile(q, mixture.bundle, level)
+            starts = np.flatnonzero(np.diff(mixture.pair, prepend=-1))
+            out[:, mixture.rows] = [f.reduceat(each, starts) for f in (np.minimum, np.maximum)]
+        return out
+
+
+class Predictor:
+    """The mean over fits, for one layer and one of its weights."""
+
+    def __init__(self, fit: Fits, layer: Any = None, weight: Any = None) -> None:
+        fits = listed(fit)
+        self.network: Network = fits[0].network
+        self.layer, self._weight = position(fits[0].layers, layer, "layer"), weight
+        self.edges = [Edges(one, one.layers[position(one.layers, layer, "layer")]) for one in fits]
+
+    @cached_property
+    def weights(self) -> list[Weights]:
+        """The chosen weight's model in each fit."""
+        if not all(part.layer.weights for part in self.edges):
+            raise InputError("The fit has no weights here to predict. Use predict_edge.")
+        return [
+            Weights(part, part.layer.weights[position(part.layer.weights, self._weight, "weight")])
+            for part in self.edges
+        ]
+
+    @property
+    def model(self) -> WeightModel:
+        """The chosen weight's model in the first fit."""
+        return self.weights[0].model
+
+    def probability(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return each pair's probability of an edge."""
+        return np.mean([part.probability(source, target) for part in self.edges], 0)
+
+    def mean(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return each pair's expected weight."""
+        each = np.array([part.mean(source, target) for part in self.weights])
+        return (self._shares(source, target) * each).sum(0)
+
+    def log_density(self, source: np.ndarray, target: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Return the log predictive density of each pair's weight."""
+        each = np.array([part.log_density(source, target, x) for part in self.weights])
+        return each[0] if len(each) == 1 else logsumexp(each, 0, self._shares(source, target))
+
+    def likeliest(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return the code of each pair's likeliest category."""
+        codes = np.arange(len(self.model.categories or ()), dtype=float)
+        each = [self.log_density(source, target, np.full(len(source), code)) for code in codes]
+        return np.argmax(each, 0)
+
+    def quantile(self, source: np.ndarray, target: np.ndarray, q: float) -> np.ndarray:
+        """Return the least weight at which each pair's predictive distribution reaches q."""
+        brackets = np.array([part.bracket(source, target, q) for part in self.weights])
+        low, high = brackets[:, 0].min(0), brackets[:, 1].max(0)
+        rows = np.flatnonzero(low < high)
+        source, target, encoding = source[rows], target[rows], self.model.posterior.encoding
+        shares = self._shares(source, target)
+
+        def reaches(x: np.ndarray) -> np.ndarray:
+            each = np.array([part.cdf(source, target, x) for part in self.weights])
+            return (shares * each).sum(0) >= q
+
+        # Halving on a scale that is logarithmic far out copes with heavy tails.
+        unit = 1e-6 * float(encoding.extent.spread)
+        below, above = np.arcsinh(np.clip([low[rows], high[rows]], -1e200, 1e200) / unit)
+        for _ in range(_HALVINGS if len(rows) else 0):
+            middle = (below + above) / 2
+            reached = reaches(unit * np.sinh(middle))
+            below, above = np.where(reached, below, middle), np.where(reached, middle, above)
+        found = unit * np.sinh(above)
+        if (values := encoding.support.values) is not None:
+            found = values[np.searchsorted((values[1:] + values[:-1]) / 2, found)]
+        elif all(_is_discrete(part.model) for part in self.weights):
+            found = np.round(found)
+        high[rows] = found
+        return high
+
+    def _shares(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return each fit's probability, given that the pair is an edge."""
+        if len(self.edges) == 1:
+            return np.ones((1, len(source)))
+        each = np.maximum([part.probability(source, target) for part in self.edges], 1e-100)
+        return each / each.sum(0)
+
+
+def _is_discrete(model: WeightModel) -> bool:
+    return model.posterior.family.discrete or model.posterior.encoding.dequantised
