@@ -1,0 +1,119 @@
+"""The stored fit as a file: a zip of NumPy arrays and one JSON header. See docs/stored-fit.md."""
+
+import json
+import os
+import zipfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jwsbm._version import __version__
+from jwsbm.errors import InputError
+from jwsbm.families import Family, resolve
+from jwsbm.io import schema
+from jwsbm.io.atomic import Location, replacing
+from jwsbm.result import Fit
+
+FORMAT, VERSION = "jwsbm-fit", 1
+
+# MIGRATIONS[v] turns the header and arrays of version v into those of version v + 1, in place.
+MIGRATIONS: dict[int, Callable[[schema.Json, schema.Arrays], None]] = {}
+
+_MOST_COMPRESSED = 1 << 23  # bytes; deflating a larger array takes longer than it is worth
+
+
+def save(fit: Fit, path: Location) -> None:
+    """Store a fit, with its network, at exactly this path. A failure leaves an older file whole."""
+    with replacing(path) as staged:
+        write_archive(fit, staged)
+
+
+def write_archive(fit: Fit, path: Path) -> None:
+    """Write the archive in place. The same fit gives the same bytes."""
+    header, arrays = schema.pack(fit)
+    header = {"format": FORMAT, "format_version": VERSION, "written_by": __version__} | header
+    text = json.dumps(header, ensure_ascii=False).encode("utf-8", "surrogatepass")
+    with open(path, "wb") as stream, zipfile.ZipFile(stream, "w") as archive:
+        for name, array in ({"header": np.frombuffer(text, np.uint8)} | arrays).items():
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            if array.nbytes <= _MOST_COMPRESSED:
+                entry.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(entry, "w", force_zip64=array.nbytes > 1 << 30) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def load(path: Location, families: Family | str | Iterable[Family | str] = ()) -> Fit:
+    """Return a stored fit. Loading runs no code from the file.
+
+    Args:
+        path: The file, or a folder of results that holds `fit.npz`.
+        families: Your own family or families, if the fit used any. They are matched by name.
+
+    >>> import tempfile, jwsbm
+    >>> fit = jwsbm.fit([[0, 2, 1], [2, 0, 5], [1, 5, 0]], k=1, weights="normal")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.npz")
+    ...     load(folder).log_evidence == fit.log_evidence
+    True
+    """
+    given = [families] if isinstance(families, (Family, str)) else families
+    own = tuple(map(resolve, given))
+    path = os.path.expanduser(path)
+    path = os.path.join(path, "fit.npz") if os.path.isdir(path) else path
+    try:
+        with open(path, "rb") as stream:
+            return _read(stream, own)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a fit.npz.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read(stream: Any, families: tuple[Family, ...]) -> Fit:
+    foreign = InputError(
+        "This is not a stored fit. Give the fit.npz that jwsbm fit or Fit.save wrote."
+    )
+    if stream.read(2) != b"PK":
+        raise foreign
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            if "header.npy" not in archive.namelist():
+                raise foreign
+            text = _array(archive, "header.npy").tobytes()
+            if FORMAT.encode() not in text:
+                raise foreign
+            header = json.loads(text.decode("utf-8", "surrogatepass"))
+            if header["format_version"] > VERSION:
+                raise InputError(
+                    f"The fit has format version {header['format_version']}, from jwsbm "
+                    f"{header.get('written_by', '?')!r}, and jwsbm {__version__} reads up to version "
+                    f"{VERSION}. Upgrade jwsbm."
+                )
+            arrays = {name[:-4]: _array(archive, name) for name in archive.namelist()}
+        for version in range(header["format_version"], VERSION):
+            MIGRATIONS[version](header, arrays)
+        return schema.unpack(header, arrays, families)
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError(
+            "The stored fit is corrupt, or too large for this machine's memory. Copy it again, or "
+            "load it on a larger machine."
+        ) from None
+    except Exception as error:
+        # Damage surfaces as any of a dozen exceptions, from zipfile, zlib, NumPy, json or unpack.
+        detail = " ".join(f"{type(error).__name__}: {error}".split())[:100]
+        raise InputError(
+            f"The stored fit is truncated or corrupt ({detail}). Copy it again, or repeat the fit."
+        ) from error
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        # Reading to the end is what checks the CRC.
+        if member.read(1):
+            raise ValueError(f"{name} is longer than its array")
+    return array
