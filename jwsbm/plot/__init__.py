@@ -1,0 +1,77 @@
+"""Plots of a fit. Each function returns a matplotlib `Figure`, to display or to `savefig`.
+
+`layer` and `weight` are a name or a number, and by default the first. To see a plot in a window,
+pass `figure=pyplot.figure()` and call `pyplot.show()`.
+
+>>> import jwsbm
+>>> fit = jwsbm.fit([[0, 2, 1], [2, 0, 5], [1, 5, 0]], k=1, weights="normal")
+>>> adjacency(fit).get_suptitle()
+'Adjacency by group'
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from jwsbm.errors import InputError
+from jwsbm.plot import charts, graph, matrices
+from jwsbm.plot.scene import Scene
+from jwsbm.plot.view import View
+from jwsbm.result import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["adjacency", "bundles", "evidence", "groups", "membership", "weights"]
+
+
+def adjacency(
+    fit: Fit,
+    *,
+    layer: Any = None,
+    weight: Any = None,
+    bins: int | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Plot the adjacency matrix, sorted by group and then by degree. Missing pairs are grey.
+
+    A side of more than 500 vertices is cut into 200 bins, or any side into at most `bins`.
+    """
+    if bins is not None and not (hasattr(bins, "__index__") and 1 <= bins <= 5000):
+        raise InputError(f"bins={bins!r} must be a whole number from 1 to 5,000.")
+    return _drawn(matrices.adjacency(View.of(fit, layer, weight), bins), figure)
+
+
+def bundles(
+    fit: Fit, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
+) -> "Figure":
+    """Plot each bundle's density and mean weight; for text weights, its likeliest category."""
+    return _drawn(matrices.bundles(View.of(fit, layer, weight)), figure)
+
+
+def evidence(fit: Fit, *, figure: "Figure | None" = None) -> "Figure":
+    """Plot the log evidence at each K tried; if bipartite, the best at each K of each side."""
+    return _drawn(charts.evidence(fit), figure)
+
+
+def membership(fit: Fit, *, figure: "Figure | None" = None) -> "Figure":
+    """Plot each vertex's probability of each group, averaged in 600 bins if there are more."""
+    return _drawn(matrices.membership(fit), figure)
+
+
+def weights(
+    fit: Fit, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
+) -> "Figure":
+    """Plot the weights of the 24 largest bundles against their posterior predictives."""
+    return _drawn(charts.weights(View.of(fit, layer, weight)), figure)
+
+
+def groups(
+    fit: Fit, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
+) -> "Figure":
+    """Plot the graph of groups, with the 60 strongest bundles between them."""
+    return _drawn(graph.groups(View.of(fit, layer, weight)), figure)
+
+
+def _drawn(scene: Scene, figure: "Figure | None") -> "Figure":
+    from jwsbm.plot.figure import draw
+
+    return draw(scene, figure)
