@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from jwsbm.errors import InputError
-from jwsbm.layer import Layer, key_pairs, pair_keys
+from jwsbm.layer import Layer, pair_keys
 from jwsbm.network import Network
 
 _CELLS = 1 << 20
@@ -70,18 +70,17 @@ def are_pairs(network: Network, source: np.ndarray, target: np.ndarray) -> np.nd
 
 
 def position(parts: Sequence[Any], wanted: Any, what: str) -> int:
-    """Return the place of a layer or a weight, given by name or number. None is the first."""
+    """Return the place of a layer or a weight, given by its name as text or by its place."""
     names = [part.name for part in parts]
     if wanted is None:
         return 0
     if isinstance(wanted, str) and wanted in names:
         return names.index(wanted)
-    if isinstance(wanted, (int, np.integer)) and str(wanted) in names:
-        return names.index(str(wanted))
     if isinstance(wanted, (int, np.integer)) and 0 <= wanted < len(names):
         return int(wanted)
-    known = ", ".join(repr(name or at) for at, name in enumerate(names))
-    raise InputError(f"There is no {what} {wanted!r}. Use one of {known}.")
+    known = "".join(f"{name!r}, " for name in names if name)
+    cure = f"{known}{'or ' * bool(known)}a number below {len(names)}"
+    raise InputError(f"There is no {what} {wanted!r}. Use {cure}.")
 
 
 def edge_keys(network: Network, layer: Layer) -> np.ndarray:
@@ -100,8 +99,7 @@ def distinct(rng: Generator, total: int, size: int) -> np.ndarray:
         return rng.permutation(total)[:size]
     found = np.zeros(0, np.int64)
     while len(found) < size:
-        found = np.sort(np.r_[found, rng.integers(total, size=size - len(found))])
-        found = found[np.r_[True, found[1:] != found[:-1]]]
+        found = sorted_set(np.r_[found, rng.integers(total, size=size - len(found))])
     return found
 
 
@@ -124,6 +122,15 @@ def random_keys(rng: Generator, network: Network, size: int, ordered: bool) -> n
     return pair_keys(*triangle(number), n, False) + turn
 
 
-def ends_of(network: Network, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sources and targets of the pairs with these keys."""
-    return key_pairs(keys, network.n)
+def sorted_set(keys: np.ndarray) -> np.ndarray:
+    """Return the different keys in order. Sorting is several times faster than `np.unique`."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) != 0]
+
+
+def find(ordered: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Return the place of each key among the ordered ones, or −1."""
+    if not len(ordered):
+        return np.full(keys.shape, -1)
+    place = np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)
+    return np.where(ordered[place] == keys, place, -1)

@@ -7,11 +7,12 @@ probability is 0 and its weight NaN.
 """
 
 from collections.abc import Callable
-from numbers import Real
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from jwsbm.analysis.checks import require_share
 from jwsbm.analysis.pairs import are_pairs, numbered
 from jwsbm.analysis.predictor import Fits, Predictor
 from jwsbm.errors import InputError
@@ -67,8 +68,7 @@ def predict_interval(
     >>> np.round(predict_interval(jwsbm.fit(matrix, k=2, weights="normal"), 0, 1))
     array([3., 7.])
     """
-    if not isinstance(probability, Real) or not 0 < float(probability) < 1:
-        raise InputError(f"An interval cannot have probability {probability!r}. Try 0.9.")
+    require_share("probability", probability)
     predictor = Predictor(fit, layer, weight)
     if predictor.model.categories is not None:
         raise InputError(
@@ -78,7 +78,7 @@ def predict_interval(
     ends = numbered(predictor.network, source, target)
 
     def quantile(q: float) -> np.ndarray:
-        return _on_pairs(predictor.network, lambda *at: predictor.quantile(*at, q), np.nan, *ends)
+        return _on_pairs(predictor.network, partial(predictor.quantile, q=q), np.nan, *ends)
 
     return quantile((1 - probability) / 2), quantile((1 + probability) / 2)
 

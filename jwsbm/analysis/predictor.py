@@ -1,6 +1,6 @@
 """What one or several fits say about pairs, given by number. `predict` is its public face."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,9 +9,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from jwsbm.analysis.pairs import Mixture, mixtures, position
+from jwsbm.analysis.rates import Edges
 from jwsbm.errors import InputError
 from jwsbm.network import Network
-from jwsbm.parameters import LayerModel, WeightModel
+from jwsbm.parameters import WeightModel
 from jwsbm.result import Fit
 
 Fits = Fit | Sequence[Fit]
@@ -20,7 +21,7 @@ _HALVINGS = 48
 
 def listed(fit: Fits) -> list[Fit]:
     """Return the fits to average over, which must share their vertices."""
-    fits = list(fit) if isinstance(fit, (list, tuple)) else [fit]
+    fits: list[Any] = list(fit) if isinstance(fit, (list, tuple)) else [fit]
     if not fits or not all(isinstance(one, Fit) for one in fits):
         raise InputError("fit must be the result of jwsbm.fit, or a list of them.")
     first = fits[0].network
@@ -28,34 +29,6 @@ def listed(fit: Fits) -> list[Fit]:
         if (other.names, other.directed, other.rows) != (first.names, first.directed, first.rows):
             raise InputError("The fits have different vertices. Average only fits of one network.")
     return fits
-
-
-@dataclass(frozen=True, eq=False)
-class Edges:
-    """The existence term of one layer of one fit."""
-
-    fit: Fit
-    layer: LayerModel
-
-    @cached_property
-    def rate(self) -> np.ndarray:
-        """Each bundle's rate, K × K."""
-        return self.layer.rate
-
-    def given(self, source: np.ndarray, target: np.ndarray, mixture: Mixture) -> np.ndarray:
-        """Return the probability of an edge in each entry's bundle."""
-        rate, own = self.rate.ravel()[mixture.bundle], self.layer.propensities
-        if own is None:
-            return rate
-        scale = own[0, source[mixture.rows]] * own[1, target[mixture.rows]]
-        return np.minimum(rate * scale[mixture.pair], 1)
-
-    def probability(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-        """Return each pair's probability of an edge."""
-        out = np.empty(len(source))
-        for mixture in mixtures(self.fit.mu, source, target):
-            out[mixture.rows] = mixture.mean(self.given(source, target, mixture))
-        return np.clip(out, 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +47,17 @@ class Weights:
             out[mixture.rows] = mixture.mean(value(rows, mixture.bundle, level))
         return out
 
-    def entries(self, source: np.ndarray, target: np.ndarray) -> Any:
-        """Yield chunks of bundles weighed by Bayes' rule, with each entry's row and level."""
-        for mixture in mixtures(self.edges.fit.mu, source, target):
-            share = mixture.share * np.maximum(self.edges.given(source, target, mixture), 1e-100)
+    def entries(
+        self, source: np.ndarray, target: np.ndarray
+    ) -> Iterator[tuple[Mixture, np.ndarray, np.ndarray | None]]:
+        """Yield chunks of bundles, with each entry's row and level.
+
+        That the pair is an edge is evidence about its bundle, and counts α times, as in the fit.
+        """
+        fit = self.edges.fit
+        for mixture in mixtures(fit.mu, source, target):
+            edge = np.maximum(self.edges.given(source, target, mixture), 1e-100)
+            share = mixture.share * edge ** (1 if fit.alpha is None else fit.alpha)
             share /= np.bincount(mixture.pair, share)[mixture.pair]
             rows = mixture.rows.start + mixture.pair
             yield mixture._replace(share=share), rows, self.model.level(source[rows], target[rows])
@@ -157,6 +137,11 @@ class Predictor:
         each = np.array([part.log_density(source, target, x) for part in self.weights])
         return each[0] if len(each) == 1 else logsumexp(each, 0, self._shares(source, target))
 
+    def cdf(self, source: np.ndarray, target: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Return each pair's probability of a weight of at most x."""
+        each = np.array([part.cdf(source, target, x) for part in self.weights])
+        return (self._shares(source, target) * each).sum(0)
+
     def likeliest(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return the code of each pair's likeliest category."""
         codes = np.arange(len(self.model.categories or ()), dtype=float)
@@ -185,7 +170,7 @@ class Predictor:
         found = unit * np.sinh(above)
         if (values := encoding.support.values) is not None:
             found = values[np.searchsorted((values[1:] + values[:-1]) / 2, found)]
-        elif all(_is_discrete(part.model) for part in self.weights):
+        elif all(is_discrete(part.model) for part in self.weights):
             found = np.round(found)
         high[rows] = found
         return high
@@ -198,5 +183,6 @@ class Predictor:
         return each / each.sum(0)
 
 
-def _is_discrete(model: WeightModel) -> bool:
+def is_discrete(model: WeightModel) -> bool:
+    """Return whether the model gives each weight a probability, not a density."""
     return model.posterior.family.discrete or model.posterior.encoding.dequantised

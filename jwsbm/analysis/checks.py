@@ -1,0 +1,31 @@
+"""Checks of the arguments that several analyses share."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from jwsbm.errors import InputError
+
+
+def require(holds: Any, name: str, value: Any, wanted: str) -> None:
+    """Refuse an argument unless the condition holds."""
+    if not holds:
+        raise InputError(f"{name}={value!r} is not usable. Give {wanted}.")
+
+
+def require_whole(name: str, value: Any, least: int) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+    require(whole, name, value, f"a whole number of at least {least}")
+
+
+def require_share(name: str, value: Any) -> None:
+    """Refuse anything but a number strictly between 0 and 1."""
+    require(isinstance(value, Real) and 0 < float(value) < 1, name, value, "a number in (0, 1)")
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """Return the random numbers of a seed."""
+    require_whole("seed", seed, 0)
+    return np.random.default_rng(seed)

@@ -1,0 +1,140 @@
+"""Goodness of fit: does the network look like those that its fit draws?"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jwsbm.analysis.checks import generator, require, require_whole
+from jwsbm.analysis.pairs import edge_keys, find, missing_keys
+from jwsbm.analysis.rates import Edges
+from jwsbm.analysis.sample import from_fit
+from jwsbm.analysis.table import aligned
+from jwsbm.layer import Layer
+from jwsbm.network import Network
+from jwsbm.result import Fit
+
+_LEVEL = 0.05
+_GRID = np.linspace(0, 1, 201)
+
+
+class Check(NamedTuple):
+    """One statistic, the range of the middle 95% of the samples, and how rare the observed one is.
+
+    The "shape" of a quantity is the Kolmogorov–Smirnov distance from its mean distribution.
+    """
+
+    layer: str
+    quantity: str
+    statistic: str
+    observed: float
+    low: float
+    high: float
+    p_value: float
+
+
+@dataclass(frozen=True, repr=False)
+class Goodness:
+    """The result of `goodness_of_fit`. It prints as a table."""
+
+    checks: tuple[Check, ...]
+    samples: int
+
+    @property
+    def misfits(self) -> tuple[Check, ...]:
+        """The checks with a p-value below 0.05."""
+        return tuple(check for check in self.checks if check.p_value < _LEVEL)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as JSON data."""
+        return {"samples": self.samples, "checks": [check._asdict() for check in self.checks]}
+
+    def __repr__(self) -> str:
+        rows = [["Quantity", "Statistic", "Observed", "95% of samples", "p", ""]]
+        layers = len({check.layer for check in self.checks}) > 1
+        for layer, quantity, statistic, observed, low, high, p in self.checks:
+            figures = [
+                f"{observed:.4g}",
+                f"{low:.4g} to {high:.4g}",
+                f"{p:.2f}",
+                "*" * (p < _LEVEL),
+            ]
+            rows.append([f"{layer}: " * layers + quantity, statistic, *figures])
+        count = f"{len(self.misfits)} of {len(self.checks)} statistics"
+        verdict = f"{count} (*) are unlike those of {self.samples} networks drawn from the fit."
+        return "\n".join([*aligned(rows, 2), "", verdict])
+
+
+def goodness_of_fit(fit: Fit, samples: int = 100, seed: int = 0) -> Goodness:
+    """Compare the network's degrees, strengths and weights with those of samples from its fit.
+
+    Each has its mean, standard deviation, greatest value and shape checked; text has only its
+    shape. Pairs that are missing from the network are removed from the samples too.
+
+    >>> import jwsbm
+    >>> matrix = np.random.default_rng(0).lognormal(size=(20, 20))
+    >>> result = goodness_of_fit(jwsbm.fit(matrix, k=2, weights="normal"))
+    >>> ("weight", "shape") in [(check.quantity, check.statistic) for check in result.misfits]
+    True
+    """
+    require(isinstance(fit, Fit), "fit", type(fit).__name__, "the result of jwsbm.fit")
+    require_whole("samples", samples, 2)
+    rng, terms = generator(seed), [Edges(fit, layer) for layer in fit.layers]
+    observed = _quantities(fit, fit.network)
+    grids = {key: np.quantile(x, _GRID, method="nearest") for key, x in observed.items() if len(x)}
+    rows = {key: [_summary(observed[key], grid)] for key, grid in grids.items()}
+    for _ in range(samples):
+        drawn = _quantities(fit, from_fit(rng, fit, terms))
+        for key, grid in grids.items():
+            rows[key].append(_summary(drawn[key], grid))
+    checks = []
+    for (at, quantity, text), own in rows.items():
+        table, name = np.array(own), fit.layers[at].name
+        for statistic, x in zip(("mean", "sd", "greatest"), table.T, strict=False):
+            p = min(2 * min((x >= x[0]).mean(), (x <= x[0]).mean()), 1)
+            checks += [] if text else [_check(name, quantity, statistic, x, p)]
+        x = np.abs(table[:, 3:] - table[:, 3:].mean(0)).max(1)
+        checks.append(_check(name, quantity, "shape", x, (x >= x[0]).mean()))
+    return Goodness(tuple(checks), samples)
+
+
+def _check(layer: str, quantity: str, statistic: str, x: np.ndarray, p: float) -> Check:
+    low, high = np.quantile(x[1:], [_LEVEL / 2, 1 - _LEVEL / 2], method="nearest").tolist()
+    return Check(layer, quantity, statistic, float(x[0]), low, high, float(p))
+
+
+def _summary(x: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Return the mean, s.d. and maximum, then the shares below and up to each point of the grid."""
+    x = np.sort(x) if len(x) else np.zeros(1)
+    shares = np.r_[np.searchsorted(x, grid, "left"), np.searchsorted(x, grid, "right")] / len(x)
+    unit = np.abs(x).max() or 1  # a heavy tail can draw weights whose squares overflow
+    return np.r_[unit * (x / unit).mean(), unit * (x / unit).std(), x[-1], shares]
+
+
+def _quantities(fit: Fit, network: Network) -> dict[tuple[int, str, bool], np.ndarray]:
+    """Return the values to compare, by layer, name and whether they are codes of text."""
+    found = {}
+    for at, (layer, data) in enumerate(zip(network.layers, fit.network.layers, strict=True)):
+        keys = edge_keys(network, layer)
+        seen = find(np.sort(missing_keys(network, data)), keys) < 0
+        if fit.layers[at].rate_posterior is not None:
+            for way, sums in _by_vertex(network, layer, seen).items():
+                found[at, f"{way}degree", False] = sums
+        for model in fit.layers[at].weights:
+            x, real = (
+                next(c.values for c in own.weights if c.name == model.name) for own in (layer, data)
+            )
+            known = seen & (find(np.sort(edge_keys(network, data)[np.isnan(real)]), keys) < 0)
+            found[at, model.name, model.categories is not None] = x[known]
+            if model.categories is None:
+                whose = f" ({model.name})" * (len(fit.layers[at].weights) > 1)
+                for way, sums in _by_vertex(network, layer, np.where(known, x, 0)).items():
+                    found[at, f"{way}strength{whose}", False] = sums
+    return found
+
+
+def _by_vertex(network: Network, layer: Layer, values: np.ndarray) -> dict[str, np.ndarray]:
+    out, into = (np.bincount(end, values, network.n) for end in (layer.source, layer.target))
+    if network.bipartite:
+        return {"row ": out[: network.rows], "column ": into[network.rows :]}
+    return {"out-": out, "in-": into} if network.directed else {"": out + into}

@@ -1,0 +1,107 @@
+"""How well a fit predicts held-out pairs, beside a model without groups."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jwsbm.analysis.holdout import HeldOut, Split
+from jwsbm.analysis.predictor import Predictor
+from jwsbm.families import Posterior, encode
+from jwsbm.layer import Column
+from jwsbm.result import Fit
+
+_LEAST = 1e-12  # keeps the log score finite where training had no edge, or no non-edge
+
+
+class Measured(NamedTuple):
+    """One measure of one layer's edges (`weight` is None), or of one of its weights."""
+
+    layer: str
+    weight: str | None
+    measure: str
+    value: float
+    baseline: float
+
+
+def measures(fit: Fit, split: Split) -> Iterator[Measured]:
+    """Yield every measure that the held-out pairs allow."""
+    for at, (layer, test) in enumerate(zip(fit.layers, split.held_out, strict=True)):
+        if len(test.source) and (layer.rate_posterior is not None or np.ptp(test.is_edge * 1)):
+            for measure, values in _of_edges(fit, split, at).items():
+                yield Measured(layer.name, None, measure, *values)
+        for predictor, column, rows in _tested_weights(fit, at, test):
+            for measure, values in _of_weights(predictor, column, test, rows).items():
+                yield Measured(layer.name, column.name, measure, *values)
+
+
+def log_scores(fit: Fit, split: Split) -> np.ndarray:
+    """Return the terms of the log probability of all that was held out, edges and weights."""
+    terms = []
+    for at, test in enumerate(split.held_out):
+        p = Predictor(fit, at).probability(test.source, test.target)
+        own = test.stands_for * _log_chance(_corrected(p, split), test.is_edge)
+        for predictor, column, rows in _tested_weights(fit, at, test):
+            ends = test.source[rows], test.target[rows]
+            own[rows] += predictor.log_density(*ends, column.values[rows])
+        terms.append(own)
+    return np.concatenate(terms)
+
+
+def _tested_weights(
+    fit: Fit, at: int, test: HeldOut
+) -> Iterator[tuple[Predictor, Column, np.ndarray]]:
+    fitted = [model.name for model in fit.layers[at].weights]
+    for column in test.weights:
+        rows = np.flatnonzero(~np.isnan(column.values))
+        if len(rows) and column.name in fitted:
+            yield Predictor(fit, at, column.name), column, rows
+
+
+def _of_edges(fit: Fit, split: Split, at: int) -> dict[str, tuple[float, float]]:
+    from sklearn.metrics import roc_auc_score
+
+    test, training = split.held_out[at], split.training.layers[at]
+    density = len(training.source) / max(split.training.pairs - len(training.missing[0]), 1)
+    p = Predictor(fit, at).probability(test.source, test.target)
+    p, constant = _corrected(p, split), _corrected(np.array(density), split)
+
+    def mean(values: np.ndarray) -> float:
+        return float(np.average(values, weights=test.stands_for))
+
+    found = {"mse": (mean((p - test.is_edge) ** 2), mean((constant - test.is_edge) ** 2))}
+    if 0 < test.is_edge.sum() < len(p):
+        found["auc"] = float(roc_auc_score(test.is_edge, p, sample_weight=test.stands_for)), 0.5
+    scores = mean(_log_chance(p, test.is_edge)), mean(_log_chance(constant, test.is_edge))
+    return found | {"log_score": scores}
+
+
+def _of_weights(
+    predictor: Predictor, column: Column, test: HeldOut, rows: np.ndarray
+) -> dict[str, tuple[float, float]]:
+    ends, x = (test.source[rows], test.target[rows]), column.values[rows]
+    columns = predictor.network.layers[predictor.layer].weights
+    seen = next(other.values for other in columns if other.name == column.name)
+    seen, encoding = seen[~np.isnan(seen)], predictor.model.posterior.encoding
+    if column.categories is None:
+        errors = (predictor.mean(*ends) - x) ** 2, (seen.mean() - x) ** 2
+    else:
+        errors = predictor.likeliest(*ends) != x, np.bincount(seen.astype(int)).argmax() != x
+    found = {"mse" if column.categories is None else "error_rate": errors}
+
+    statistics, _, prior = encode(encoding, seen)
+    pooled = Posterior(encoding, prior + [np.broadcast_to(t, seen.shape).sum() for t in statistics])
+    scores = predictor.log_density(*ends, x), pooled.log_density(x, 0)
+    possible = np.isfinite(scores).all(0)
+    if possible.any():
+        found["log_score"] = scores[0][possible], scores[1][possible]
+    found["outside_support"] = ~possible, ~possible
+    return {name: (float(a.mean()), float(b.mean())) for name, (a, b) in found.items()}
+
+
+def _corrected(p: np.ndarray, split: Split) -> np.ndarray:
+    return p * split.odds_factor / (1 - p + p * split.odds_factor)
+
+
+def _log_chance(p: np.ndarray, is_edge: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(np.where(is_edge, p, 1 - p), _LEAST))
