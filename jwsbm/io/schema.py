@@ -245,8 +245,8 @@ def _unpack_posterior(
     encoding, tau = Encoding.from_json(entry["encoding"], families), folder.get("tau", rows, None)
     if not encoding.family.built_in and encoding.family.size != tau.shape[1]:
         raise InputError(
-            f"The family {encoding.family.name!r} had {tau.shape[1]} statistics in the fit, but the "
-            f"one given has {encoding.family.size}. Pass the family that the fit used."
+            f"The family {encoding.family.name!r} had {tau.shape[1]} statistics in the fit, but "
+            f"the one given has {encoding.family.size}. Pass the family that the fit used."
         )
     return Posterior(encoding, tau)
 

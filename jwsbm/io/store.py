@@ -88,8 +88,8 @@ def _read(stream: Any, families: tuple[Family, ...]) -> Fit:
             if header["format_version"] > VERSION:
                 raise InputError(
                     f"The fit has format version {header['format_version']}, from jwsbm "
-                    f"{header.get('written_by', '?')!r}, and jwsbm {__version__} reads up to version "
-                    f"{VERSION}. Upgrade jwsbm."
+                    f"{header.get('written_by', '?')!r}, and jwsbm {__version__} reads up to "
+                    f"version {VERSION}. Upgrade jwsbm."
                 )
             arrays = {name[:-4]: _array(archive, name) for name in archive.namelist()}
         for version in range(header["format_version"], VERSION):

@@ -41,7 +41,7 @@ def evidence(fit: Fit) -> Scene:
     near = [(points[np.abs(points[:, 0] - own) <= 2], own) for points, own in curves]
     panels = [_curves(whole, 78, fit.log_evidence, "log evidence (nats)")]
     if 0 < np.ptp(np.vstack([p for p, _ in near])[:, 1]) < np.ptp(list(gains.values())) / 3:
-        panels.append(_curves(near, 392, 0.0, "less that of this fit (nats)"))
+        panels.append(_curves(near, 392, 0.0, "relative to this fit (nats)"))
     width = 22 + 314 * len(panels)
     sides = [(BLUE, "first side"), (ORANGE, "second side")] * fit.network.bipartite
     panels.append(legend(78, 238, [*sides, (None, f"Ring: this fit, K = {fit.k}")]))
@@ -71,7 +71,7 @@ def weights(view: View) -> Scene:
     r, s = fit.labels[source], fit.labels[target]
     bundle = r * k + s if fit.network.directed else np.minimum(r, s) * k + np.maximum(r, s)
     counts = np.bincount(bundle, minlength=k * k)
-    filled = np.count_nonzero(counts)
+    filled = int(np.count_nonzero(counts))
     shown = np.sort(np.argsort(-counts, kind="stable")[: min(filled, _MOST_PANELS)])
     cuts, places, axis = _bins(view, x)
     columns = min(len(shown), 6 if len(shown) > 16 else 4 if len(shown) > 9 else 3)
@@ -96,8 +96,8 @@ def weights(view: View) -> Scene:
         box = 20 + step * (at % columns), 44 + (height + 38) * (at // columns), step - 16, height
         panels.append(Panel(box, axis, Axis(0, top), marks, "open"))
     bottom = 34 + (height + 38) * math.ceil(len(shown) / columns)
-    which = f"The {len(shown)} largest of {filled:,} bundles" if filled > len(shown) else "Bundles"
-    remark = f"{which}, with their numbers of edges."
+    remark = f"The {len(shown)} largest of {filled:,} bundles. " * (filled > len(shown))
+    remark += "In brackets: the number of edges."
     entries = [
         (_BAR_COLOUR, "observed"),
         (INK, f"fitted {short(weight.family, 40)}"),

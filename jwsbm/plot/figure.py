@@ -53,7 +53,8 @@ def _mark(axes: Axes, panel: Panel, mark: Mark, depth: float) -> None:
         axes.text(mark.x, mark.y, mark.text, color=mark.colour, **style)
     elif isinstance(mark, Dots):
         style |= {"facecolors": mark.colour, "edgecolors": mark.outline, "linewidths": 0.8}
-        axes.scatter(*np.transpose(mark.centres), s=(2 * mark.radius) ** 2, marker="o", **style)
+        x, y = np.transpose(mark.centres)
+        axes.scatter(x, y, s=(2 * mark.radius) ** 2, marker="o", **style)
     elif isinstance(mark, Lines):
         style |= {"colors": mark.colour, "linewidths": mark.width}
         axes.add_collection(LineCollection(mark.paths, **style), autolim=False)

@@ -28,17 +28,21 @@ def groups(view: View) -> Scene:
     places, largest = _places(view)
     radii = np.maximum(largest * np.sqrt(fit.sizes / fit.sizes.max()), min(largest, 6.0))
 
+    # Where every pair is an edge, the density says nothing.
+    complete = view.model.rate_posterior is None and view.weight and scale.categories is None
+    sizes, sized_by = (strength, "size of the mean") if complete else (density, "density")
+    widest = sizes[r, s].max(initial=0) or 1.0
     marks: list[Mark] = []
     for a, b in zip(r[strongest], s[strongest], strict=True):
-        width = 0.5 + min(4.0, largest / 4) * density[a, b] / density[r, s].max()
+        width = 0.8 + min(4.0, largest / 4) * sizes[a, b] / widest
         colour = hexadecimal(colours[a, b])
         marks += _link(places[a], places[b], radii[b], colour, width, fit.network.directed)
     for group in np.flatnonzero(fit.sizes):
         fill = rgb(WHITE)[0] if fit.network.bipartite else colours[group, group]
         marks.append(Dots([places[group]], radii[group], hexadecimal(fill), INK))
-        size = min(9.0, 1.3 * radii[group])
-        marks.append(Label(*places[group], str(group), size=size, colour=legible_on(fill)))
-    remarks = ["Area: group size. Width: density."]
+        (x, y), size = places[group], min(9.0, 1.3 * radii[group])
+        marks.append(Label(x, y, str(group), size=size, colour=legible_on(fill)))
+    remarks = [f"Area: vertices. Width: {sized_by}."]
     remarks[0] += "" if fit.network.bipartite else " Fill: within the group."
     remarks += [f"The {len(strongest)} strongest of {len(r):,} bundles."] * (
         len(r) > len(strongest)

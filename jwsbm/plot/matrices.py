@@ -6,7 +6,6 @@ import numpy as np
 
 from jwsbm.plot.scales import (
     BLUES,
-    CATEGORIES,
     MISSING,
     SEQUENTIAL,
     Scale,
@@ -68,7 +67,8 @@ def adjacency(view: View, bins: int | None = None) -> Scene:
     rows, columns = _Side.of(order[:split], n, bins), _Side.of(order[split:], n, bins)
     pixels, scale, meaning, entries = _cells(view, rows, columns)
     ratio = float(np.clip(len(rows.order) / len(columns.order), 0.35, 1 / 0.35))
-    width, height = _SIDE * min(1, 1 / ratio), _SIDE * min(1, ratio)
+    longer = _SIDE * (1 if 0.7 < ratio < 1.4 else 1.15)
+    width, height = longer * min(1, 1 / ratio), longer * min(1, ratio)
     x, y = columns.axis(fit, width)._replace(upright=True), rows.axis(fit, height)
     left, top = max(y.room() + 14, 30), 46
     wide, tall = x.end, y.end
@@ -130,8 +130,7 @@ def _cells(
         pixels = rgb(f"{WHITE} {_EDGE}")[(edges > 0).astype(int)]
         entries.insert(0, (_EDGE, "edge"))
     else:
-        coded = categories is not None and not binned
-        scale = Scale(0, 1, CATEGORIES, categories=categories) if coded else Scale.of(shown)
+        scale = view.typical()[1] if categories is not None and not binned else Scale.of(shown)
         pixels = scale.colours(shown)
     unknown = 2 * (missing + gaps) > pairs
     pixels[unknown] = rgb(MISSING)
@@ -146,7 +145,7 @@ def _cells(
 def bundles(view: View) -> Scene:
     """Return the bundles' density and mean weight, side by side."""
     block, density = np.ix_(view.down, view.across), view.model.density
-    density = np.where(view.model.edges < 0.01, 0 * density, density)
+    density = np.where(view.model.edges < 0.5, 0 * density, density)
     parts = []
     if view.weight is None or view.model.rate_posterior is not None:
         seen = density[block][density[block] > 0]
@@ -173,14 +172,15 @@ def bundles(view: View) -> Scene:
         panels.append(Panel((left, 50, width, height), axes[1], y, marks))
         panels.append(scale.key((left + width + 10, 50, 9, max(height, 60)), ""))
     bottom = 50 + max(height + 40, 120 if parts[-1][1].categories else 76)
-    entries = [(WHITE, "no edge"), *[(MISSING, "no observed pair")] * bool(unobserved.any())]
+    entries = [(WHITE, "no edge")] * bool((density[block] == 0).any())
+    entries += [(MISSING, "no observed pair")] * bool(unobserved.any())
     panels.append(legend(44, bottom, entries))
     return Scene(max(step * len(parts), 300), bottom + 20, f"Bundles{view.where}", panels)
 
 
 def _numbers(matrix: np.ndarray, pixels: np.ndarray, cell: float) -> list[Label]:
     texts = {at: number(value, 2) for at, value in np.ndenumerate(matrix) if value == value}
-    size = min([8.0, *((cell - 2) / length(text, 1) for text in texts.values())])
+    size = min([8.0, *((cell - 5) / length(text, 1) for text in texts.values())])
     return [
         Label(s + 0.5, r + 0.5, text, size=size, colour=legible_on(pixels[r, s]))
         for (r, s), text in texts.items()
@@ -200,7 +200,7 @@ def membership(fit: Fit) -> Scene:
     x = x if x.ticks else Axis(0, n, ticks(0, n, whole=True), "vertices, by group and certainty")
     y = Axis(k, 0, spaced(np.arange(k) + 0.5, range(k), 10 * k / height), "group")
     doubtful = int((chances < 0.9).sum())
-    remark = f"{doubtful:,} of {n:,} vertices have a probability below 0.9 in their group."
+    remark = f"Vertices with a probability below 0.9 in their group: {doubtful:,} of {n:,}."
     bottom = 32 + height + (x.room() + 16 if x.upright else 42)
     panels = [
         Panel((44, 32, width, height), x, y, [Image(scale.colours(shares))]),

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jwsbm.plot.scene import (
-    FAINT,
     INK,
     WHITE,
     Axis,
@@ -23,8 +22,8 @@ from jwsbm.plot.scene import (
     short,
 )
 
-# Viridis (van der Walt and Smith), with the heavy end dark.
-SEQUENTIAL = "#fde725 #addc30 #5ec962 #28ae80 #21918c #2c728e #3b528b #472d7b #440154"
+# After viridis (van der Walt and Smith): the heavy end is dark, and the yellow shows on white.
+SEQUENTIAL = "#ecd81c #addc30 #5ec962 #28ae80 #21918c #2c728e #3b528b #472d7b #440154"
 # The middle is not white, because white is a non-edge and 0 is a weight.
 DIVERGING = "#173f87 #3f7fbf #9cc6df #f3e9bd #f5ad6b #d95f32 #96151f"
 BLUES = "#ffffff #c5dbee #6aa9d4 #2470b0 #0a2f66"
@@ -102,13 +101,26 @@ def span(values: np.ndarray, tail: float = 0.005) -> tuple[float, float]:
 
 
 class Scale(NamedTuple):
-    """A map from values to colours. With `log`, the ends are logarithms."""
+    """A map from values to colours. With `log`, the ends are logarithms.
+
+    A scale of categories has their names in the order of the palette, and each code's place there.
+    """
 
     low: float
     high: float
     palette: str
     log: bool = False
     categories: Sequence[str] | None = None
+    places: Sequence[int] = ()
+
+    @classmethod
+    def of_categories(cls, names: Sequence[str], codes: np.ndarray) -> "Scale":
+        """Give the commonest categories a colour each, and the last colour to the others."""
+        counts = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=len(names))
+        order, most = np.argsort(-counts, kind="stable"), len(CATEGORIES.split())
+        shown = [names[code] for code in order]
+        shown = shown if len(shown) <= most else [*shown[: most - 1], "other"]
+        return cls(0, 1, CATEGORIES, False, shown, np.minimum(order.argsort(), most - 1).tolist())
 
     @classmethod
     def of(cls, values: np.ndarray, palette: str = SEQUENTIAL) -> "Scale":
@@ -125,8 +137,7 @@ class Scale(NamedTuple):
     def colours(self, values: np.ndarray) -> np.ndarray:
         """Return RGB bytes. NaN is white."""
         if self.categories is not None:
-            codes = np.minimum(np.nan_to_num(values), len(rgb(CATEGORIES)) - 1)
-            found = rgb(CATEGORIES)[codes.astype(int)]
+            found = rgb(self.palette)[np.take(self.places, np.nan_to_num(values).astype(int))]
         else:
             with np.errstate(all="ignore"):
                 share = ((np.log10(values) if self.log else values) - self.low) / self._width
@@ -137,8 +148,7 @@ class Scale(NamedTuple):
         """Return the colour bar, or the list of categories."""
         left, top, _, _ = box
         if self.categories is not None:
-            colours, names = CATEGORIES.split(), [short(name, 11) for name in self.categories]
-            names = names if len(names) <= len(colours) else [*names[: len(colours) - 1], "other"]
+            colours, names = self.palette.split(), [short(name, 11) for name in self.categories]
             marks: list[Mark] = []
             for row, (colour, name) in enumerate(zip(colours, names, strict=False)):
                 marks += _swatch(left, top + 6 + 14 * row, colour, name)
@@ -171,5 +181,5 @@ def legend(left: float, top: float, entries: Sequence[tuple[str | None, str]]) -
 def _swatch(x: float, y: float, colour: str | None, text: str) -> list[Mark]:
     if colour is None:
         return [Label(x, y, text, "left", 8)]
-    outline = MISSING if colour in (WHITE, FAINT) else "none"
+    outline = MISSING if colour == WHITE else "none"
     return [Shapes([rectangle(x, y - 4, 8, 8)], colour, outline), Label(x + 12, y, text, "left", 8)]

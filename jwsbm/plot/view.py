@@ -7,7 +7,7 @@ import numpy as np
 from jwsbm.analysis.pairs import position
 from jwsbm.layer import Layer
 from jwsbm.parameters import LayerModel, WeightModel
-from jwsbm.plot.scales import CATEGORIES, Scale
+from jwsbm.plot.scales import Scale
 from jwsbm.plot.scene import short
 from jwsbm.result import Fit
 
@@ -68,7 +68,7 @@ class View(NamedTuple):
 
     def typical(self) -> tuple[np.ndarray, Scale, str]:
         """Return each bundle's mean weight or likeliest category, a scale, and a name for it."""
-        assert self.weight is not None
+        assert self.weight is not None and self.values is not None
         some, categories = self.weight.count >= 0.5, self.weight.categories
         if categories is None:
             mean = np.where(some, self.weight.mean, np.nan)
@@ -77,7 +77,7 @@ class View(NamedTuple):
             return mean, Scale.of(mean[self.bundles]), f"mean {self.name}"
         codes = np.arange(len(categories))[:, None]
         best = self.weight.posterior.log_density(codes, np.arange(some.size)).argmax(0)
-        scale = Scale(0, 1, CATEGORIES, categories=categories)
+        scale = Scale.of_categories(categories, self.values)
         return np.where(some, best.reshape(some.shape), np.nan), scale, f"likeliest {self.name}"
 
 

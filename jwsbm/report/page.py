@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import inspect
 import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -33,9 +34,9 @@ def render(fit: Fit, command: str | None = None) -> str:
     True
     """
     views = [
-        View.of(fit, layer.name if len(fit.layers) > 1 else None, weight)
+        View.of(fit, layer.name, weight.name if weight else None)
         for layer in fit.layers
-        for weight in [weight.name for weight in layer.weights] or [None]
+        for weight in layer.weights or (None,)
     ]
     groups, *others = summary.tables(fit)
     families = [table for table in others if table[1][0] == "family"]
@@ -68,7 +69,7 @@ def render(fit: Fit, command: str | None = None) -> str:
 
 
 _MEMBERSHIP = "Each column is a vertex. One with a single dark cell is certain of its group."
-_ADJACENCY = "Each cell is a pair of vertices. Groups are numbered along the top and the right."
+_ADJACENCY = "Vertices are sorted by group, numbered at the top and right, and then by degree."
 _BUNDLES = (
     "A bundle is all the pairs from one group to another. Its density is the share of them that "
     "are edges."
@@ -102,10 +103,7 @@ def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> 
 
 
 def _figure(scene: Scene, caption: str) -> str:
-    return (
-        f'<figure><div class="scroll">{svg.draw(scene)}</div>{_element("figcaption", caption)}'
-        "</figure>\n"
-    )
+    return f"<figure>{svg.draw(scene)}{_element('figcaption', caption)}</figure>\n"
 
 
 def _folded(title: str, body: str) -> str:
@@ -125,15 +123,19 @@ def _in_plain_words(fit: Fit, view: View) -> list[str]:
         return lines
     kinds = Counter(motif.kind for motif in classify_motifs(fit))
     meanings = {
-        "assortative": "more strongly tied within than between (assortative)",
-        "disassortative": "more strongly tied between than within (disassortative)",
-        "core-periphery": "a core and its periphery",
+        "assortative": "assortative (stronger within the groups than between them)",
+        "disassortative": "disassortative (stronger between the groups than within them)",
+        "core-periphery": "core–periphery (strongest within one group, weakest within the other)",
     }
-    found = [f"{kinds[kind]:,} {words}" for kind, words in meanings.items() if kinds[kind]]
+    found = [
+        f"{kinds[kind]:,} {'is' if kinds[kind] == 1 else 'are'} {words}"
+        for kind, words in meanings.items()
+        if kinds[kind]
+    ]
     if found and kinds.total() == 1:
         lines.append(f"The two groups are {meanings[next(iter(kinds))]}{view.where}.")
     elif found:
-        lines.append(f"Of the {kinds.total():,} pairs of groups{view.where}: {'; '.join(found)}.")
+        lines.append(f"Of the {kinds.total():,} pairs of groups{view.where}, {'; '.join(found)}.")
     return lines
 
 
@@ -224,11 +226,11 @@ def _assumed(fit: Fit) -> list[str]:
         if missing
         else "No pair is missing: one without an edge was observed, and is a non-edge."
     )
-    own = ["degrees"] * fit.degree_corrected + ["levels"] * bool(
-        fit.options.get("strength_corrected")
-    )
-    given = f"the groups and {' and '.join(own)}" if own else "the groups"
-    lines.append(f"Each vertex has one group. Pairs are independent, given {given} of their ends.")
+    lines.append("Each vertex has one group, and pairs are independent given their ends' groups.")
+    if fit.degree_corrected:
+        lines.append("Each vertex also has its own propensity for edges.")
+    if fit.options.get("strength_corrected"):
+        lines.append("Each vertex also has its own level in the weights.")
     if fit.group_names:
         lines.append("Known labels were given, and the groups were fitted around them.")
     if fit.method == "vb":
@@ -238,8 +240,6 @@ def _assumed(fit: Fit) -> list[str]:
 
 def _call(fit: Fit) -> str:
     """Return the call that makes the fit, from the record of its options."""
-    import inspect
-
     from jwsbm.search.fit import fit as fitter
 
     defaults = {name: one.default for name, one in inspect.signature(fitter).parameters.items()}
