@@ -10,30 +10,57 @@ from jwsbm._version import __version__
 from jwsbm.errors import InputError
 
 if TYPE_CHECKING:
+    from jwsbm import analysis, core, datasets, families, plot, report
+    from jwsbm.analysis import cross_validate, sample
+    from jwsbm.estimator import WSBM
+    from jwsbm.families import Family, check_family, family
+    from jwsbm.io.read import read
+    from jwsbm.io.store import load
     from jwsbm.network import Network
+    from jwsbm.result import Fit
+    from jwsbm.search.fit import fit
 
 _HOMES = {
-    "Network": "network",
     "Family": "families",
-    "family": "families",
-    "check_family": "families",
     "Fit": "result",
-    "fit": "search.fit",
-    "read": "io.read",
-    "load": "io.store",
-    "cross_validate": "analysis.validate",
-    "sample": "analysis.sample",
+    "Network": "network",
     "WSBM": "estimator",
+    "check_family": "families",
+    "cross_validate": "analysis",
+    "family": "families",
+    "fit": "search.fit",
+    "load": "io.store",
+    "read": "io.read",
+    "sample": "analysis",
 }
-_MODULES = ("analysis", "core", "datasets", "families", "plot")
 
-__all__ = ["InputError", "Network", "__version__"]
+__all__ = [
+    "WSBM",
+    "Family",
+    "Fit",
+    "InputError",
+    "Network",
+    "__version__",
+    "analysis",
+    "check_family",
+    "core",
+    "cross_validate",
+    "datasets",
+    "families",
+    "family",
+    "fit",
+    "load",
+    "plot",
+    "read",
+    "report",
+    "sample",
+]
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"jwsbm.{_HOMES[name]}"), name)
-    if name in _MODULES:
+    if name in __all__:
         return import_module(f"jwsbm.{name}")
     raise AttributeError(f"module 'jwsbm' has no attribute {name!r}")
 

@@ -323,6 +323,10 @@ class Network:
         integers = any(isinstance(name, (int, np.integer)) for name in self.names)
         return not integers or self.names == list(range(self.n))
 
+    def spell(self, *vertices: int) -> str:
+        """Return a vertex or a pair, given by number, as messages name it."""
+        return " → ".join(str(self.names[vertex]) for vertex in vertices)
+
     def describe(self) -> str:
         """Return the network's size and kind in a phrase."""
         size = f"{self.n:,}" if self.rows is None else f"{self.rows:,} × {self.n - self.rows:,}"

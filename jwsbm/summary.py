@@ -144,6 +144,7 @@ def tables(fit: "Fit") -> list[Table]:
     across = np.flatnonzero(fit.group_sides == fit.network.bipartite)
     corner = "from \\ to" if fit.network.directed else "group"
     for title, matrix in matrices[:_MOST_MATRICES]:
+        matrix = np.where(abs(matrix) < 1e-9 * np.nan_to_num(abs(matrix)).max(), 0, matrix)
         cells = [[str(r), *(_number(matrix[r, s]) for s in across)] for r in down]
         found.append((title, [corner, *map(str, across)], cells))
     if len(fit.evidence_by_family) > 1:

@@ -1,3 +1,6 @@
+import os
+import sys
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 import pytest
@@ -10,3 +13,26 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the real networks are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def yardstick(shared):
+    """An independent implementation of the default model's score, kept with the networks."""
+    spec = spec_from_file_location("yardstick", shared / "tools" / "yardstick.py")
+    sys.modules["yardstick"] = module = module_from_spec(spec)
+    exec(compile(Path(spec.origin).read_text(), spec.origin, "exec"), vars(module))
+    return module
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Commands run by the tests keep their compiled code out of the user's cache."""
+    os.environ["JWSBM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def x64():
+    import jax
+
+    with jax.enable_x64(True):
+        yield

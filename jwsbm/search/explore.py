@@ -121,6 +121,8 @@ class Search:
         for shape in rungs if restarts != 0 else ():
             if not self.runner.cost.fits(sum(shape)) or (behind == 2 and not self.targets.listed):
                 break
+            if not self.targets.listed and sum(shape) < len(self.leader().sides):
+                continue
             before = self.leader().bound
             self._start_at(shape, restarts, 1 if len(rungs) == 1 else 1 / 4)
             # Many weak groups can be invisible to a fit with few.
@@ -170,17 +172,28 @@ class Search:
                 patience = 3 if seconds < 1e-3 else 1 if spare else 0.5
             else:
                 patience = min(4 + gains, 12) if seconds < 1e-3 else min(2 + gains, 6)
+            last = idle + 1 == round(patience * effort)
             if idle >= round(patience * effort):
                 return
             if runner.work > budget:
                 self.exhausted = idle == 0
                 return
             self.announce(f"Splitting and merging, K = {k}", budget - runner.work)
-            self.attempt(self._proposals(leader, int(np.clip(0.05 / seconds, 4, 24))))
+            proposals = list(self._proposals(leader, int(np.clip(0.05 / seconds, 4, 24))))
+            if last and leader.shape in self.targets:
+                proposals += self._every_split(leader, int(np.clip(0.1 / seconds, 2, 2 * k)))
+            self.attempt(proposals)
             new = self.leader()
             reached = new.shape in self.targets and leader.shape not in self.targets
             gained = reached or new.bound > leader.bound + self.margin
             gains, idle = gains + gained, 0 if gained else idle + 1
+
+    def confirm(self, restarts: int | None) -> None:
+        """Where moves led to a K at which nothing started, see whether starts there agree."""
+        shape = self.leader().shape
+        affordable = self.runner.cost.seconds(sum(shape)) < 5e-3
+        if self.start_bounds and shape not in self.start_bounds and max(shape) > 1 and affordable:
+            self._start_at(shape, restarts, 1 / 4)
 
     def finish(self) -> None:
         """Fit the neighbouring K where that is affordable, and converge the leader closely."""
@@ -253,6 +266,15 @@ class Search:
                 yield self._moves_of(leader).shaken()
             elif neighbours:
                 yield self._towards(leader, neighbours[0])
+
+    def _every_split(self, leader: Run, count: int) -> Iterator[Start | None]:
+        """Yield two splits of each group, the largest first, so that chance overlooks none."""
+        moves = Moves(leader, self.signals, self.rng)
+        for group in np.repeat(np.argsort(-leader.mu.sum(0)), 2)[:count]:
+            side = [int(leader.sides[group])]
+            larger = shape_of(np.r_[leader.sides, side])
+            free = larger in self.targets and larger in self._neighbours(leader.shape)
+            yield moves.changed([] if free else side, side, group)
 
     def _towards(self, run: Run, shape: Shape) -> Start | None:
         change = np.subtract(shape, run.shape)

@@ -18,10 +18,16 @@ class Moves:
         self._labels = run.mu.argmax(1)
         self._sizes = np.bincount(self._labels, minlength=len(run.sides))
         self._splits = np.zeros(len(run.sides), int)
+        self._inner_turn = rng.integers(2)
         self._inner: dict[int, np.ndarray] = {}
 
-    def changed(self, removals: list[int], additions: list[int]) -> Start | None:
-        """Remove a group from each side in `removals`, and split one on each in `additions`."""
+    def changed(
+        self, removals: list[int], additions: list[int], chosen: int | None = None
+    ) -> Start | None:
+        """Remove a group from each side in `removals`, and split one on each in `additions`.
+
+        The `chosen` group is split, if it is still there.
+        """
         mu, sides = self.run.mu.copy(), self.run.sides
         kept, touched = np.ones(len(sides), bool), np.zeros(len(sides), bool)
         for side in removals:
@@ -33,7 +39,8 @@ class Moves:
             if not able.any():
                 return None
             # Each group has its turn, larger ones sooner.
-            turn = (self._splits + self._rng.random(len(sides))) / np.sqrt(self._sizes + 1)
+            turn = (self._splits + self._rng.random(len(sides))) / (self._sizes + 1)
+            turn[np.arange(len(sides)) == chosen] = -1
             group = int(np.where(able, turn, np.inf).argmin())
             split[group] = True
             members = np.flatnonzero(
@@ -105,13 +112,13 @@ class Moves:
         if len(members) < 3:
             return np.arange(len(members)) == 1
         bipartite = self.run.sides.any()
-        if turn % 3 == 1 and not bipartite and self._signals.all:
+        if turn % 3 == self._inner_turn and not bipartite and self._signals.all:
             if enlarged or group not in self._inner or turn % 2 == 0:
                 points = self._inner_vectors(members)
                 self._inner.update({} if enlarged else {group: points})
             else:
                 points = self._inner[group]
-        elif turn and rng.random() < 0.5:
+        elif turn > 1 and rng.random() < 0.6:
             totals = self._signals.totals
             values = totals[members, rng.integers(totals.shape[1] > 1, totals.shape[1])]
             half = values > np.quantile(values, rng.uniform(0.1, 0.9))

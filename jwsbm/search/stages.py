@@ -85,6 +85,7 @@ class Stages:
                 break
             search = self._again(search, search.runner.method, fresh=False)
             search.improve(share=0.3)
+        search.confirm(options.restarts)
         search.finish()
         assert self.latest is not None
         return self.latest

@@ -154,9 +154,7 @@ def _variable(
     if asked is None:
         families = candidates(x, column.categories is not None)
     else:
-        families = _holding(
-            asked, column, x, lambda i: " → ".join(str(network.names[e[i]]) for e in ends)
-        )
+        families = _holding(asked, column, x, lambda i: network.spell(*(end[i] for end in ends)))
     if options.strength_corrected:
         families = _with_levels(families, column, asked is None)
     dequantise = options.dequantise

@@ -1,0 +1,71 @@
+"""One timed process of the speed benchmark: worker.py TOOL EDGES.npz K REPEATS OUT.npz.
+
+It imports nothing of the benchmark, so that the system's Python can run it for graph-tool. The
+clock runs from the arrays in memory to the labels; the first repeat also pays for the imports.
+"""
+
+import resource
+import sys
+import time
+from typing import Any
+
+import numpy as np
+
+
+def jwsbm(edges: Any, k: int, seed: int) -> np.ndarray:
+    """The default fit with normal weights."""
+    import jwsbm
+
+    arrays = edges["source"], edges["target"], edges["weight"]
+    network = jwsbm.Network.from_edges(*arrays, int(edges["n"]), bool(edges["directed"]))
+    return jwsbm.fit(network, k, "normal", seed=seed).labels
+
+
+def graph_tool(edges: Any, k: int, seed: int) -> np.ndarray:
+    """The same K, a real-normal edge covariate and no degree correction."""
+    from graph_tool import Graph, inference, seed_rng
+
+    seed_rng(seed + 1)
+    np.random.seed(seed)
+    graph = Graph(directed=bool(edges["directed"]))
+    graph.add_vertex(int(edges["n"]))
+    graph.add_edge_list(np.c_[edges["source"], edges["target"]])
+    weight = graph.new_edge_property("double", vals=edges["weight"])
+    state = inference.minimize_blockmodel_dl(
+        graph,
+        state_args={"recs": [weight], "rec_types": ["real-normal"], "deg_corr": False},
+        multilevel_mcmc_args={"B_min": k, "B_max": k},
+    )
+    return np.array(state.get_blocks().a)
+
+
+def leiden(edges: Any, k: int, seed: int) -> np.ndarray:
+    """Modularity with igraph's defaults, on the edges alone: it takes no negative weights."""
+    import random
+
+    import igraph
+
+    random.seed(seed)
+    graph = igraph.Graph(int(edges["n"]), np.c_[edges["source"], edges["target"]])
+    return np.array(graph.community_leiden(objective_function="modularity").membership)
+
+
+def peak_bytes() -> float:
+    """Return this process's peak memory. On Linux, `ru_maxrss` can be the parent's."""
+    try:
+        with open("/proc/self/status") as status:
+            return 1024.0 * int(next(line for line in status if "VmHWM" in line).split()[1])
+    except OSError:
+        return float(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+
+
+if __name__ == "__main__":
+    tool, path, groups, repeats, out = sys.argv[1:]
+    run = {"jwsbm": jwsbm, "graph-tool": graph_tool, "leiden": leiden}[tool]
+    data, seconds, labels, peaks = dict(np.load(path)), [], [], []
+    for repeat in range(int(repeats)):
+        begun = time.perf_counter()
+        labels.append(run(data, int(groups), repeat))
+        seconds.append(time.perf_counter() - begun)
+        peaks.append(peak_bytes())
+    np.savez(out, seconds=seconds, labels=labels, peak=peaks[0])

@@ -1,0 +1,48 @@
+"""The command line. Nothing heavy is imported until a command needs it."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from jwsbm.cli.parser import parse
+from jwsbm.errors import InputError
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 0, 1 for bad input, or 130 after Ctrl-C."""
+    try:
+        if argv is None:
+            for stream in (sys.stdout, sys.stderr):
+                stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        args = parse(sys.argv[1:] if argv is None else argv)
+        # The cache is a global setting of JAX, so a program that calls this keeps its own.
+        args.owns_process = argv is None
+        from jwsbm.cli import commands
+
+        status = getattr(commands, args.command)(args)
+        sys.stdout.flush()
+        return status or 0
+    except KeyboardInterrupt:
+        print("jwsbm: interrupted. Nothing was written.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except MemoryError:
+        return _fail("Out of memory. Use fewer groups, --method vb or a part of the network.")
+    except (InputError, OSError) as error:
+        return _fail(str(error))
+    except Exception as error:
+        if os.environ.get("JWSBM_DEBUG"):
+            raise
+        first = str(error).partition("\n")[0]
+        return _fail(f"{type(error).__name__}: {first} (JWSBM_DEBUG=1 shows where it arose.)")
+
+
+def _fail(message: str) -> int:
+    from jwsbm.summary import printable
+
+    print(f"jwsbm: {printable(message)}", file=sys.stderr)
+    return 1

@@ -1,0 +1,167 @@
+"""What each command does."""
+
+import json
+import shlex
+import sys
+import textwrap
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import jwsbm
+from jwsbm.cli import INTERRUPTED
+from jwsbm.cli.cache import compilation_cache
+from jwsbm.cli.model import fit_options
+from jwsbm.errors import InputError
+from jwsbm.io import atomic, write
+from jwsbm.io import info as reading
+from jwsbm.io.arguments import read_from_arguments
+from jwsbm.summary import finding, printable
+
+if TYPE_CHECKING:
+    from jwsbm.result import Fit
+
+
+def info(args: Namespace) -> None:
+    """Say how a file is read."""
+    network = read_from_arguments(args)
+    print(json.dumps(reading.info(network), indent=2) if args.json else _described(network))
+
+
+def fit(args: Namespace) -> int:
+    """Fit a file and write the results."""
+    out = args.out or f"{Path(args.file).name.removesuffix('.gz').rsplit('.', 1)[0]}-jwsbm"
+    write.check_writable(out)
+    network = read_from_arguments(args)
+    options = fit_options(args, network)
+    if not args.quiet:
+        print(_described(network), end="\n\n", flush=True)
+    with compilation_cache(args.owns_process):
+        result = jwsbm.fit(network, **options, progress=sys.stderr.isatty() and not args.quiet)
+        unfinished = result.stopped == "interrupted"
+        # An unfinished fit does not take the place of earlier results.
+        out = Path(out, "unfinished") if unfinished and Path(out, "fit.npz").exists() else out
+        written = write.write_results(result, out, _command(args), report=not args.no_report)
+    if not args.quiet:
+        print(f"{result}\n\nWrote {', '.join(path.name for path in written)} in {out}")
+    if unfinished:
+        print(f"jwsbm: interrupted. The best fit so far is in {out}.", file=sys.stderr)
+    return INTERRUPTED * unfinished
+
+
+def demo(args: Namespace) -> int:
+    """Fit the network of Les Misérables."""
+    if args.out:
+        write.check_writable(args.out)
+    print(
+        "The characters of Les Misérables, weighted by the chapters they share (Knuth, 1993).\n",
+        flush=True,
+    )
+    with compilation_cache(args.owns_process):
+        result = jwsbm.fit(jwsbm.datasets.load("les_miserables"), progress=sys.stderr.isatty())
+        print(*finding(result), "", sep="\n")
+        for group, names in enumerate(result.groups):
+            print(
+                textwrap.fill(
+                    f"Group {group}: {', '.join(sorted(names))}", 96, subsequent_indent="    "
+                )
+            )
+        if args.out:
+            write.write_results(result, args.out, _command(args))
+            print(f"\nThe report is {Path(args.out, 'report.html')}")
+    return INTERRUPTED * (result.stopped == "interrupted")
+
+
+def validate(args: Namespace) -> None:
+    """Cross-validate a model."""
+    network = read_from_arguments(args)
+    options = fit_options(args, network) | {"trials": args.trials, "share": args.share}
+    print(_described(network), end="\n\n", flush=True, file=sys.stderr if args.json else sys.stdout)
+    with compilation_cache(args.owns_process):
+        result = jwsbm.cross_validate(
+            network, both_directions=not args.ordered_pairs, progress=sys.stderr.isatty(), **options
+        )
+    print(json.dumps(result.to_dict(), indent=2) if args.json else result)
+
+
+def predict(args: Namespace) -> None:
+    """Write a table of predictions."""
+    from jwsbm import analysis
+    from jwsbm.io.vertices import read_pairs
+
+    asked = (args.pairs, args.pair, args.likely, args.surprising, args.new_vertices)
+    if sum(one is not None for one in asked) != 1:
+        raise InputError("Give one of PAIRS, --pair, --likely, --surprising and --new-vertices.")
+    _check_outputs(args.out)
+    fits = [_load(path, args.weights) for path in (args.fit, *args.average)]
+    network, where = fits[0].network, {"layer": args.layer, "weight": args.weight_column}
+    table: dict[str, Any]
+    if args.new_vertices:
+        how = {"bipartite": True} if network.bipartite else {"directed": network.directed}
+        new = analysis.assign(fits[0], jwsbm.read(args.new_vertices, **how))
+        table = {"vertex": new.names, "group": new.labels, "probability": new.mu.max(1)}
+    elif args.likely is not None:
+        table = analysis.likely_edges(fits, args.likely, layer=args.layer)._asdict()
+    elif args.surprising is not None:
+        table = analysis.surprising_edges(fits, args.surprising, **where)._asdict()
+    else:
+        ends = (
+            read_pairs(args.pairs) if args.pairs else list(map(list, zip(*args.pair, strict=True)))
+        )
+        table = {"source": ends[0], "target": ends[1]}
+        table["probability"] = analysis.predict_edge(fits, *ends, layer=args.layer)
+        layer = next((one for one in fits[0].layers if one.name == args.layer), fits[0].layers[0])
+        if layer.weights or args.weight_column:
+            table["weight"] = analysis.predict_weight(fits, *ends, **where)
+            if table["weight"].dtype.kind == "f":
+                table["low"], table["high"] = analysis.predict_interval(
+                    fits, *ends, args.probability, **where
+                )
+    write.write_table(table, args.out or sys.stdout)
+
+
+def sample(args: Namespace) -> None:
+    """Write a drawn network, or check a fit against many."""
+    from jwsbm import analysis
+
+    _check_outputs(args.out, args.labels)
+    stored = _load(args.fit, args.weights) if args.fit else None
+    if stored is None and (args.check or args.sizes is None):
+        raise InputError(
+            "Give a stored fit" + ("." if args.check else ", or --sizes and the parameters.")
+        )
+    if stored is not None and args.check:
+        print(analysis.goodness_of_fit(stored, seed=args.seed))
+        return
+    drawn = analysis.sample(
+        stored,
+        sizes=[args.sizes] if np.isscalar(args.sizes) else args.sizes,
+        density=args.density,
+        weights=args.weights[-1] if args.weights and stored is None else None,
+        parameters=dict(args.parameter) if args.parameter else None,
+        directed=args.directed,
+        seed=args.seed,
+    )
+    write.write_edges(drawn, args.out or sys.stdout)
+    if args.labels:
+        write.write_table({"vertex": drawn.names, "group": drawn.labels}, args.labels)
+
+
+def _described(network: jwsbm.Network) -> str:
+    return "\n".join(map(printable, reading.describe(network).split("\n")))
+
+
+def _command(args: Namespace) -> str:
+    return shlex.join(["jwsbm", *args.words])
+
+
+def _check_outputs(*paths: str | None) -> None:
+    for path in filter(None, paths):
+        atomic.probe(Path(path).parent, [Path(path).name])
+
+
+def _load(path: str, families: list[str]) -> "Fit":
+    stored = Path(path, "fit.npz") if Path(path).is_dir() else path
+    return jwsbm.load(stored, [jwsbm.families.resolve(spec) for spec in families])

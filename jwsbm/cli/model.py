@@ -1,0 +1,228 @@
+"""The flags that describe a model, and the arguments of `jwsbm.fit` that they stand for."""
+
+import argparse
+import sys
+from typing import Any
+
+from jwsbm.errors import InputError
+from jwsbm.network import Network
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for every option of `jwsbm.fit`."""
+    add = parser.add_argument_group("the model").add_argument
+    add(
+        "--k",
+        "-k",
+        type=_groups,
+        help="groups: 4, a range 2:12 (with 12), or 3,5 for two sides (default: chosen by evidence)",
+    )
+    add(
+        "--weights",
+        metavar="NAME",
+        action="append",
+        help="family of the weights, such as normal, poisson or mymodule:name; NAME,NAME to compare; COLUMN=NAME for one column or layer (default: chosen by evidence)",
+    )
+    add(
+        "--alpha",
+        metavar="A",
+        type=_alpha,
+        help="0 for weights only, up to 1 for edges only, or auto (default: both in full)",
+    )
+    add(
+        "--degree-corrected",
+        nargs="?",
+        choices=("yes", "auto"),
+        metavar="auto",
+        help="give each vertex its own propensity for edges; with auto, if the evidence prefers it",
+    )
+    add(
+        "--strength-corrected",
+        action="store_true",
+        help="give each vertex its own level in the weights",
+    )
+    add(
+        "--ties",
+        metavar="TIES",
+        help="bundles that share parameters: within-between, symmetric, or a map such as a,b/b,c",
+    )
+    add(
+        "--group-sizes",
+        choices=("learned", "equal"),
+        default="learned",
+        help="prior on the groups' sizes",
+    )
+    add(
+        "--dequantise",
+        action=argparse.BooleanOptionalAction,
+        help="score the unit interval about each whole weight (default: where families compete)",
+    )
+    add = parser.add_argument_group(
+        "data on the vertices, from a table whose first column names them"
+    ).add_argument
+    add("--attributes", metavar="TABLE", help="attributes that may follow the groups")
+    add(
+        "--attribute",
+        metavar="NAME[=FAMILY]",
+        action="append",
+        help="a column of that table to use (default: all)",
+    )
+    add("--known", metavar="TABLE", help="fixed labels of some vertices")
+    add(
+        "--known-column",
+        metavar="NAME",
+        help="their column (default: group, label, or the only one)",
+    )
+    add("--start", metavar="TABLE", help="labels to start from, such as an earlier labels.csv")
+    add = parser.add_argument_group("the search").add_argument
+    add(
+        "--method",
+        choices=("auto", "vb", "bp"),
+        default="auto",
+        help="variational Bayes or belief propagation",
+    )
+    add(
+        "--effort",
+        metavar="E",
+        type=float,
+        default=1.0,
+        help="more is slower and better; 0 makes no splits or merges (default: 1)",
+    )
+    add("--restarts", metavar="R", type=int, help="starts at each K")
+    add(
+        "--seed",
+        metavar="S",
+        type=int,
+        default=0,
+        help="the same seed gives the same result (default: 0)",
+    )
+    add(
+        "--max-iterations",
+        metavar="N",
+        type=int,
+        default=500,
+        help="the longest single run (default: 500)",
+    )
+    add(
+        "--precision",
+        choices=("auto", "mixed", "single", "double"),
+        default="auto",
+        help="the number types",
+    )
+    add(
+        "--devices",
+        metavar="N",
+        type=lambda text: int(text) if text.isdigit() else text,
+        help="shard the edges over N devices, or all",
+    )
+
+
+def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
+    """Return the keyword arguments of `jwsbm.fit`."""
+    if isinstance(args.k, tuple) and not network.bipartite:
+        raise InputError("--k A,B is for the two sides of --bipartite. For a range, write A:B.")
+    for flag, table in (("attribute", "attributes"), ("known_column", "known")):
+        if getattr(args, flag) and not getattr(args, table):
+            raise InputError(f"--{flag.replace('_', '-')} needs its table. Give --{table} as well.")
+    same = "k alpha strength_corrected group_sizes dequantise method effort restarts seed max_iterations precision devices"
+    options = {name: getattr(args, name) for name in same.split()}
+    options["weights"] = _families(args.weights or ["auto"])
+    options["degree_corrected"] = {None: False, "yes": True, "auto": "auto"}[args.degree_corrected]
+    mapped = args.ties and "/" in args.ties
+    options["ties"] = (
+        [[c.strip() for c in row.split(",")] for row in args.ties.split("/")]
+        if mapped
+        else args.ties
+    )
+    if args.attributes:
+        table = _vertex_table(args.attributes, network)
+        chosen = dict(spec.partition("=")[::2] for spec in args.attribute or ()) or dict.fromkeys(
+            table, ""
+        )
+        options["attributes"] = {
+            name: _column(table, name, args.attributes, "--attribute") for name in chosen
+        }
+        options["attribute_families"] = {name: family for name, family in chosen.items() if family}
+    for name, column in (("known", args.known_column), ("start", None)):
+        if path := getattr(args, name):
+            options[name] = _labels(_vertex_table(path, network), column, path)
+    return options
+
+
+def _groups(text: str) -> Any:
+    def one(part: str) -> int | range:
+        low, colon, high = part.partition(":")
+        if colon and int(high) < int(low):
+            raise argparse.ArgumentTypeError(f"the range {part} is empty; write {high}:{low}")
+        return range(int(low), int(high) + 1) if colon else int(low)
+
+    try:
+        parts = () if text == "auto" else tuple(map(one, text.split(",")))
+        if len(parts) > 2:
+            raise ValueError
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not usable; write 4, 2:12 or 3,5") from None
+    return parts if len(parts) == 2 else parts[0] if parts else None
+
+
+def _alpha(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to 1, or auto") from None
+
+
+def _families(specs: list[str]) -> Any:
+    by_column: dict[str | None, list[str]] = {}
+    for spec in specs:
+        column, families = spec.split("=", 1) if "=" in spec.partition(":")[0] else (None, spec)
+        by_column.setdefault(column, []).extend(
+            [families] if "=" in families else families.split(",")
+        )
+    chosen = {column: own if len(own) > 1 else own[0] for column, own in by_column.items()}
+    if None in chosen and len(chosen) > 1:
+        raise InputError(
+            "Give every --weights a column, as in COLUMN=NAME, or give none of them one."
+        )
+    return chosen.get(None, chosen)
+
+
+def _vertex_table(path: str, network: Network) -> dict[str, dict[str, str]]:
+    """Read a table of vertices, leaving out the rows of those that are not in the network."""
+    from jwsbm.io.vertices import read_vertex_table
+
+    table, names = read_vertex_table(path), set(map(str, network.names))
+    listed = {vertex for column in table.values() for vertex in column}
+    if not listed & names:
+        raise InputError(
+            f"{path} names no vertex of the network, whose names look like {network.names[0]!r}. "
+            "Put the vertices' names in its first column."
+        )
+    if others := sorted(listed - names):
+        print(
+            f"{path}: left out {len(others):,} vertices that are not in the network, such as {others[0]!r}.",
+            file=sys.stderr,
+        )
+    return {
+        title: {v: x for v, x in column.items() if v in names} for title, column in table.items()
+    }
+
+
+def _column(table: dict[str, dict[str, str]], name: str, path: str, flag: str) -> dict[str, str]:
+    if name not in table:
+        raise InputError(f"{path} has no column {name!r}. Give {flag} one of {', '.join(table)}.")
+    return table[name]
+
+
+def _labels(table: dict[str, dict[str, str]], name: str | None, path: str) -> dict[str, Any]:
+    usual = [title for title in table if title.lower() in ("group", "label")] or list(table)
+    if name is None and len(usual) > 1 and usual == list(table):
+        raise InputError(
+            f"{path} has several columns: {', '.join(table)}. Title one 'group', or give --known-column."
+        )
+    column = _column(table, name or usual[0], path, "--known-column")
+    labels = {
+        vertex: label for vertex, label in column.items() if label not in ("NA", "NaN", "nan")
+    }
+    numbers = all(label.isdecimal() and label == str(int(label)) for label in labels.values())
+    return {vertex: int(label) for vertex, label in labels.items()} if numbers else labels

@@ -1,0 +1,78 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from planted import nmi, plant, tiny
+
+from jwsbm import InputError, core
+
+TRUTH = np.arange(24) % 3
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("degree_corrected", [False, True])
+def test_a_traced_problem_has_the_hosts_bound(x64, directed, degree_corrected):
+    network = plant(np.arange(60) % 2, (0.06, 0.02), (1, 0), directed=directed, hidden=0.02)
+    mu, options = (
+        np.random.default_rng(0).dirichlet([1, 1], 60),
+        {"degree_corrected": degree_corrected, "alpha": 0.4},
+    )
+
+    @jax.jit
+    def traced(*arrays):
+        return core.bound(
+            core.from_edges(*arrays[:3], n=60, directed=directed, missing=arrays[3], **options), mu
+        )
+
+    expected = jax.jit(core.bound)(core.from_network(network, dtype=float, **options), mu)
+    found = traced(network.source, network.target, network.weight, network.missing)
+    assert found == pytest.approx(float(expected), abs=1e-7)
+
+
+def test_gradients_in_the_weights_alpha_and_priors_match_differences(x64):
+    network, rng = tiny(True), np.random.default_rng(0)
+    mu = rng.dirichlet([1, 1], 6)
+
+    @jax.jit
+    def bound(at):
+        return core.bound(core.from_edges(network.source, network.target, n=6, **at), mu)
+
+    at = {
+        "weight": network.weight,
+        "alpha": 0.3,
+        "weight_prior": np.array([0.1, 2, 1.5]),
+        "existence_prior": np.array([1.0, 3]),
+    }
+    slopes = jax.jit(jax.grad(bound))(at)
+    for name, value in at.items():
+        nudge = 1e-6 * rng.normal(size=np.shape(value))
+        change = bound(at | {name: value + nudge}) - bound(at | {name: value - nudge})
+        assert np.sum(2 * nudge * slopes[name]) == pytest.approx(float(change), rel=1e-5)
+
+
+def test_one_vmap_covers_networks_k_and_restarts():
+    networks = [plant(TRUTH, (1, 1), (3, 0), seed=seed) for seed in range(2)]
+    arrays = [
+        np.stack([getattr(one, part) for one in networks])
+        for part in ("source", "target", "weight")
+    ]
+    keys = jax.random.split(jax.random.key(0), 24)
+
+    def runs(source, target, weight):
+        problem = core.from_edges(source, target, weight, n=24)
+        restarts = jax.vmap(lambda key, k: core.run(problem, key, k, 4).state, (0, None))
+        return jax.vmap(restarts, (None, 0))(keys, jnp.arange(1, 5))
+
+    states = jax.jit(jax.vmap(runs))(*arrays)
+    assert states.mu.dtype == states.bound.dtype == np.float32
+    for bounds, mu in zip(np.asarray(states.bound), np.asarray(states.mu), strict=True):
+        k, restart = np.unravel_index(bounds.argmax(), bounds.shape)
+        assert k + 1 == 3
+        assert nmi(mu[k, restart].argmax(1), TRUTH) == 1
+
+
+def test_arrays_of_the_wrong_shape_are_refused():
+    with pytest.raises(InputError, match="one length"):
+        core.from_edges([0, 1], [1], None, n=2)
+    with pytest.raises(InputError, match="3 entries"):
+        core.from_edges([0, 1], [1, 2], jnp.ones(2), n=3, weight_prior=jnp.ones(2))
