@@ -74,7 +74,7 @@ def weights(view: View) -> Scene:
     filled = int(np.count_nonzero(counts))
     shown = np.sort(np.argsort(-counts, kind="stable")[: min(filled, _MOST_PANELS)])
     cuts, places, axis = _bins(view, x)
-    columns = min(len(shown), 6 if len(shown) > 16 else 4 if len(shown) > 9 else 3)
+    columns = 6 if len(shown) > 16 else 3 if len(shown) == 3 else math.ceil(len(shown) ** 0.5)
     step = min(612 / columns, 230)
     height, panels = 0.5 * step, []
     while len(axis.ticks) > 2 and len(axis.ticks) * (axis.room() + 4) > step - 14:
