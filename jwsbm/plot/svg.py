@@ -1,12 +1,12 @@
 """A scene as SVG. The report uses this, since importing matplotlib outlasts a small fit."""
 
 import base64
-import struct
-import zlib
+import io
 from html import escape
 from typing import Any
 
 import numpy as np
+import PIL.Image
 
 from jwsbm.plot.scene import INK, SIZE, Dots, Image, Label, Lines, Mark, Panel, Scene
 
@@ -78,14 +78,9 @@ def _png(pixels: np.ndarray) -> str:
     # A viewer that ignores image-rendering blurs between pixels, so cells are made several wide.
     for axis in (0, 1):
         pixels = pixels.repeat(max(160 // pixels.shape[axis], 1), axis)
-    # Importing Pillow for this would double the report's cost. Each row starts with filter 0.
-    height, width, _ = pixels.shape
-    rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))
-    header = b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0)
-    picture = b"\x89PNG\r\n\x1a\n"
-    for chunk in (header, b"IDAT" + zlib.compress(rows.tobytes()), b"IEND"):
-        picture += struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-    return base64.b64encode(picture).decode()
+    picture = io.BytesIO()
+    PIL.Image.fromarray(pixels).save(picture, "png")
+    return base64.b64encode(picture.getvalue()).decode()
 
 
 def _frame(panel: Panel) -> list[str]:
