@@ -1,6 +1,7 @@
 """The choice of α by held-out prediction. The evidence cannot choose it: α changes its scale."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -24,38 +25,54 @@ def choose_alpha(
 
     `refit(training, alpha=..., ...)` fits with the user's options, other than those given.
     """
-    weighted = any(layer.weights for layer in network.layers)
-    sparse = any(
+    if not any(layer.weights for layer in network.layers) or not any(
         0 < len(layer.source) < network.pairs - len(layer.missing[0]) for layer in network.layers
-    )
-    if not (weighted and sparse):
+    ):
         return None, {}
     split = hold_out(network, seed=seed)
     joint = refit(split.training, alpha=None)
-    posteriors = {
-        f"{layer.name}/{model.name}": model.posterior
-        for layer in joint.layers
-        for model in layer.weights
-    }
-    if not posteriors:
+    if joint.family is None:
         return None, {}
-    settled = {
-        "k": joint.k,
-        "weights": {name: posterior.family for name, posterior in posteriors.items()},
-        "dequantise": any(posterior.encoding.dequantised for posterior in posteriors.values()),
-        "degree_corrected": joint.degree_corrected,
-        "method": joint.method,
-    }
-    fits = (
-        refit(split.training, alpha=alpha, start=joint, restarts=2, effort=0, **settled)
-        for alpha in CANDIDATES
+    warm = {"start": joint, "restarts": 2, "effort": 0} | _choices(joint)
+    terms = np.array(
+        [log_scores(refit(split.training, alpha=a, **warm), split) for a in CANDIDATES]
     )
-    terms = np.array([log_scores(fit, split) for fit in fits])
-    # A weight outside the family's support says nothing about α.
-    terms = np.where(np.isfinite(terms).all(0), terms, 0)
-    gains = terms - terms[0]
-    clear = gains.sum(1) > _STANDARD_ERRORS * np.sqrt((gains**2).sum(1))
+    best = _clear_winner(terms)
+    if best and (len(joint.evidence_by_k) > 1 or joint.comparisons):
+        # Any α discounts the data, so it will choose fewer groups than it was just given. It has
+        # to win as it would be fitted.
+        terms[best] = log_scores(refit(split.training, alpha=CANDIDATES[best]), split)
+        best *= _clear_winner(terms[[0, best]])
     pairs = max(sum(float(test.stands_for.sum()) for test in split.held_out), 1)
     labels = ("None" if alpha is None else f"{alpha:g}" for alpha in CANDIDATES)
-    scores = dict(zip(labels, (terms.sum(1) / pairs).tolist(), strict=True))
-    return CANDIDATES[int(np.where(clear, gains.sum(1), 0).argmax())], scores
+    scores = (_comparable(terms).sum(1) / pairs).tolist()
+    return CANDIDATES[best], dict(zip(labels, scores, strict=True))
+
+
+def _choices(fit: Fit) -> dict[str, Any]:
+    """Return what a fit chose, as the options that fix it."""
+    posteriors = {
+        f"{layer.name}/{model.name}": model.posterior
+        for layer in fit.layers
+        for model in layer.weights
+    }
+    return {
+        "k": fit.k,
+        "weights": {name: posterior.family for name, posterior in posteriors.items()},
+        "dequantise": any(posterior.encoding.dequantised for posterior in posteriors.values()),
+        "degree_corrected": fit.degree_corrected,
+        "method": fit.method,
+    }
+
+
+def _clear_winner(terms: np.ndarray) -> int:
+    """Return the best row that clearly beats the first, or 0."""
+    terms = _comparable(terms)
+    gains = terms - terms[0]
+    clear = gains.sum(1) > _STANDARD_ERRORS * np.sqrt((gains**2).sum(1))
+    return int(np.where(clear, gains.sum(1), 0).argmax())
+
+
+def _comparable(terms: np.ndarray) -> np.ndarray:
+    # A weight outside the family's support says nothing about α.
+    return terms[:, np.isfinite(terms).all(0)]

@@ -25,7 +25,7 @@ def require_share(name: str, value: Any) -> None:
     require(isinstance(value, Real) and 0 < float(value) < 1, name, value, "a number in (0, 1)")
 
 
-def generator(seed: Any) -> np.random.Generator:
-    """Return the random numbers of a seed."""
+def generator(seed: Any, stream: int = 0) -> np.random.Generator:
+    """Return the random numbers of a seed. Its streams are independent."""
     require_whole("seed", seed, 0)
-    return np.random.default_rng(seed)
+    return np.random.default_rng([seed, stream])

@@ -69,7 +69,8 @@ def goodness_of_fit(fit: Fit, samples: int = 100, seed: int = 0) -> Goodness:
     """Compare the network's degrees, strengths and weights with those of samples from its fit.
 
     Each has its mean, standard deviation, greatest value and shape checked; text has only its
-    shape. Pairs that are missing from the network are removed from the samples too.
+    shape. Pairs that are missing from the network are removed from the samples too, and so is
+    the share of the weights that are gaps.
 
     >>> import jwsbm
     >>> matrix = np.random.default_rng(0).lognormal(size=(20, 20))
@@ -80,11 +81,11 @@ def goodness_of_fit(fit: Fit, samples: int = 100, seed: int = 0) -> Goodness:
     require(isinstance(fit, Fit), "fit", type(fit).__name__, "the result of jwsbm.fit")
     require_whole("samples", samples, 2)
     rng, terms = generator(seed), [Edges(fit, layer) for layer in fit.layers]
-    observed = _quantities(fit, fit.network)
+    observed = _quantities(rng, fit, fit.network)
     grids = {key: np.quantile(x, _GRID, method="nearest") for key, x in observed.items() if len(x)}
     rows = {key: [_summary(observed[key], grid)] for key, grid in grids.items()}
     for _ in range(samples):
-        drawn = _quantities(fit, from_fit(rng, fit, terms))
+        drawn = _quantities(rng, fit, from_fit(rng, fit, terms))
         for key, grid in grids.items():
             rows[key].append(_summary(drawn[key], grid))
     checks = []
@@ -111,7 +112,9 @@ def _summary(x: np.ndarray, grid: np.ndarray) -> np.ndarray:
     return np.r_[unit * (x / unit).mean(), unit * (x / unit).std(), x[-1], shares]
 
 
-def _quantities(fit: Fit, network: Network) -> dict[tuple[int, str, bool], np.ndarray]:
+def _quantities(
+    rng: np.random.Generator, fit: Fit, network: Network
+) -> dict[tuple[int, str, bool], np.ndarray]:
     """Return the values to compare, by layer, name and whether they are codes of text."""
     found = {}
     for at, (layer, data) in enumerate(zip(network.layers, fit.network.layers, strict=True)):
@@ -124,10 +127,11 @@ def _quantities(fit: Fit, network: Network) -> dict[tuple[int, str, bool], np.nd
             x, real = (
                 next(c.values for c in own.weights if c.name == model.name) for own in (layer, data)
             )
-            known = seen & (find(np.sort(edge_keys(network, data)[np.isnan(real)]), keys) < 0)
-            found[at, model.name, model.categories is not None] = x[known]
+            gaps = np.isnan(x) if layer is data else rng.random(len(x)) < np.isnan(real).mean()
+            known = seen & ~gaps
+            whose = f" ({model.name})" * (len(fit.layers[at].weights) > 1)
+            found[at, f"weight{whose}", model.categories is not None] = x[known]
             if model.categories is None:
-                whose = f" ({model.name})" * (len(fit.layers[at].weights) > 1)
                 for way, sums in _by_vertex(network, layer, np.where(known, x, 0)).items():
                     found[at, f"{way}strength{whose}", False] = sums
     return found

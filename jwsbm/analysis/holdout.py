@@ -71,7 +71,9 @@ def hold_out(
     >>> split.training.m, len(split.training.missing[0]), len(split.held_out[0].source)
     (72, 18, 18)
     """
-    network, rng = as_network(network), generator(seed)
+    network = as_network(network)
+    # Splitting a training network again with the same seed must not pick the same pairs.
+    rng = generator(seed, sum(len(layer.missing[0]) for layer in network.layers))
     require_share("share", share)
     limit = max(50_000, network.m) if max_non_edges is None else max_non_edges
     require(

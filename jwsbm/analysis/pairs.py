@@ -1,6 +1,6 @@
 """Pairs of vertices: finding them by name, drawing them, and the bundles that they may be in."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set, ValuesView
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,12 +46,9 @@ def numbered(network: Network, source: Any, target: Any) -> tuple[np.ndarray, np
     """Return the numbers of the ends, broadcast against each other."""
     ends = []
     for side, end in enumerate((source, target)):
-        if not hasattr(end, "shape"):
-            end = np.array(end, object)
-            flat = end.ravel().tolist()
-        else:
-            flat = np.asarray(end).ravel()
-        ends.append(network.index(flat, side).reshape(end.shape))
+        array = np.asarray(end) if hasattr(end, "shape") else _as_names(network, end)
+        flat = array.ravel().tolist() if array.dtype == object else array.ravel()
+        ends.append(network.index(flat, side).reshape(array.shape))
     try:
         first, second = np.broadcast_arrays(*ends)
     except ValueError:
@@ -60,6 +57,19 @@ def numbered(network: Network, source: Any, target: Any) -> tuple[np.ndarray, np
             "for each source, or a single vertex for either."
         ) from None
     return first, second
+
+
+def _as_names(network: Network, vertices: Any) -> np.ndarray:
+    """Return an array of objects. A tuple is one name if the network has such names."""
+    if isinstance(vertices, (Iterator, Set, ValuesView)):
+        vertices = list(vertices)
+    items = vertices if isinstance(vertices, list) else [vertices]
+    if any(isinstance(x, tuple) for x in items) and tuple in set(map(type, network.names)):
+        return np.fromiter(items, object).reshape(-1 if items is vertices else ())
+    names = np.array(vertices, object)
+    if names.size and isinstance(names.flat[0], (list, np.ndarray)):
+        raise InputError("The lists of vertices differ in length. Give one flat list.")
+    return names
 
 
 def are_pairs(network: Network, source: np.ndarray, target: np.ndarray) -> np.ndarray:

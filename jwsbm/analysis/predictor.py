@@ -16,7 +16,7 @@ from jwsbm.parameters import WeightModel
 from jwsbm.result import Fit
 
 Fits = Fit | Sequence[Fit]
-_HALVINGS = 48
+_HALVINGS = 40
 
 
 def listed(fit: Fits) -> list[Fit]:
@@ -152,28 +152,18 @@ class Predictor:
         """Return the least weight at which each pair's predictive distribution reaches q."""
         brackets = np.array([part.bracket(source, target, q) for part in self.weights])
         low, high = brackets[:, 0].min(0), brackets[:, 1].max(0)
-        rows = np.flatnonzero(low < high)
-        source, target, encoding = source[rows], target[rows], self.model.posterior.encoding
-        shares = self._shares(source, target)
+        supports = [part.model.posterior.encoding.support.values for part in self.weights]
 
-        def reaches(x: np.ndarray) -> np.ndarray:
-            each = np.array([part.cdf(source, target, x) for part in self.weights])
-            return (shares * each).sum(0) >= q
+        def reaches(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+            return self.cdf(source[rows], target[rows], x) >= q
 
-        # Halving on a scale that is logarithmic far out copes with heavy tails.
-        unit = 1e-6 * float(encoding.extent.spread)
-        below, above = np.arcsinh(np.clip([low[rows], high[rows]], -1e200, 1e200) / unit)
-        for _ in range(_HALVINGS if len(rows) else 0):
-            middle = (below + above) / 2
-            reached = reaches(unit * np.sinh(middle))
-            below, above = np.where(reached, below, middle), np.where(reached, middle, above)
-        found = unit * np.sinh(above)
-        if (values := encoding.support.values) is not None:
-            found = values[np.searchsorted((values[1:] + values[:-1]) / 2, found)]
-        elif all(is_discrete(part.model) for part in self.weights):
-            found = np.round(found)
-        high[rows] = found
-        return high
+        if all(values is not None for values in supports):
+            values = np.unique(np.concatenate(supports))
+            places = np.searchsorted(values, [low, high])
+            return values[_least_whole(lambda rows, at: reaches(rows, values[at]), *places)]
+        if all(is_discrete(part.model) for part in self.weights):
+            return _least_whole(reaches, *np.clip([low, high], -1e18, 1e18).astype(np.int64)) * 1.0
+        return _least_real(reaches, low, high, float(self.model.posterior.encoding.extent.spread))
 
     def _shares(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each fit's probability, given that the pair is an edge."""
@@ -186,3 +176,25 @@ class Predictor:
 def is_discrete(model: WeightModel) -> bool:
     """Return whether the model gives each weight a probability, not a density."""
     return model.posterior.family.discrete or model.posterior.encoding.dequantised
+
+
+def _least_whole(reaches: Callable[..., np.ndarray], low: np.ndarray, high: np.ndarray) -> Any:
+    while len(rows := np.flatnonzero(low < high)):
+        middle = (low[rows] + high[rows]) // 2
+        reached = reaches(rows, middle)
+        high[rows[reached]], low[rows[~reached]] = middle[reached], middle[~reached] + 1
+    return high
+
+
+def _least_real(
+    reaches: Callable[..., np.ndarray], low: np.ndarray, high: np.ndarray, spread: float
+) -> np.ndarray:
+    # Halving on a scale that is logarithmic far out copes with heavy tails.
+    rows, unit = np.flatnonzero(low < high), 1e-12 * spread
+    below, above = np.arcsinh(np.clip(np.array([low[rows], high[rows]]) / unit, -1e200, 1e200))
+    for _ in range(_HALVINGS if len(rows) else 0):
+        middle = (below + above) / 2
+        reached = reaches(rows, unit * np.sinh(middle))
+        below, above = np.where(reached, below, middle), np.where(reached, middle, above)
+    high[rows] = unit * np.sinh(above)
+    return high
