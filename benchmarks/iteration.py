@@ -57,7 +57,10 @@ def edge_pass(_: argparse.Namespace) -> str:
     own, limit = in_turns(
         lambda: compiled(advance)(*arguments), lambda: [(m @ mu).shape for m in matrices * 10]
     )
-    return f"An iteration: {own * 100:.0f} ms; SciPy's six products: {limit * 100:.0f} ms; {own / limit:.2f}×."
+    return (
+        f"An iteration: {own * 100:.0f} ms; SciPy's six products: {limit * 100:.0f} ms; "
+        f"{own / limit:.2f}×."
+    )
 
 
 def lanes(_: argparse.Namespace) -> str:
@@ -100,7 +103,8 @@ def command(args: argparse.Namespace) -> str:
 
         whole, plain, floor = in_turns(*map(process, (fit, [*fit, "--no-report"], ["-c", bare])))
     return (
-        f"jwsbm fit nfl2009.csv: {whole:.2f} s ({whole / floor:.1f}×); with --no-report {plain:.2f} s "
+        f"jwsbm fit nfl2009.csv: {whole:.2f} s ({whole / floor:.1f}×); with --no-report "
+        f"{plain:.2f} s "
         f"({plain / floor:.1f}×); JAX alone {floor:.2f} s."
     )
 
@@ -163,7 +167,10 @@ def defaults(args: argparse.Namespace) -> str:
     begun = time.perf_counter()
     fit = jwsbm.fit(args.data / "condmat_1999.csv")
     took = time.perf_counter() - begun
-    return f"condmat_1999: {took:.0f} s, K = {fit.k}, {fit.family}, {fit.log_evidence:,.0f} nats. {' '.join(fit.notes)}"
+    return (
+        f"condmat_1999: {took:.0f} s, K = {fit.k}, {fit.family}, {fit.log_evidence:,.0f} nats. "
+        f"{' '.join(fit.notes)}"
+    )
 
 
 PARTS = {f.__name__: f for f in (compilations, edge_pass, lanes, command, scaling, defaults)}

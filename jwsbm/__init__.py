@@ -11,7 +11,8 @@ from jwsbm.errors import InputError
 
 if TYPE_CHECKING:
     from jwsbm import analysis, core, datasets, families, plot, report
-    from jwsbm.analysis import cross_validate, sample
+    from jwsbm.analysis.sample import sample
+    from jwsbm.analysis.validate import cross_validate
     from jwsbm.estimator import WSBM
     from jwsbm.families import Family, check_family, family
     from jwsbm.io.read import read

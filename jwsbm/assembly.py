@@ -29,10 +29,10 @@ class Edges(NamedTuple):
 
 
 class Term(NamedTuple):
-    """One term, before it is stacked with its like. `count` is the row that counts its values."""
+    """One term, before it is stacked with its like. Row `counter` counts its values."""
 
-    count: int
-    index: list[int]
+    counter: int
+    rows: list[int]
     scale: Any
     prior: Any
     coefficient: Any
@@ -43,7 +43,7 @@ class Term(NamedTuple):
 class LayerTerms(NamedTuple):
     """Where one layer's statistics lie among the channels."""
 
-    count: int
+    edges: int
     existence: Existence | None
     pairs: int | None
     weights: list[Term]
@@ -98,8 +98,8 @@ def assemble(
     for at, part in enumerate(parts):
         if (exists := part.existence) is not None:
             prior = exists.prior if existence_prior is None else existence_prior
-            index = [part.count, len(channels)]
-            terms.append(Term(part.count, index, xp.ones(2), prior, on_edges, exists.log_partition))
+            index = [part.edges, len(channels)]
+            terms.append(Term(part.edges, index, xp.ones(2), prior, on_edges, exists.log_partition))
             parts[at] = part._replace(pairs=len(channels))
             channels.append(exists.unobserved)
             lefts.append(exists.left)
@@ -138,7 +138,8 @@ def _term(
     xp: Any, observed: Observed, count: int, free: int, coefficient: Any
 ) -> tuple[Term, list[Any]]:
     """Return a term and its varying statistics. A constant one is a multiple of the count."""
-    index, scale, varying = [], [], []
+    index, scale = [], []
+    varying: list[Any] = []
     for values in observed.encoded.statistics:
         index.append(free + len(varying) if values.ndim else count)
         scale.append(1.0 if values.ndim else values)
@@ -153,10 +154,10 @@ def _term(
 def _stacked(xp: Any, terms: list[Term]) -> tuple[Terms, ...]:
     alike: dict[tuple[Any, bool, int], list[Term]] = {}
     for term in terms:
-        alike.setdefault((term.log_partition, term.over_vertices, len(term.index)), []).append(term)
+        alike.setdefault((term.log_partition, term.over_vertices, len(term.rows)), []).append(term)
     return tuple(
         Terms(
-            xp.asarray([term.index for term in group], np.int32),
+            xp.asarray([term.rows for term in group], np.int32),
             xp.asarray([term.scale for term in group], float),
             xp.asarray([term.prior for term in group], float),
             xp.asarray([term.coefficient for term in group], float),

@@ -30,6 +30,7 @@ from jwsbm.inference import bp, layout, vb
 from jwsbm.inference.loop import Solution, solve
 from jwsbm.inference.operators import Dense, Listed
 from jwsbm.inference.problem import Problem, bound, ways
+from jwsbm.inference.starts import random_start, spectral_start
 from jwsbm.model import PADDING
 from jwsbm.network import Network
 
@@ -44,6 +45,7 @@ __all__ = [
     "random_start",
     "run",
     "solve",
+    "spectral_start",
     "vb",
 ]
 
@@ -150,16 +152,15 @@ def padding(k: Any, width: int) -> Int[Array, " width"]:
     return jnp.where(jnp.arange(width) < k, 0, PADDING)
 
 
-def random_start(key: Array, n: int, k: Any, width: int | None = None) -> Float[Array, "n width"]:
-    """Return memberships that put each vertex mostly in one of k groups, at random."""
-    width = k if width is None else width
-    hard = jax.nn.one_hot(jax.random.randint(key, (n,), 0, k), width)
-    return 0.9 * hard + 0.1 * (jnp.arange(width) < k) / k
-
-
 def run(problem: Problem, key: Array, k: Any, width: int | None = None, **options: Any) -> Solution:
-    """`solve` from a random start. Vmap it over keys for restarts, and, given a `width`, over k."""
-    mu = random_start(key, problem.model.n, k, width)
+    """`solve` from a spectral start, or for BP a random one.
+
+    Vmap it over keys for restarts and, given a `width`, over k.
+    """
+    if problem.links is None:
+        mu = spectral_start(problem, key, k, width)
+    else:
+        mu = random_start(key, problem.model.n, k, width)
     return solve(problem, mu, padding(k, mu.shape[1]), **options)
 
 

@@ -7,7 +7,6 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, check_random_state
 
 from jwsbm.convert import as_network
-from jwsbm.io import schema
 from jwsbm.search.fit import fit
 
 
@@ -96,21 +95,6 @@ class WSBM(ClusterMixin, BaseEstimator):
         self.k_, self.n_iter_ = self.result_.k, self.result_.iterations
         self.log_evidence_ = self.result_.log_evidence
         return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The built-in families hold closures, so the result is pickled in its stored form.
-        state = dict(super().__getstate__())
-        if (result := state.get("result_")) is not None:
-            models = [*result.attributes, *(w for layer in result.layers for w in layer.weights)]
-            used = [model.posterior.family for model in models]
-            own = [one for family in used for one in family.members or [family] if not one.built_in]
-            state["result_"] = (*schema.pack(result), tuple(own))
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "result_" in state:
-            state = state | {"result_": schema.unpack(*state["result_"])}
-        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

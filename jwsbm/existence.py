@@ -57,7 +57,7 @@ def existence(
     else:
         left, right = np.ones(n), np.full(n, 1.0 if directed else 0.5)
         pairs = n * (n - 1) // (1 if directed else 2)
-    pairs -= len(missing[0])
+    left, right, pairs = xp.asarray(left), xp.asarray(right), pairs - len(missing[0])
     if not 0 < m < pairs:
         return None
     density, log_base = m / pairs, 0.0

@@ -1,4 +1,4 @@
-"""What a fit learned about each layer, weight and attribute. Bundle (r, s) has the number r·K + s."""
+"""What a fit learned about each layer, weight and attribute. Bundle (r, s) is number r·K + s."""
 
 from dataclasses import dataclass
 from typing import Any

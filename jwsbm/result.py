@@ -173,7 +173,7 @@ class Fit:
         return predict_edge(self, source, target, **options)
 
     def predict_weight(self, source: Any, target: Any, **options: Any) -> np.ndarray:
-        """Return each pair's expected weight, were it an edge. See `jwsbm.analysis.predict_weight`."""
+        """Return each pair's weight, were it an edge. See `jwsbm.analysis.predict_weight`."""
         from jwsbm.analysis.predict import predict_weight
 
         return predict_weight(self, source, target, **options)
@@ -183,6 +183,11 @@ class Fit:
         from jwsbm.io.store import save
 
         save(self, path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from jwsbm.io.schema import pickled
+
+        return pickled(self)
 
     def __repr__(self) -> str:
         return summary.text(self)

@@ -179,7 +179,7 @@ def text(fit: "Fit") -> str:
 
 
 def printable(words: str) -> str:
-    """Return text with its control characters spelled out, so that a terminal does not obey them."""
+    """Return text with its control characters spelled out, so that no terminal obeys them."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in words)
 
 

@@ -46,7 +46,7 @@ def normal_evidence(x, pooled):
 
 
 def log_joint(network, labels, k, bundle=None):
-    """log p(network, labels), pair by pair. `bundle(r, s)` names the parameters that a pair uses."""
+    """log p(network, labels), pair by pair. `bundle(r, s)` names a pair's parameters."""
     labels, sides, total = np.asarray(labels), network.sides, 0.0
     bundle = bundle or (lambda r, s: (r, s) if network.directed else (min(r, s), max(r, s)))
     for layer in network.layers:

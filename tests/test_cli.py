@@ -262,12 +262,9 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_keeps_the_best_fit(edges, tmp_path):
         "4",
     ]
     command += ["--effort", "100000", "--no-report", "--out", tmp_path]
-    child = subprocess.Popen(
-        command,
-        stdout=subprocess.DEVNULL,
-        stderr=theirs,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    # A shell's background jobs ignore SIGINT, and a child would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=theirs)
     os.close(theirs)
     try:
         shown = b""

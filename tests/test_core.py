@@ -56,7 +56,7 @@ def test_one_vmap_covers_networks_k_and_restarts():
         np.stack([getattr(one, part) for one in networks])
         for part in ("source", "target", "weight")
     ]
-    keys = jax.random.split(jax.random.key(0), 24)
+    keys = jax.random.split(jax.random.key(0), 6)
 
     def runs(source, target, weight):
         problem = core.from_edges(source, target, weight, n=24)
@@ -69,6 +69,14 @@ def test_one_vmap_covers_networks_k_and_restarts():
         k, restart = np.unravel_index(bounds.argmax(), bounds.shape)
         assert k + 1 == 3
         assert nmi(mu[k, restart].argmax(1), TRUTH) == 1
+
+
+def test_keys_make_a_portfolio_that_finds_the_groups_of_a_sparse_network():
+    truth = np.arange(900) % 3
+    problem = core.from_network(plant(truth, (0.025, 0.006), (1, 0)))
+    keys = jax.random.split(jax.random.key(0), 8)
+    states = jax.jit(jax.vmap(lambda key: core.run(problem, key, 3, max_iterations=50).state))(keys)
+    assert nmi(np.asarray(states.mu)[np.argmax(states.bound)].argmax(1), truth) > 0.95
 
 
 def test_arrays_of_the_wrong_shape_are_refused():

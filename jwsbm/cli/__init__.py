@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command needs it."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 0, 1 for bad input, or 130 after Ctrl-C."""
     try:
         if argv is None:
+            gc.set_threshold(200_000)  # importing and tracing make many objects and few cycles
             for stream in (sys.stdout, sys.stderr):
                 stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
         args = parse(sys.argv[1:] if argv is None else argv)
@@ -23,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         status = getattr(commands, args.command)(args)
         sys.stdout.flush()
+        if argv is None:
+            gc.freeze()  # spares the interpreter a last collection on its way out
         return status or 0
     except KeyboardInterrupt:
         print("jwsbm: interrupted. Nothing was written.", file=sys.stderr)

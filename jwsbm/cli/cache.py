@@ -25,7 +25,7 @@ def compilation_cache(wanted: bool) -> Iterator[None]:
     """
     import jax
 
-    own = wanted and not jax.config.jax_compilation_cache_dir and _prepared(folder())
+    own = wanted and not jax.config.values["jax_compilation_cache_dir"] and _prepared(folder())
     if own:
         jax.config.update("jax_compilation_cache_dir", str(folder()))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

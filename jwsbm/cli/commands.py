@@ -13,7 +13,7 @@ import numpy as np
 import jwsbm
 from jwsbm.cli import INTERRUPTED
 from jwsbm.cli.cache import compilation_cache
-from jwsbm.cli.model import fit_options
+from jwsbm.cli.model import fit_options, unguarded
 from jwsbm.errors import InputError
 from jwsbm.io import atomic, write
 from jwsbm.io import info as reading
@@ -99,7 +99,7 @@ def predict(args: Namespace) -> None:
     network, where = fits[0].network, {"layer": args.layer, "weight": args.weight_column}
     table: dict[str, Any]
     if args.new_vertices:
-        how = {"bipartite": True} if network.bipartite else {"directed": network.directed}
+        how: Any = {"bipartite": True} if network.bipartite else {"directed": network.directed}
         new = analysis.assign(fits[0], jwsbm.read(args.new_vertices, **how))
         table = {"vertex": new.names, "group": new.labels, "probability": new.mu.max(1)}
     elif args.likely is not None:
@@ -107,17 +107,16 @@ def predict(args: Namespace) -> None:
     elif args.surprising is not None:
         table = analysis.surprising_edges(fits, args.surprising, **where)._asdict()
     else:
-        ends = (
-            read_pairs(args.pairs) if args.pairs else list(map(list, zip(*args.pair, strict=True)))
-        )
-        table = {"source": ends[0], "target": ends[1]}
-        table["probability"] = analysis.predict_edge(fits, *ends, layer=args.layer)
+        ends: Any = read_pairs(args.pairs) if args.pairs else zip(*args.pair, strict=True)
+        source, target = (unguarded(end, set(map(str, network.names))) for end in ends)
+        table = {"source": source, "target": target}
+        table["probability"] = analysis.predict_edge(fits, source, target, layer=args.layer)
         layer = next((one for one in fits[0].layers if one.name == args.layer), fits[0].layers[0])
         if layer.weights or args.weight_column:
-            table["weight"] = analysis.predict_weight(fits, *ends, **where)
+            table["weight"] = analysis.predict_weight(fits, source, target, **where)
             if table["weight"].dtype.kind == "f":
                 table["low"], table["high"] = analysis.predict_interval(
-                    fits, *ends, args.probability, **where
+                    fits, source, target, probability=args.probability, **where
                 )
     write.write_table(table, args.out or sys.stdout)
 

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 from jwsbm.errors import InputError
@@ -15,13 +16,15 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--k",
         "-k",
         type=_groups,
-        help="groups: 4, a range 2:12 (with 12), or 3,5 for two sides (default: chosen by evidence)",
+        help="groups: 4, a range 2:12 (with 12), or 3,5 for two sides (default: chosen by "
+        "evidence)",
     )
     add(
         "--weights",
         metavar="NAME",
         action="append",
-        help="family of the weights, such as normal, poisson or mymodule:name; NAME,NAME to compare; COLUMN=NAME for one column or layer (default: chosen by evidence)",
+        help="family of the weights, such as normal, poisson or mymodule:name; NAME,NAME to "
+        "compare; COLUMN=NAME for one column or layer (default: chosen by evidence)",
     )
     add(
         "--alpha",
@@ -121,11 +124,12 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
     """Return the keyword arguments of `jwsbm.fit`."""
     if isinstance(args.k, tuple) and not network.bipartite:
         raise InputError("--k A,B is for the two sides of --bipartite. For a range, write A:B.")
-    for flag, table in (("attribute", "attributes"), ("known_column", "known")):
-        if getattr(args, flag) and not getattr(args, table):
-            raise InputError(f"--{flag.replace('_', '-')} needs its table. Give --{table} as well.")
-    same = "k alpha strength_corrected group_sizes dequantise method effort restarts seed max_iterations precision devices"
-    options = {name: getattr(args, name) for name in same.split()}
+    for flag, file in (("attribute", "attributes"), ("known_column", "known")):
+        if getattr(args, flag) and not getattr(args, file):
+            raise InputError(f"--{flag.replace('_', '-')} needs its table. Give --{file} as well.")
+    model = ("k", "alpha", "strength_corrected", "group_sizes", "dequantise")
+    search = ("method", "effort", "restarts", "seed", "max_iterations", "precision", "devices")
+    options = {name: getattr(args, name) for name in model + search}
     options["weights"] = _families(args.weights or ["auto"])
     options["degree_corrected"] = {None: False, "yes": True, "auto": "auto"}[args.degree_corrected]
     mapped = args.ties and "/" in args.ties
@@ -192,6 +196,10 @@ def _vertex_table(path: str, network: Network) -> dict[str, dict[str, str]]:
     from jwsbm.io.vertices import read_vertex_table
 
     table, names = read_vertex_table(path), set(map(str, network.names))
+    table = {
+        title: dict(zip(unguarded(own, names), own.values(), strict=True))
+        for title, own in table.items()
+    }
     listed = {vertex for column in table.values() for vertex in column}
     if not listed & names:
         raise InputError(
@@ -200,12 +208,18 @@ def _vertex_table(path: str, network: Network) -> dict[str, dict[str, str]]:
         )
     if others := sorted(listed - names):
         print(
-            f"{path}: left out {len(others):,} vertices that are not in the network, such as {others[0]!r}.",
+            f"{path}: left out {len(others):,} vertices that are not in the network, such as "
+            f"{others[0]!r}.",
             file=sys.stderr,
         )
     return {
         title: {v: x for v, x in column.items() if v in names} for title, column in table.items()
     }
+
+
+def unguarded(vertices: Iterable[str], names: set[str]) -> list[str]:
+    """Take off the apostrophe that our own tables put before a name that looks like a formula."""
+    return [v[1:] if v[:1] == "'" and v not in names and v[1:] in names else v for v in vertices]
 
 
 def _column(table: dict[str, dict[str, str]], name: str, path: str, flag: str) -> dict[str, str]:
@@ -218,7 +232,8 @@ def _labels(table: dict[str, dict[str, str]], name: str | None, path: str) -> di
     usual = [title for title in table if title.lower() in ("group", "label")] or list(table)
     if name is None and len(usual) > 1 and usual == list(table):
         raise InputError(
-            f"{path} has several columns: {', '.join(table)}. Title one 'group', or give --known-column."
+            f"{path} has several columns: {', '.join(table)}. Title one 'group', or give "
+            "--known-column."
         )
     column = _column(table, name or usual[0], path, "--known-column")
     labels = {

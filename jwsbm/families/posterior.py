@@ -158,11 +158,16 @@ class Posterior:
         return self._usual(rng, bundle) if self._law else self._gaussian(rng, draws)
 
     def intervals(self, probability: float = 0.95) -> dict[str, np.ndarray]:
-        """Return central credible intervals (bundles, 2) of `parameters`, from 4,000 draws."""
+        """Return central credible intervals (bundles, 2) of `parameters`, from 4,000 draws.
+
+        Past 125 bundles there are fewer draws, down to 400.
+        """
         if not 0 < probability < 1:
             raise InputError(f"An interval cannot have probability {probability}. Try 0.95.")
         ends = [(1 - probability) / 2, (1 + probability) / 2]
-        drawn = self.parameters(np.random.default_rng(0), 4000)
+        drawn = self.parameters(
+            np.random.default_rng(0), np.clip(500_000 // len(self.tau), 400, 4000)
+        )
         return {key: np.quantile(x, ends, 0, method="nearest").T for key, x in drawn.items()}
 
     def table(self, bundle: int, level: Any = None) -> Table:

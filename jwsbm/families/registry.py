@@ -108,6 +108,23 @@ def stored(name: str, built_in: bool, families: Iterable[Family]) -> Family:
     return known[name]
 
 
+def by_reference(family: Family) -> tuple[Any, ...] | None:
+    """Return a call that finds a built-in or a module's family again, as `pickle` wants it."""
+    if family.members:
+        return mixture, (family.members,)
+    if family.built_in:
+        spec, found = family.name, BUILT_IN.get(family.name)
+    else:
+        module = getattr(family.statistics, "__module__", "")
+        spec, found = f"{module}:{family.name}", getattr(sys.modules.get(module), family.name, None)
+    named = isinstance(found, Family) and found.given(**dict(family.fixed)) is family
+    return (_found, (spec, dict(family.fixed))) if named else None
+
+
+def _found(spec: str, constants: dict[str, Any]) -> Family:
+    return resolve(spec).given(**constants)
+
+
 def check_weights(family: Family, x: np.ndarray, where: Callable[[int], str] = str) -> None:
     """Raise an InputError if the family cannot hold a weight; `where(i)` names the i-th.
 

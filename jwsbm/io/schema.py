@@ -298,3 +298,11 @@ def _unpack_weight(
         evidence_by_family=entry["evidence_by_family"],
         categories=_tuple(entry["categories"]),
     )
+
+
+def pickled(fit: Fit) -> tuple[Any, ...]:
+    """Return a fit's stored form for `pickle`, which cannot take the families' closures."""
+    models: list[Any] = [*fit.attributes, *(w for layer in fit.layers for w in layer.weights)]
+    used = [model.posterior.family for model in models]
+    own = [one for family in used for one in family.members or [family] if not one.built_in]
+    return unpack, (*pack(fit), tuple(own))

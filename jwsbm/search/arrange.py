@@ -37,7 +37,7 @@ def to_ties(ties: np.ndarray, wanted: np.ndarray, signals: Signals, start: Start
                 np.bincount(ties.ravel(), part[order][:, order].ravel()) for part in (values, sizes)
             )
             mean = x / (size + 1)
-            total += x @ (mean / 2 if signal.rank else np.log(mean + 1e-12))
+            total += float(x @ (mean / 2 if signal.rank else np.log(mean + 1e-12)))
         return total
 
     order = np.argsort(sides, kind="stable")

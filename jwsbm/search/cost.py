@@ -43,6 +43,10 @@ class Cost:
             1e4 + k * (product + vertices + self.links * (20 + 4 * k) + 60 * k * self.log_z)
         )
 
+    def is_small(self, k: int) -> bool:
+        """Return whether runs cost so little that the search can be thorough."""
+        return self.seconds(k) < 1e-3
+
     def is_large(self, k: int) -> bool:
         """Return whether runs cost so much that the search should make only those it needs."""
         return self.seconds(k) > 0.02

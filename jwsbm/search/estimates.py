@@ -95,7 +95,7 @@ def layer_models(
 def _layer(
     bundles: _Bundles, layer: Layer, terms: LayerTerms, variables: list[Variable]
 ) -> LayerModel:
-    edges, pairs = bundles.channel(terms.count), bundles.observed_pairs(layer)
+    edges, pairs = bundles.channel(terms.edges), bundles.observed_pairs(layer)
     rate, posterior, propensities = np.full(edges.shape, float(len(layer.source) > 0)), None, None
     if terms.existence is not None and terms.pairs is not None:
         exposure = np.maximum(bundles.channel(terms.pairs), 0)
@@ -119,9 +119,9 @@ def _layer(
 
 
 def _weight(bundles: _Bundles, variable: Variable, term: Term) -> WeightModel:
-    sums = {index: bundles.channel(index) for index in {*term.index, term.count}}
-    tau = term.prior + term.scale * np.stack([bundles.tied(sums[i]).ravel() for i in term.index], 1)
-    count, centre = sums[term.count], float(np.median(variable.x[:: len(variable.x) // 1000 + 1]))
+    sums = {index: bundles.channel(index) for index in {*term.rows, term.counter}}
+    tau = term.prior + term.scale * np.stack([bundles.tied(sums[i]).ravel() for i in term.rows], 1)
+    count, centre = sums[term.counter], float(np.median(variable.x[:: len(variable.x) // 1000 + 1]))
     total = bundles.of(Channel(variable.ends[0], variable.ends[1], variable.x - centre))
     smoothed = centre + (bundles.tied(total) + variable.x.mean() - centre) / (
         bundles.tied(count) + 1
@@ -144,7 +144,7 @@ def attribute_models(stage: Stage, mu: np.ndarray) -> tuple[AttributeModel, ...]
     """Return the parameters of every attribute, and whether it follows the groups."""
     models: list[Any] = []
     for variable, term in zip(stage.task.attributes, stage.assembly.attributes, strict=True):
-        sums = term.scale * (mu.T @ stage.assembly.model.columns[:, term.index])
+        sums = term.scale * (mu.T @ stage.assembly.model.columns[:, term.rows])
         tau = term.prior + np.vstack([0 * sums[0], sums.sum(0), sums])
         log_z = log_partitions(variable.encoding.family, tau)
         factor = float((log_z[2:] - log_z[0]).sum() - (log_z[1] - log_z[0]))

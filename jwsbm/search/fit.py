@@ -181,7 +181,10 @@ def _fit_task(task: Task, record: dict[str, Any], progress: bool) -> Fit:
     }
     gain = scores["True"] - scores["False"]
     best = fits[gain > 0]
-    note = f"The evidence is {abs(gain):,.1f} nats higher {'with' if gain > 0 else 'without'} degree correction."
+    note = (
+        f"The evidence is {abs(gain):,.1f} nats higher {'with' if gain > 0 else 'without'} degree "
+        "correction."
+    )
     stopped = "interrupted" if fits[1].stopped == "interrupted" else best.stopped
     return replace(
         best, comparisons={"degree_corrected": scores}, notes=(*best.notes, note), stopped=stopped

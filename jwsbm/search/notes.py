@@ -29,10 +29,13 @@ def _notes(fit: Fit, stage: Stage) -> Iterator[str]:
     if only_degree_classes(fit):
         yield (
             "These groups are little more than degree classes: they differ in how many edges their "
-            "vertices have, not in whom they link to. Try degree_corrected=True (--degree-corrected)."
+            "vertices have, not in whom they link to. Try degree_corrected=True "
+            "(--degree-corrected)."
         )
     if fit.degree_corrected and all(layer.propensities is None for layer in fit.layers):
-        yield "Degree correction does nothing here, since every observed pair is an edge or none is."
+        yield (
+            "Degree correction does nothing here, since every observed pair is an edge or none is."
+        )
 
 
 def only_degree_classes(fit: Fit) -> bool:
@@ -58,4 +61,4 @@ def only_degree_classes(fit: Fit) -> bool:
         xlogy(p, p * size.sum() / size).sum() for p, size in zip(ends, margins, strict=True)
     )
     by_mixing = xlogy(shares, shares).sum() - sum(xlogy(p, p).sum() for p in ends)
-    return bool(by_degree > max(4 * by_mixing, 0.05))
+    return bool(by_degree > max(9 * by_mixing, 0.05))

@@ -125,7 +125,8 @@ def ties_of(ties: Any, network: Network) -> Ties:
         if ties == "within-between" and network.bipartite:
             raise InputError(
                 "Within-between ties cannot be combined with a bipartite network, which has no "
-                "pairs within a group. Give ties as an array over all the groups, or leave them out."
+                "pairs within a group. Give ties as an array over all the groups, or leave "
+                "them out."
             )
         return ties
     cells = np.array(ties, object)
@@ -138,7 +139,7 @@ def ties_of(ties: Any, network: Network) -> Ties:
     ids = np.unique(cells.astype(str), return_inverse=True)[1].reshape(cells.shape)
     if not network.directed and (ids != ids.T).any():
         raise InputError("The network is undirected, so ties must be a symmetric array.")
-    return tuple(map(tuple, ids.tolist()))
+    return tuple(tuple(map(int, row)) for row in ids)
 
 
 def placement_of(precision: Any, devices: Any) -> Placement:

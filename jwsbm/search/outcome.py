@@ -17,7 +17,7 @@ def outcome(stage: Stage, interrupted: bool, record: dict[str, Any]) -> Fit:
     """Return the fit of a stage's best run."""
     task, search = stage.task, stage.search
     run, bipartite = search.leader(), task.network.bipartite
-    shape = run.shape if run.shape in task.targets else search.goal()
+    shape = run.shape if run.shape in task.targets else search.goal
     empty = np.repeat([0, 1], np.maximum(np.subtract(shape, run.shape), 0))
     sides = np.r_[run.sides, empty]
     order = _stable_order(run, sides, search.named)
@@ -32,7 +32,8 @@ def outcome(stage: Stage, interrupted: bool, record: dict[str, Any]) -> Fit:
     log_evidence = _evidence(stage, shape, [run])
     evidence = {other: value for other, value in evidence.items() if np.isfinite(value)}
     by_k = {other: value for other, value in evidence.items() if other in task.targets}
-    agreeing, starts = search.agreement()
+    starts = search.starts.get(run.shape, [])
+    kept = [start.labels for start in starts if start.labels is not None]
     fit = Fit(
         network=task.network,
         mu=mu,
@@ -52,9 +53,9 @@ def outcome(stage: Stage, interrupted: bool, record: dict[str, Any]) -> Fit:
         if run.converged
         else "out of iterations",
         iterations=run.iterations,
-        starts=starts,
-        starts_agreeing=agreeing,
-        restart_labels=search.restart_labels(),
+        starts=len(starts),
+        starts_agreeing=search.agreeing(run.shape),
+        restart_labels=np.array(kept, np.int32).reshape(len(kept), len(mu)),
         comparisons={},
         notes=(),
         options=record,

@@ -4,7 +4,7 @@ from typing import Any
 
 
 class Progress:
-    """Shows the stage and the time left. A stage may end early, so that time is an upper estimate."""
+    """Shows the stage and the time left. A stage may end early, so the time is on the high side."""
 
     def __init__(self, shown: bool) -> None:
         self._bar: Any = None

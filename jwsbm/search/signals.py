@@ -67,11 +67,11 @@ class Signals:
 
     def _of_layer(self, at: int) -> Iterator[Signal]:
         layer, channels = self._assembly.layers[at], self._assembly.channels
-        counts = self._matrix(channels[layer.count])
+        counts = self._matrix(channels[layer.edges])
         yield Signal(counts, counts, 0, self._on_edges**0.5 * (layer.existence is not None))
         for term in layer.weights:
             earlier: list[np.ndarray] = []
-            for index in dict.fromkeys(term.index):
+            for index in dict.fromkeys(term.rows):
                 values = _standardised(channels[index].values, earlier)
                 if values is not None:
                     matrix = self._matrix(channels[index]._replace(values=values))

@@ -22,7 +22,7 @@ class Portfolio:
     """Makes starts, the likeliest kinds first. Eigenvectors are found when first needed."""
 
     def __init__(self, signals: Signals, rng: np.random.Generator) -> None:
-        self._signals, self._rng = signals, rng
+        self.n, self._signals, self._rng = signals.n, signals, rng
         self._spectra: dict[int, tuple[int, Spectrum]] = {}
         self._recipes = self._list_recipes()
 
@@ -30,13 +30,13 @@ class Portfolio:
         return len(self._recipes)
 
     def start(self, shape: Shape, number: int) -> Start:
-        """Return the `number`th start: each matrix in turn, then blends, totals and random labels."""
+        """Return a start: each matrix in turn, then blends, totals and random labels."""
         sides, k, rng = np.repeat([0, 1], shape), sum(shape), self._rng
         if number < len(self):
             points = self._embedding(number, k)
         elif len(self) and (number - len(self)) % 4 == 1:
             totals = self._signals.totals
-            points = totals * rng.exponential(size=totals.shape[1]).astype(np.float32)
+            points = totals * rng.standard_exponential(len(totals.T), np.float32)
         elif len(self) and (number - len(self)) % 4 != 3:
             chosen = rng.permutation(len(self))[
                 : rng.integers(1, 4) if number > len(self) else None

@@ -16,12 +16,14 @@ from jwsbm.network import Network
 from jwsbm.search import arrange
 from jwsbm.search.cost import Cost
 from jwsbm.search.explore import Search
-from jwsbm.search.lanes import Runner, Start
+from jwsbm.search.improving import fit_neighbours, improve
+from jwsbm.search.lanes import Runner, Shape, Start
 from jwsbm.search.method import needs_bp
 from jwsbm.search.options import Options
 from jwsbm.search.progress import Progress
 from jwsbm.search.signals import Signals
 from jwsbm.search.spectral import Portfolio
+from jwsbm.search.starting import begin, confirm
 from jwsbm.search.targets import Targets
 from jwsbm.search.variables import Variable
 from jwsbm.search.vertex_data import Known
@@ -60,6 +62,8 @@ class Stages:
         self._assembly = assembly_of(task)
         self._signals = Signals(self._assembly, task.options.alpha, task.options.degree_corrected)
         self._portfolio = Portfolio(self._signals, self._rng)
+        self._all_known = task.known is not None and task.known.complete
+        self._restarts = 0 if self._all_known else task.options.restarts
         self.latest: Stage | None = None
         listed = task.targets.listed or (task.targets.least,)
         for method in {"vb", task.options.method} - {"auto"}:
@@ -68,24 +72,25 @@ class Stages:
     def run(self) -> Stage:
         """Fit the model."""
         options, network = self._task.options, self._task.network
-        all_known = self._task.known is not None and self._task.known.complete
-        search = self._search("vb", self._task.starts, 0 if all_known else options.restarts)
+        all_known = self._all_known
+        search = self._search("vb", self._task.starts, self._restarts)
         if self._revise(search):
             search = self._again(search, "vb", everywhere=max(search.leader().shape) == 1)
         if options.method != "vb":
             unsure = not all_known and needs_bp(network, search.leader())
             if options.method == "bp" and not unsure:
-                search.improve()  # far cheaper than under BP, and it finds the same groups here
+                improve(search)  # far cheaper than under BP, and it finds the same groups here
                 search = self._again(search, "bp", fresh=False)
             elif unsure and self._cost("bp").fits(len(search.leader().sides) + 1):
                 search = self._again(search, "bp", everywhere=True)
-        search.improve(share=0 if all_known else 1)
+        improve(search, share=0 if all_known else 1)
         for _ in range(2):
             if not self._revise(search):
                 break
             search = self._again(search, search.runner.method, fresh=False)
-            search.improve(share=0.3)
-        search.confirm(options.restarts)
+            improve(search, share=0.3)
+        fit_neighbours(search)
+        confirm(search, self._portfolio, self._restarts)
         search.finish()
         assert self.latest is not None
         return self.latest
@@ -97,15 +102,15 @@ class Stages:
 
         With `fresh` the portfolio runs again too: at the leader's K, or `everywhere`.
         """
-        leader, options = before.leader(), self._task.options
+        leader = before.leader()
         near = [
             run
             for run in before.best.values()
             if self._task.targets.listed or abs(len(run.sides) - len(leader.sides)) <= 2
         ]
         starts = [Start(run.mu, run.sides) for run in near]
-        restarts = options.restarts if fresh and before.start_bounds else 0
-        search = self._search(method, starts, restarts, None if everywhere else [leader.shape])
+        restarts = self._restarts if fresh else 0
+        search = self._search(method, starts, restarts, None if everywhere else leader.shape)
         if restarts == 0:
             search.inherit(before)
         return search
@@ -115,7 +120,7 @@ class Stages:
         method: str,
         starts: list[Start],
         restarts: int | None,
-        shapes: list[tuple[int, int]] | None = None,
+        only: Shape | None = None,
     ) -> Search:
         task, cost = self._task, self._cost(method)
         lay_out = layout.for_vb if method == "vb" else layout.for_bp
@@ -124,7 +129,6 @@ class Stages:
         search = Search(
             runner,
             self._signals,
-            self._portfolio,
             task.targets,
             self._rng,
             task.options.effort,
@@ -133,7 +137,7 @@ class Stages:
             self._progress.stage,
         )
         try:
-            search.begin(starts, restarts, shapes)
+            begin(search, self._portfolio, starts, restarts, only)
         except KeyboardInterrupt:
             if self.latest is None and len(search.best) > 1:  # more than the fit with one group
                 self.latest = Stage(task, self._assembly, search)
@@ -159,7 +163,7 @@ class Stages:
         return arranged, len(ties) if isinstance(ties, tuple) else len(known.names) if known else 0
 
     def _revise(self, search: Search) -> bool:
-        """Choose families and levels given the leader's groups. Return whether the model changed."""
+        """Choose families and levels given the leader's groups; say if the model changed."""
         task, labels, changes = self._task, search.leader().mu.argmax(1), []
 
         def revised(variable: Variable) -> Variable:

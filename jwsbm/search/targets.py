@@ -100,6 +100,7 @@ def _numbers(k: Any, size: int, what: str) -> Sequence[int]:
         raise InputError(f"k includes {min(values)}, but there is at least one group. Start at 1.")
     if max(values) > size:
         raise InputError(
-            f"{max(values):,} groups are more than the {size:,} {what}. Use a k of at most {size:,}."
+            f"{max(values):,} groups are more than the {size:,} {what}. Use a k of at most "
+            f"{size:,}."
         )
     return sorted({int(v) for v in values})

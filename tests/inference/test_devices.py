@@ -42,7 +42,8 @@ for method in ("vb", "bp"):
     for devices in ("all",) if len(sys.argv) > 1 else (None, "all"):
         fit = jwsbm.fit(network, 3, "normal", method=method, start=truth, restarts=0, effort=0,
                         devices=devices)
-        results[f"{method} {devices}"] = [fit.log_evidence, fit.mu.tolist(), fit.mean_weight.tolist()]
+        found = [fit.log_evidence, fit.mu.tolist(), fit.mean_weight.tolist()]
+        results[f"{method} {devices}"] = found
 print(json.dumps(results | {"shares": shares}))
 """
 

@@ -10,7 +10,7 @@ from planted import log_joint, nmi, plant
 
 import jwsbm
 from jwsbm import InputError, Network
-from jwsbm.search import cost, lanes
+from jwsbm.search import cost, lanes, stages
 
 TRUTH = np.arange(60) % 3
 NETWORK = plant(TRUTH, (0.5, 0.2), (2, 0))
@@ -165,12 +165,10 @@ def test_single_precision_finds_the_same_groups():
 
 
 def test_ctrl_c_keeps_the_best_fit_so_far(monkeypatch):
-    from jwsbm.search.explore import Search
-
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "improve", interrupt)
+    monkeypatch.setattr(stages, "improve", interrupt)
     with pytest.warns(UserWarning, match="interrupted"):
         fit = jwsbm.fit(NETWORK, 3, "normal")
     assert (fit.stopped, fit.converged, nmi(fit.labels, TRUTH)) == ("interrupted", False, 1)

@@ -1,0 +1,30 @@
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/jax.md", "docs/extensions.md"])
+def test_a_pages_python_runs(page, request, monkeypatch, tmp_path):
+    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
+    if "datasets.load" in code:
+        upstream = request.getfixturevalue("shared") / "data" / "upstream"
+        monkeypatch.setenv("JWSBM_DATA", str(upstream))
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(compile(code, page, "exec"), names)
+    assert "core" in names or "fit" in names
+
+
+def test_every_link_between_pages_leads_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8")):
+            file, _, heading = link.partition("#")
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {link}"
+            if heading:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+                slugs = [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+                assert heading in slugs, f"{page.name}: {link}"
