@@ -32,23 +32,16 @@ def advance(
     """Run every lane for at most `iterations`."""
 
     def one(mu: Any, sides: Any, memory: Any) -> Lanes:
-        state, *status = solve(problem, mu, sides, iterations, tolerance, memory)
+        state, *status = solve(problem, mu, sides, iterations, tolerance, memory, "lanes")
         kept = method_of(problem).memory(state)
         return Lanes(state.mu, kept, state.log_target, state.sums, state.bound, state.gap, *status)
 
-    if len(mu) > 1:
-        return jax.vmap(one)(mu, sides, memory)
-    # A vmapped loop copies its whole state on every iteration, to hold finished lanes still.
-    return jax.tree.map(lambda x: x[None], one(*_first((mu, sides, memory))))
+    return jax.vmap(one, axis_name="lanes")(mu, sides, memory)
 
 
 def link_sums(problem: Problem, sides: Any, memory: Any, values: Any) -> Any:
     """`bp.link_sums` for the first lane of `memory`."""
-    return bp.link_sums(problem, sides, _first(memory), values)
-
-
-def _first(lanes: Any) -> Any:
-    return jax.tree.map(lambda x: x[0], lanes)
+    return bp.link_sums(problem, sides, jax.tree.map(lambda x: x[0], memory), values)
 
 
 @cache

@@ -31,16 +31,25 @@ def solve(
     max_iterations: Any = 500,
     tolerance: Any = 1e-6,
     memory: Any = None,
+    lanes: str | None = None,
 ) -> Solution:
-    """Iterate from μ in one `lax.while_loop`, until the gap is below `tolerance` nats a vertex."""
+    """Iterate from μ in one `lax.while_loop`, until the gap is below `tolerance` nats a vertex.
+
+    `memory` carries on a run of BP. `lanes` names the axis of an enclosing `jax.vmap`: every lane
+    then iterates until all are done, which spares the copy of the state that would hold each still.
+    """
     method = method_of(problem)
 
     def solution(state: Any, iterations: Any) -> Solution:
         finite = jnp.isfinite(state.bound) & jnp.isfinite(state.gap)
         return Solution(state, iterations, finite & (state.gap < tolerance * len(mu)), finite)
 
+    def unfinished(at: Solution) -> Any:
+        going = at.finite & ~at.converged & (at.iterations < max_iterations)
+        return going if lanes is None else jax.lax.psum(going.astype(jnp.int32), lanes) > 0
+
     return jax.lax.while_loop(
-        lambda at: at.finite & ~at.converged & (at.iterations < max_iterations),
+        unfinished,
         lambda at: solution(method.step(problem, at.state), at.iterations + 1),
         solution(method.unevaluated(problem, mu, sides, memory), jnp.zeros((), jnp.int32)),
     )

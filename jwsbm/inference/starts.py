@@ -25,9 +25,7 @@ def spectral_start(
     The problem must be for VB. Keys differ in the blend, so several of them make a portfolio.
     """
     if problem.links is not None:
-        raise ValueError(
-            "A spectral start needs the problem laid out for VB. It then serves BP too."
-        )
+        raise ValueError("Make a spectral start from a problem for VB. It serves BP too.")
     problem = jax.lax.stop_gradient(problem)
     model, width = problem.model, k if width is None else width
     listed, (block_key, blend_key, seed_key) = (

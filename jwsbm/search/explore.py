@@ -86,15 +86,17 @@ class Search:
         for shape, starts in before.starts.items():
             self.starts[shape] = [start._replace(bound=start.bound + shift) for start in starts]
 
-    def attempt(self, starts: Iterable[Start | None], floor: float = -np.inf) -> list[Run]:
+    def attempt(
+        self, starts: Iterable[Start | None], floor: float = -np.inf, lead: float = -1.0
+    ) -> list[Run]:
         """Run starts, and keep each result that is the best of its shape.
 
-        A run is cut short once it cannot hope to be that, or to reach `floor`. One that empties
-        some groups runs again without them.
+        A run is cut short once it cannot hope to lead that by `lead` nats, or to reach `floor`.
+        One that empties some groups runs again without them.
         """
 
         def worth(shape: Shape) -> float:
-            return max(self._to_beat(shape), floor)
+            return max(self._to_beat(shape) + lead, floor)
 
         waiting, ended = [self.arrange(start) for start in starts if start is not None], []
         while waiting:

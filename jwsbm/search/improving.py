@@ -9,6 +9,7 @@ from jwsbm.search.lanes import Run, Shape, Start, shape_of
 from jwsbm.search.moves import Moves
 
 _SECONDS = 15.0  # the budget at effort 1, as `Cost` estimates time
+_ITERATIONS = 7_000  # and, at a fixed K, in iterations of one lane
 
 
 def improve(search: Search, share: float = 1.0) -> None:
@@ -16,6 +17,9 @@ def improve(search: Search, share: float = 1.0) -> None:
     runner, targets, proposer = search.runner, search.targets, _Proposer(search)
     effort = search.effort * share
     budget = runner.work + effort * max(_SECONDS, runner.work)
+    if targets.fixed:
+        longest = _ITERATIONS * runner.cost.seconds(runner.width_for(sum(search.goal)))
+        budget = min(budget, runner.work + effort * longest)
     if effort and targets.listed and not targets.fixed:
         for starts in proposer.sweeps():
             if runner.work < budget:
@@ -33,7 +37,7 @@ def improve(search: Search, share: float = 1.0) -> None:
         starts = list(proposer.near(leader, int(np.clip(0.05 / seconds, 4, 24))))
         if idle + 1 == patience and leader.shape in targets:
             starts += proposer.every_split(leader, int(np.clip(0.1 / seconds, 2, 2 * k)))
-        search.attempt(starts)
+        search.attempt(starts, lead=search.margin)
         new = search.leader()
         arrived = new.shape in targets and leader.shape not in targets
         gained = arrived or new.bound > leader.bound + search.margin

@@ -18,7 +18,7 @@ from jwsbm.search.cost import Cost
 Shape = tuple[int, int]  # the number of groups on each side
 
 SEARCH_TOLERANCE, FINAL_TOLERANCE = 2e-5, 3e-7  # nats a vertex
-_CHUNK_SECONDS = 1.0
+_CHUNK, _CHUNK_SECONDS = {"vb": 6, "bp": 12}, 1.0  # iterations, and the time that may cut them
 
 
 class Start(NamedTuple):
@@ -92,7 +92,7 @@ class Runner:
         for width, queue in sorted(queues.items()):
             lanes = self.cost.lanes(width)
             seconds = self.cost.seconds(width) * lanes
-            chunk = int(np.clip(_CHUNK_SECONDS / seconds, 5, 10 if self.method == "vb" else 15))
+            chunk = int(np.clip(_CHUNK_SECONDS / seconds, 5, _CHUNK[self.method]))
             while queue:
                 batch = [queue.popleft() for _ in range(min(lanes, len(queue)))]
                 left = max_iterations - min(run.iterations for run in batch)
@@ -105,7 +105,7 @@ class Runner:
                     self._update(run, out, lane)
                     # What a run may yet gain, judged generously from its pace.
                     pace = 2 * abs(run.bound - before) if np.isfinite(before) else 0.0
-                    hope = run.bound + 1 + pace + 3 * chunk * float(out.gap[lane])
+                    hope = run.bound + pace + 1.5 * chunk * float(out.gap[lane])
                     over = run.converged or not run.finite or run.iterations >= max_iterations
                     if over or hope < to_beat(run.shape):
                         yield run
