@@ -75,9 +75,9 @@ def real_networks(args: argparse.Namespace) -> str:
 def side_information(args: argparse.Namespace) -> str:
     """What attributes, known labels and ties add."""
     found: dict[str, list[float]] = {}
-    for seed in range(min(args.seeds, 3)):
+    for seed in range(args.seeds):
         network, truth = planted(PLANTED["faint"], seed)
-        rng = np.random.default_rng(seed)
+        rng = np.random.default_rng([seed, 1])
         random, hidden = rng.integers(4, size=network.n), rng.random(network.n) > 0.05
         # The true group for a third of the vertices, and by chance for a quarter of the rest
         half = np.where(rng.random(network.n) < 1 / 3, truth, rng.integers(4, size=network.n))
@@ -95,8 +95,49 @@ def side_information(args: argparse.Namespace) -> str:
         network, k = planted(PLANTED[name])[0], PLANTED[name].k
         tied, full = (jwsbm.fit(network, k, "normal", ties=t) for t in ("within-between", None))
         rows.append([name, f"{tied.log_evidence - full.log_evidence:,.1f}"])
-    added = table(["Added to faint", "NMI"], [[title, spread(x)] for title, x in found.items()])
+    changes = [[t, spread(x), spread(np.subtract(x, found["nothing"]))] for t, x in found.items()]
+    added = table(["Added to faint", "NMI", "Change, seed by seed"], changes)
     return f"{added}\n{table(['Case', 'Log Bayes factor for within-between ties'], rows)}"
+
+
+def extensions(args: argparse.Namespace) -> str:
+    """Planted cases that need two sides, two layers or strength correction."""
+    found: dict[str, list[tuple[Any, float]]] = {}
+
+    def record(title: str, network: jwsbm.Network, truth: np.ndarray, **options: Any) -> None:
+        fit = jwsbm.fit(network, **options)
+        found.setdefault(title, []).append((fit.k, nmi(fit.labels, truth)))
+
+    for seed in range(min(args.seeds, 3)):
+        rng, rows, columns = np.random.default_rng(seed), np.arange(300) % 3, np.arange(200) % 5
+        counts = rng.poisson(rng.lognormal(-1, 1, (3, 5))[rows][:, columns])
+        record(
+            "300 × 200 counts, 3 and 5 groups",
+            jwsbm.Network.from_incidence(counts),
+            np.r_[rows, columns + 3],
+        )
+
+        truth, layers = np.arange(200) % 4, []
+        for split in (truth % 2, truth // 2):
+            same = split[:, None] == split
+            present = rng.random(same.shape) < np.where(same, 0.15, 0.05)
+            layers.append(jwsbm.Network.from_matrix(present * rng.normal(1.0 * same)))
+        record("One of two crossed splits", layers[0], truth, weights="normal")
+        record("Both, as layers", jwsbm.Network.from_layers(layers), truth, weights="normal")
+
+        level = rng.normal(0, 2, 200)
+        weights = rng.normal((truth[:, None] == truth) + level[:, None] + level)
+        network = jwsbm.Network.from_matrix((rng.random(weights.shape) < 0.3) * weights)
+        for title, corrected in (
+            ("Levels of s.d. 2 over a shift of 1", False),
+            ("With strength correction", True),
+        ):
+            record(title, network, truth, k=4, weights="normal", strength_corrected=corrected)
+    lines = [
+        [title, ", ".join(str(k) for k, _ in own), spread([x for _, x in own])]
+        for title, own in found.items()
+    ]
+    return table(["Case", "K", "NMI"], lines)
 
 
 def plane(args: argparse.Namespace) -> str:
@@ -129,6 +170,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], str]] = {
     "k": choice_of_k,
     "real": real_networks,
     "side": side_information,
+    "extensions": extensions,
     "plane": plane,
 }
 

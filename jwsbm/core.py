@@ -16,6 +16,7 @@ True
 """
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import jax
@@ -24,6 +25,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jwsbm.assembly import Edges, Observed, assemble
+from jwsbm.columns import positions
 from jwsbm.errors import InputError
 from jwsbm.families import Family, check_weights, encode, resolve, settle
 from jwsbm.inference import bp, layout, vb
@@ -78,6 +80,10 @@ def from_edges(
         weight_prior: τ₀ of the weights' family, in place of the pooled default.
         existence_prior: τ₀ of the existence term: prior counts of edges, and of pairs.
     """
+    _check_alpha(alpha)
+    for end in (source, target, *(missing or ())):
+        if not isinstance(end, jax.core.Tracer):
+            positions(np.ravel(end), n)
     source, target = jnp.asarray(source), jnp.asarray(target)
     shapes = {source.shape, target.shape, source.shape if weight is None else jnp.shape(weight)}
     if len(shapes) > 1 or source.ndim != 1:
@@ -124,6 +130,9 @@ def from_network(
     """
     if method not in ("vb", "bp"):
         raise InputError(f"method={method!r} is not usable. Give 'vb' or 'bp'.")
+    if network.bipartite:
+        raise InputError("The core takes networks of one side. Fit a bipartite one with jwsbm.fit.")
+    _check_alpha(alpha)
     layers = []
     for layer in network.layers:
         weights = []
@@ -162,6 +171,11 @@ def run(problem: Problem, key: Array, k: Any, width: int | None = None, **option
     else:
         mu = random_start(key, problem.model.n, k, width)
     return solve(problem, mu, padding(k, mu.shape[1]), **options)
+
+
+def _check_alpha(alpha: Any) -> None:
+    if isinstance(alpha, str) or (isinstance(alpha, Real) and not 0 <= float(alpha) <= 1):
+        raise InputError(f"alpha={alpha!r} is not usable. Give a number from 0 to 1, or None.")
 
 
 def _observed(family: Family | str, x: Any, prior: Any = None) -> Observed:

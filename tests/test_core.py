@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from planted import nmi, plant, tiny
 
-from jwsbm import InputError, core
+from jwsbm import InputError, Network, core
 
 TRUTH = np.arange(24) % 3
 
@@ -77,6 +77,15 @@ def test_keys_make_a_portfolio_that_finds_the_groups_of_a_sparse_network():
     keys = jax.random.split(jax.random.key(0), 8)
     states = jax.jit(jax.vmap(lambda key: core.run(problem, key, 3, max_iterations=50).state))(keys)
     assert nmi(np.asarray(states.mu)[np.argmax(states.bound)].argmax(1), truth) > 0.95
+
+
+def test_values_that_are_not_traced_are_checked():
+    with pytest.raises(InputError, match="Vertex 3"):
+        core.from_edges([1, 2], [2, 3], None, n=3)
+    with pytest.raises(InputError, match="alpha=2"):
+        core.from_network(tiny(True), alpha=2)
+    with pytest.raises(InputError, match="bipartite"):
+        core.from_network(Network.from_incidence([[1, 0, 2]]))
 
 
 def test_arrays_of_the_wrong_shape_are_refused():

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from jwsbm.analysis.holdout import hold_out
-from jwsbm.analysis.scores import log_scores
+from jwsbm.analysis.scores import log_scores, weight_errors
 from jwsbm.network import Network
 from jwsbm.result import Fit
 
 CANDIDATES = (None, 0.0, 0.25, 0.5, 0.75, 1.0)
 _STANDARD_ERRORS = 2
+_FEWEST_EDGES = 20  # below this, a held-out fifth can show nothing
+_WORSE = 1.02  # the factor on the weights' error that a gain on the edges may not cost
 
 
 def choose_alpha(
@@ -21,7 +23,9 @@ def choose_alpha(
 
     K, the families and degree correction are chosen once, under the joint likelihood (None), and
     every candidate starts from that fit. None stays unless another beats it by two standard errors
-    of their difference. Without both weights and non-edges there is nothing to balance.
+    of their difference, and predicts the weights about as well: pairs far outnumber edges, so the
+    log score alone would give the weights away. Without both weights and non-edges there is
+    nothing to balance.
 
     `refit(training, alpha=..., ...)` fits with the user's options, other than those given.
     """
@@ -29,20 +33,23 @@ def choose_alpha(
         0 < len(layer.source) < network.pairs - len(layer.missing[0]) for layer in network.layers
     ):
         return None, {}
+    if network.m < _FEWEST_EDGES:
+        return None, {}
     split = hold_out(network, seed=seed)
     joint = refit(split.training, alpha=None)
     if joint.family is None:
         return None, {}
     warm = {"start": joint, "restarts": 2, "effort": 0} | _choices(joint)
-    terms = np.array(
-        [log_scores(refit(split.training, alpha=a, **warm), split) for a in CANDIDATES]
-    )
-    best = _clear_winner(terms)
+    fits = [refit(split.training, alpha=alpha, **warm) for alpha in CANDIDATES]
+    terms = np.array([log_scores(fit, split) for fit in fits])
+    errors = np.array([weight_errors(fit, split) for fit in fits])
+    best = _clear_winner(terms, errors)
     if best and (len(joint.evidence_by_k) > 1 or joint.comparisons):
         # Any α discounts the data, so it will choose fewer groups than it was just given. It has
         # to win as it would be fitted.
-        terms[best] = log_scores(refit(split.training, alpha=CANDIDATES[best]), split)
-        best *= _clear_winner(terms[[0, best]])
+        winner = refit(split.training, alpha=CANDIDATES[best])
+        terms[best], errors[best] = log_scores(winner, split), weight_errors(winner, split)
+        best *= _clear_winner(terms[[0, best]], errors[[0, best]])
     pairs = max(sum(float(test.stands_for.sum()) for test in split.held_out), 1)
     labels = ("None" if alpha is None else f"{alpha:g}" for alpha in CANDIDATES)
     scores = (_comparable(terms).sum(1) / pairs).tolist()
@@ -65,11 +72,12 @@ def _choices(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _clear_winner(terms: np.ndarray) -> int:
+def _clear_winner(terms: np.ndarray, errors: np.ndarray) -> int:
     """Return the best row that clearly beats the first, or 0."""
     terms = _comparable(terms)
     gains = terms - terms[0]
     clear = gains.sum(1) > _STANDARD_ERRORS * np.sqrt((gains**2).sum(1))
+    clear &= (errors <= _WORSE * errors[0]).all(1)
     return int(np.where(clear, gains.sum(1), 0).argmax())
 
 

@@ -1,7 +1,7 @@
 """How well a fit predicts held-out pairs, beside a model without groups."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,24 @@ def log_scores(fit: Fit, split: Split) -> np.ndarray:
     return np.concatenate(terms)
 
 
+def weight_errors(fit: Fit, split: Split) -> np.ndarray:
+    """Return the held-out mean squared error of each kind of weight; for text, its error rate."""
+    return np.array(
+        [
+            _errors(predictor, column, test, rows).mean()
+            for at, test in enumerate(split.held_out)
+            for predictor, column, rows in _tested_weights(fit, at, test)
+        ]
+    )
+
+
+def _errors(predictor: Predictor, column: Column, test: HeldOut, rows: np.ndarray) -> np.ndarray:
+    ends, x = (test.source[rows], test.target[rows]), column.values[rows]
+    if column.categories is None:
+        return (predictor.mean(*ends) - x) ** 2
+    return predictor.likeliest(*ends) != x
+
+
 def _tested_weights(
     fit: Fit, at: int, test: HeldOut
 ) -> Iterator[tuple[Predictor, Column, np.ndarray]]:
@@ -83,11 +101,12 @@ def _of_weights(
     columns = predictor.network.layers[predictor.layer].weights
     seen = next(other.values for other in columns if other.name == column.name)
     seen, encoding = seen[~np.isnan(seen)], predictor.model.posterior.encoding
+    own = _errors(predictor, column, test, rows)
+    found: dict[str, tuple[Any, Any]]
     if column.categories is None:
-        errors = (predictor.mean(*ends) - x) ** 2, (seen.mean() - x) ** 2
+        found = {"mse": (own, (seen.mean() - x) ** 2)}
     else:
-        errors = predictor.likeliest(*ends) != x, np.bincount(seen.astype(int)).argmax() != x
-    found = {"mse" if column.categories is None else "error_rate": errors}
+        found = {"error_rate": (own, np.bincount(seen.astype(int)).argmax() != x)}
 
     statistics, _, prior = encode(encoding, seen)
     pooled = Posterior(encoding, prior + [np.broadcast_to(t, seen.shape).sum() for t in statistics])

@@ -13,7 +13,8 @@ import numpy as np
 import jwsbm
 from jwsbm.cli import INTERRUPTED
 from jwsbm.cli.cache import compilation_cache
-from jwsbm.cli.model import fit_options, unguarded
+from jwsbm.cli.model import fit_options
+from jwsbm.cli.tables import unguarded
 from jwsbm.errors import InputError
 from jwsbm.io import atomic, write
 from jwsbm.io import info as reading
@@ -108,7 +109,8 @@ def predict(args: Namespace) -> None:
         table = analysis.surprising_edges(fits, args.surprising, **where)._asdict()
     else:
         ends: Any = read_pairs(args.pairs) if args.pairs else zip(*args.pair, strict=True)
-        source, target = (unguarded(end, set(map(str, network.names))) for end in ends)
+        names = set(map(str, network.names))
+        source, target = ([unguarded(name, names) for name in end] for end in ends)
         table = {"source": source, "target": target}
         table["probability"] = analysis.predict_edge(fits, source, target, layer=args.layer)
         layer = next((one for one in fits[0].layers if one.name == args.layer), fits[0].layers[0])

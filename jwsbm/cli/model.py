@@ -1,10 +1,9 @@
 """The flags that describe a model, and the arguments of `jwsbm.fit` that they stand for."""
 
 import argparse
-import sys
-from collections.abc import Iterable
 from typing import Any
 
+from jwsbm.cli.tables import column_of, labels_of, vertex_columns
 from jwsbm.errors import InputError
 from jwsbm.network import Network
 
@@ -139,17 +138,19 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
         else args.ties
     )
     if args.attributes:
-        table = _vertex_table(args.attributes, network)
+        table = vertex_columns(args.attributes, network)
         chosen = dict(spec.partition("=")[::2] for spec in args.attribute or ()) or dict.fromkeys(
             table, ""
         )
         options["attributes"] = {
-            name: _column(table, name, args.attributes, "--attribute") for name in chosen
+            name: column_of(table, name, args.attributes, "--attribute") for name in chosen
         }
-        options["attribute_families"] = {name: family for name, family in chosen.items() if family}
+        options["attribute_families"] = {
+            name: _families([spec]) for name, spec in chosen.items() if spec
+        }
     for name, column in (("known", args.known_column), ("start", None)):
         if path := getattr(args, name):
-            options[name] = _labels(_vertex_table(path, network), column, path)
+            options[name] = labels_of(vertex_columns(path, network), column, path)
     return options
 
 
@@ -189,55 +190,3 @@ def _families(specs: list[str]) -> Any:
             "Give every --weights a column, as in COLUMN=NAME, or give none of them one."
         )
     return chosen.get(None, chosen)
-
-
-def _vertex_table(path: str, network: Network) -> dict[str, dict[str, str]]:
-    """Read a table of vertices, leaving out the rows of those that are not in the network."""
-    from jwsbm.io.vertices import read_vertex_table
-
-    table, names = read_vertex_table(path), set(map(str, network.names))
-    table = {
-        title: dict(zip(unguarded(own, names), own.values(), strict=True))
-        for title, own in table.items()
-    }
-    listed = {vertex for column in table.values() for vertex in column}
-    if not listed & names:
-        raise InputError(
-            f"{path} names no vertex of the network, whose names look like {network.names[0]!r}. "
-            "Put the vertices' names in its first column."
-        )
-    if others := sorted(listed - names):
-        print(
-            f"{path}: left out {len(others):,} vertices that are not in the network, such as "
-            f"{others[0]!r}.",
-            file=sys.stderr,
-        )
-    return {
-        title: {v: x for v, x in column.items() if v in names} for title, column in table.items()
-    }
-
-
-def unguarded(vertices: Iterable[str], names: set[str]) -> list[str]:
-    """Take off the apostrophe that our own tables put before a name that looks like a formula."""
-    return [v[1:] if v[:1] == "'" and v not in names and v[1:] in names else v for v in vertices]
-
-
-def _column(table: dict[str, dict[str, str]], name: str, path: str, flag: str) -> dict[str, str]:
-    if name not in table:
-        raise InputError(f"{path} has no column {name!r}. Give {flag} one of {', '.join(table)}.")
-    return table[name]
-
-
-def _labels(table: dict[str, dict[str, str]], name: str | None, path: str) -> dict[str, Any]:
-    usual = [title for title in table if title.lower() in ("group", "label")] or list(table)
-    if name is None and len(usual) > 1 and usual == list(table):
-        raise InputError(
-            f"{path} has several columns: {', '.join(table)}. Title one 'group', or give "
-            "--known-column."
-        )
-    column = _column(table, name or usual[0], path, "--known-column")
-    labels = {
-        vertex: label for vertex, label in column.items() if label not in ("NA", "NaN", "nan")
-    }
-    numbers = all(label.isdecimal() and label == str(int(label)) for label in labels.values())
-    return {vertex: int(label) for vertex, label in labels.items()} if numbers else labels

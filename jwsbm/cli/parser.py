@@ -85,7 +85,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     # A bare --degree-corrected must not take the file after it for its value.
     following = [*words[1:], ""]
     spelled = [
-        f"{w}=yes" if w == "--degree-corrected" and after != "auto" else w
+        f"{w}=yes" if w == "--degree-corrected" and after not in ("yes", "auto") else w
         for w, after in zip(words, following, strict=False)
     ]
     args = parser.parse_args(spelled or ["--help"])

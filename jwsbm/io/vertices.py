@@ -3,8 +3,6 @@
 import os
 from typing import Any
 
-import numpy as np
-
 from jwsbm.errors import InputError
 from jwsbm.io import cells, edges, files, headers
 from jwsbm.io.options import Options, checked, listed, quoted
@@ -16,11 +14,14 @@ __all__ = ["read_pairs", "read_vertex_table"]
 _VERTEX = ("vertex", "node", "id", "name", "vertexid", "nodeid")
 
 
-def read_vertex_table(path: str | os.PathLike[str], **options: Any) -> dict[str, dict[str, str]]:
+def read_vertex_table(
+    path: str | os.PathLike[str], *, sides: bool = False, **options: Any
+) -> dict[str, dict[Any, str]]:
     """Return each column of a table with a header, as text by vertex name.
 
     The vertex is the column called vertex, node, id or name, or else the first. Empty cells are
     left out. The options are `format`, `sheet`, `delimiter` and `encoding`, as in `jwsbm.read`.
+    With `sides`, a column 'side' of 0 and 1 makes the keys (name, side), so a name can stand twice.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -40,17 +41,28 @@ def read_vertex_table(path: str | os.PathLike[str], **options: Any) -> dict[str,
                 f"has {body.height} rows under {listed(titles)}. Complete it."
             )
         names, (codes,) = edges.named(body, [key], "vertex")
-        for row in np.flatnonzero(codes != np.arange(len(codes)))[:1]:
-            raise InputError(
-                f"{body.place(row)}: the vertex {quoted(names[codes[row]])} is listed again. Keep "
-                "one row for each vertex."
-            )
-        found: dict[str, dict[str, str]] = {}
+        vertices: list[Any] = [names[code] for code in codes.tolist()]
+        side = plain.index("side") if sides and "side" in plain else key
+        marks = list(map(cells.name, cells.as_list(body.columns[side])))
+        if side != key and set(marks) <= {"0", "1"}:
+            vertices = list(zip(vertices, map(int, marks), strict=True))
+        else:
+            side = key
+        first: dict[Any, int] = {}
+        for row, vertex in enumerate(vertices):
+            if first.setdefault(vertex, row) != row:
+                raise InputError(
+                    f"{body.place(row)}: the vertex {quoted(names[codes[row]])} is listed again. "
+                    "Keep one row for each vertex."
+                )
+        found: dict[str, dict[Any, str]] = {}
         for at, title in enumerate(titles):
             if title in found:
                 raise InputError(f"Two columns are called {quoted(title)}. Rename one.")
-            if at != key and (title or at):
-                values = zip(names, map(cells.name, cells.as_list(body.columns[at])), strict=True)
+            if at not in (key, side) and (title or at):
+                values = zip(
+                    vertices, map(cells.name, cells.as_list(body.columns[at])), strict=True
+                )
                 found[title or f"column {at + 1}"] = {name: text for name, text in values if text}
         return found
 

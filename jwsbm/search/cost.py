@@ -13,6 +13,7 @@ from jwsbm.inference.layout import Placement
 
 _LANE_BYTES = 48e6  # lanes stop paying once their state leaves the cache
 _MOST_LANES = 8
+_MOST_CELLS = 1.9e9  # what a 32-bit index holds, less the padding
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,12 @@ class Cost:
 
     def require(self, k: int) -> None:
         """Refuse a fit that cannot fit in memory."""
+        if max(self.cells / self.placement.devices, self.n * self.rows) > _MOST_CELLS:
+            raise InputError(
+                f"The edge operator would have {self.cells:,} cells in {self.n * self.rows:,} "
+                f"rows, and a device indexes at most {_MOST_CELLS:,.0f} of each. Shard it with "
+                "devices=, or use fewer layers."
+            )
         if not self.fits(k):
             cure = "method='vb' (--method vb), " if self.links else ""
             raise InputError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from math import lgamma, log
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from jwsbm.errors import InputError
 from jwsbm.search.lanes import FINAL_TOLERANCE, Run, Runner, Shape, Start, shape_of
 from jwsbm.search.signals import Signals
-from jwsbm.search.targets import Targets
+from jwsbm.search.targets import Targets, within
 
 _TRIAL_ITERATIONS = 150  # only the last run may be longer
 
@@ -57,23 +58,37 @@ class Search:
 
     @property
     def goal(self) -> Shape:
-        """The smallest number of groups that is wanted."""
-        return min(self.targets.listed or [self.targets.least], key=sum)
+        """The number of groups that would be returned: the leader's, or the next that is wanted."""
+        return self.targets.holding(self.leader().shape) or self.targets.smallest
 
-    def below_goal(self) -> list[Run]:
-        """Return the runs that would be wanted if they had more groups."""
-        below = [run for shape, run in self.best.items() if np.less_equal(shape, self.goal).all()]
-        return below or list(self.best.values())
+    def below(self, goal: Shape) -> list[Run]:
+        """Return the runs with no more groups than `goal`."""
+        return [run for shape, run in self.best.items() if within(shape, goal)]
+
+    def evidence(self, run: Run, shape: Shape) -> float:
+        """Return a run's evidence among more groups, of which it leaves the others empty."""
+        total, equal = run.bound, self.runner.problem.model.equal_sizes
+        for n, own, k in zip(self.signals.side_sizes, run.shape, shape, strict=True):
+            if k != own and equal:
+                total += n * log(own / k)
+            elif k != own:
+                total += lgamma(k) - lgamma(n + k) - lgamma(own) + lgamma(n + own)
+        return total
 
     def leader(self) -> Run:
-        """Return the best run with a wanted number of groups; failing that, the best with fewer."""
-        if not self.best:
+        """Return the best run for a wanted K. At a fixed K, one that fills it comes first."""
+        if self._finished is not None:
+            return self._finished
+        if self.targets.fixed and self.targets.smallest in self.best:
+            return self.best[self.targets.smallest]
+        goals = [(run, self.targets.holding(shape)) for shape, run in self.best.items()]
+        scores = {run: self.evidence(run, goal) for run, goal in goals if goal is not None}
+        if not scores:
             raise InputError(
                 "The evidence is not finite in any run. Rescale extreme weights, choose another "
                 "family, or test your own with jwsbm.check_family."
             )
-        wanted = [run for shape, run in self.best.items() if shape in self.targets]
-        return self._finished or max(wanted or self.below_goal(), key=lambda run: run.bound)
+        return max(scores, key=lambda run: scores[run])
 
     def agreeing(self, shape: Shape) -> int:
         """Return how many starts reached the best run of a shape."""

@@ -12,6 +12,7 @@ from jwsbm.convert import as_network
 from jwsbm.errors import InputError
 from jwsbm.result import Fit
 from jwsbm.search import vertex_data
+from jwsbm.search.lanes import shape_of
 from jwsbm.search.options import Options, placement_of, plain, ties_of
 from jwsbm.search.outcome import outcome
 from jwsbm.search.progress import Progress
@@ -109,6 +110,11 @@ def fit(
     if restarts == 0 and not starts and labels is None:
         raise InputError("restarts=0 leaves nothing to start from. Give at least 1, or a start.")
     targets = targets_of(k, network, labels, options.ties)
+    if starts and targets.holding(shape_of(starts[0].sides)) is None:
+        raise InputError(
+            f"start has {len(starts[0].sides)} groups, more than k or the ties allow. Merge some "
+            "of them, or raise k."
+        )
     columns = vertex_data.attribute_columns(attributes, network)
     task = Task(
         network,

@@ -95,7 +95,7 @@ class _Proposer:
         search, shape, k = self._search, leader.shape, len(leader.sides)
         rng, targets, runner = search.rng, search.targets, search.runner
         if shape not in targets:
-            fullest = max(search.below_goal(), key=lambda run: len(run.sides))
+            fullest = max(search.below(search.goal), key=lambda run: len(run.sides))
             yield from (self.towards((leader, fullest)[at % 2], search.goal) for at in range(count))
             return
         width = runner.width_for(k)

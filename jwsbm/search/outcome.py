@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from jwsbm._version import __version__
 from jwsbm.result import Fit, K
 from jwsbm.search import notes
+from jwsbm.search.baseline import evidence_without_groups
 from jwsbm.search.estimates import attribute_models, layer_models
 from jwsbm.search.lanes import Run, Shape
 from jwsbm.search.stages import Stage
@@ -17,7 +17,7 @@ def outcome(stage: Stage, interrupted: bool, record: dict[str, Any]) -> Fit:
     """Return the fit of a stage's best run."""
     task, search = stage.task, stage.search
     run, bipartite = search.leader(), task.network.bipartite
-    shape = run.shape if run.shape in task.targets else search.goal
+    shape = search.goal
     empty = np.repeat([0, 1], np.maximum(np.subtract(shape, run.shape), 0))
     sides = np.r_[run.sides, empty]
     order = _stable_order(run, sides, search.named)
@@ -28,12 +28,18 @@ def outcome(stage: Stage, interrupted: bool, record: dict[str, Any]) -> Fit:
         return shape if bipartite else shape[0]
 
     tried = sorted({*search.best, *(task.targets.listed or ())} - {shape})
-    evidence = {other: _evidence(stage, other, search.best.values()) for other in tried}
-    log_evidence = _evidence(stage, shape, [run])
-    evidence = {other: value for other, value in evidence.items() if np.isfinite(value)}
+    evidence = {
+        other: max(search.evidence(one, other) for one in search.below(other))
+        for other in tried
+        if search.below(other)
+    }
+    log_evidence, none = search.evidence(run, shape), (1, int(bipartite))
+    if none not in evidence and shape != none:
+        evidence = {none: evidence_without_groups(stage, shape)} | evidence
     by_k = {other: value for other, value in evidence.items() if other in task.targets}
     starts = search.starts.get(run.shape, [])
     kept = [start.labels for start in starts if start.labels is not None]
+    ending = "converged" if run.converged else "out of iterations"
     fit = Fit(
         network=task.network,
         mu=mu,
@@ -47,11 +53,7 @@ def outcome(stage: Stage, interrupted: bool, record: dict[str, Any]) -> Fit:
         method=search.runner.method,
         alpha=None if task.options.alpha is None else float(task.options.alpha),
         degree_corrected=bool(task.options.degree_corrected),
-        stopped="interrupted"
-        if interrupted
-        else "converged"
-        if run.converged
-        else "out of iterations",
+        stopped="interrupted" if interrupted else ending,
         iterations=run.iterations,
         starts=len(starts),
         starts_agreeing=search.agreeing(run.shape),
@@ -62,22 +64,6 @@ def outcome(stage: Stage, interrupted: bool, record: dict[str, Any]) -> Fit:
         version=__version__,
     )
     return notes.with_notes(fit, stage)
-
-
-def _evidence(stage: Stage, shape: Shape, runs: Any) -> float:
-    """Return the best evidence for a shape, among runs that fill it or leave some of it empty."""
-    sizes = np.bincount(stage.task.network.sides, minlength=2)
-
-    def log_prior(groups: Shape) -> float:
-        k = np.maximum(groups, 1)
-        if stage.assembly.model.equal_sizes:
-            return float(-sizes @ np.log(k))
-        return float((gammaln(k) - gammaln(sizes + k)).sum())
-
-    within = [run for run in runs if np.less_equal(run.shape, shape).all()]
-    return max(
-        (run.bound + log_prior(shape) - log_prior(run.shape) for run in within), default=-np.inf
-    )
 
 
 def _stable_order(run: Run, sides: np.ndarray, named: int) -> np.ndarray:

@@ -19,7 +19,7 @@ def begin(
 ) -> None:
     """Run one group, the given starts, and the portfolio at each K while larger ones help."""
     targets, cost, sides = search.targets, search.runner.cost, np.unique(search.signals.sides)
-    shapes = targets.rungs() if only is None else [only if only in targets else search.goal]
+    shapes = targets.rungs() if only is None else [targets.holding(only) or targets.smallest]
     rungs, behind = [shape for shape in shapes if sum(shape) > len(sides)], 0
     likely = rungs if targets.listed else rungs[:5]
     work = sum(

@@ -17,6 +17,11 @@ from jwsbm.search.vertex_data import Known
 _RUNGS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 
 
+def within(shape: Shape, other: Shape) -> bool:
+    """Return whether neither side has more groups than in the other shape."""
+    return shape[0] <= other[0] and shape[1] <= other[1]
+
+
 @dataclass(frozen=True)
 class Targets:
     """`listed` holds the shapes asked for; None leaves everything from `least` to `most` open."""
@@ -36,6 +41,17 @@ class Targets:
 
     def __contains__(self, shape: Shape) -> bool:
         return self.possible(shape) if self.listed is None else shape in self.listed
+
+    @property
+    def smallest(self) -> Shape:
+        """The wanted shape with the fewest groups."""
+        return min(self.listed or [self.least], key=sum)
+
+    def holding(self, shape: Shape) -> Shape | None:
+        """Return the smallest wanted shape that has room for these groups."""
+        if self.listed is None or shape in self.listed:
+            return shape
+        return min((own for own in self.listed if within(shape, own)), key=sum, default=None)
 
     def rungs(self) -> Iterator[Shape]:
         """Yield the shapes to start from, smallest first."""
@@ -58,9 +74,18 @@ def targets_of(k: Any, network: Network, known: Known | None = None, ties: Ties 
         k = len(ties)
     elif k is None:
         return Targets((least,) if known and known.complete else None, least, most)
+    if isinstance(k, tuple) and len(k) == 2 and not network.bipartite:
+        raise InputError(
+            f"k={k!r} is for the two sides of a bipartite network. For a range, write "
+            "range(low, high + 1); for two values, a list."
+        )
     if not network.bipartite:
         listed = [(one, 0) for one in _numbers(k, network.n, "vertices")]
-    elif isinstance(k, tuple) and len(k) == 2:
+    elif isinstance(k, (tuple, list)) and len(k) == 2:
+        if k[0] is None or k[1] is None:
+            raise InputError(
+                "To choose K on one side only, give it a range, as in k=(range(1, 15), 3)."
+            )
         first, second = (_numbers(k[at], most[at], "vertices on that side") for at in (0, 1))
         listed = list(product(first, second))
     else:
@@ -71,12 +96,17 @@ def targets_of(k: Any, network: Network, known: Known | None = None, ties: Ties 
                 "A bipartite network has at least one group on each side. Give k as a pair, such "
                 "as k=(3, 5) or --k 3,5."
             )
-    listed = [shape for shape in listed if np.greater_equal(shape, named).all()]
+    listed = [shape for shape in listed if within(named, shape)]
     if not listed:
         raise InputError(
             f"k={k!r} is too few for {sum(named)} known labels. Raise k, or leave it out."
         )
     if isinstance(ties, tuple):
+        if known and network.bipartite:
+            raise InputError(
+                "A map of ties cannot be combined with known labels on a bipartite network, since "
+                "each sets the order of the groups. Leave one of them out."
+            )
         if len(listed) > 1 or sum(listed[0]) != len(ties):
             cure = (
                 "as a pair that sums to that" if network.bipartite else "as that, or leave it out"

@@ -1,6 +1,7 @@
 """What a user knows about the vertices: attributes, labels and a start."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +92,9 @@ def known_labels(known: Any, network: Network, k: Any) -> Known | None:
     """Return labels, or probabilities of labels, as each vertex's prior."""
     if known is None:
         return None
-    if hasattr(known, "columns"):
+    if hasattr(known, "columns") and len(known.columns) == 1:
+        known = known[known.columns[0]]
+    elif hasattr(known, "columns"):
         table = {name: per_vertex(known[name], network, "known") for name in known}
         rows = ({name: own[i] for name, own in table.items()} for i in range(network.n))
         known = [{name: p for name, p in row.items() if p is not None} or None for row in rows]
@@ -101,7 +104,9 @@ def known_labels(known: Any, network: Network, k: Any) -> Known | None:
             for row in np.asarray(known, float)
         ]
     entries = [_probabilities(entry) for entry in per_vertex(known, network, "known")]
-    labels = _ordered({label for entry in entries for label in entry}, k)
+    labels = _ordered(
+        {label for entry in entries for label in entry}, None if network.bipartite else k
+    )
     if not labels:
         raise InputError("known gives no vertex a label. Give at least one, or leave it out.")
     column = {label: at for at, label in enumerate(labels)}
@@ -111,10 +116,10 @@ def known_labels(known: Any, network: Network, k: Any) -> Known | None:
             prior[vertex] = 0
             prior[vertex, [column[label] for label in entry]] = list(entry.values())
             rest = 1 - prior[vertex].sum()
-            if not (prior[vertex] >= 0).all() or not rest > -1e-4:
+            if not (prior[vertex] >= 0).all() or not -1e-4 < rest < 1:
                 raise InputError(
                     f"The probabilities known for {network.names[vertex]!r} are {entry}. They must "
-                    "be 0 or more, and sum to at most 1."
+                    "be 0 or more, not all 0, and sum to at most 1."
                 )
             others = prior[vertex] == 0
             others[[column[label] for label in entry]] = False
@@ -161,6 +166,11 @@ def _label(value: Any) -> Any:
 
 def _probabilities(entry: Any) -> dict[Any, float]:
     if isinstance(entry, Mapping):
+        if not all(isinstance(p, Real) for p in entry.values()):
+            raise InputError(
+                f"known has {dict(entry)} for a vertex, which are not probabilities. Give one "
+                "column of labels, or a column of probabilities for each label."
+            )
         return {_label(label): float(p) for label, p in entry.items()}
     return {} if _label(entry) is None else {_label(entry): 1.0}
 

@@ -5,7 +5,7 @@ import pytest
 from analysis import planted
 
 import jwsbm
-from jwsbm.analysis.alpha import choose_alpha
+from jwsbm.analysis.alpha import _clear_winner, choose_alpha
 
 
 def test_the_joint_likelihood_stays_where_the_model_is_true():
@@ -35,7 +35,17 @@ def test_there_is_nothing_to_choose_without_weights():
     assert fit.alpha is None and not fit.comparisons["alpha"]
 
 
+def test_there_is_nothing_to_choose_from_a_few_edges():
+    assert choose_alpha(jwsbm.Network.from_edges([0], [1], [2.0], n=3), None, 0) == (None, {})
+
+
 def test_layers_with_text_weights_are_scored():
     network = planted.layered_fit().network
     fit = jwsbm.fit(network, 2, {"amount": "normal"}, "auto", **planted.QUICK)
     assert np.isfinite(list(fit.comparisons["alpha"].values())).sum() == 6
+
+
+def test_a_gain_on_the_edges_may_not_cost_the_weights():
+    terms = np.array([[0.0], [1.0], [2.0]]) * np.ones(100)
+    assert _clear_winner(terms, np.array([[1.0], [1.0], [1.01]])) == 2
+    assert _clear_winner(terms, np.array([[1.0], [1.0], [1.3]])) == 1

@@ -181,6 +181,17 @@ def test_known_labels_hold_and_name_their_groups():
         assert ((bundles[f"{name}_low"] < truth) & (truth < bundles[f"{name}_high"])).all()
 
 
+def test_known_labels_are_compared_with_no_groups():
+    network = tiny(True)
+    fit = jwsbm.fit(network, weights="normal", known=pd.DataFrame({"group": LABELS}))
+    given_labels = log_joint(network, LABELS, 2) - (2 * gammaln(4) - gammaln(8))
+    expected = given_labels - log_joint(network, 0 * LABELS, 1)
+    assert fit.log_bayes_factors[1] == pytest.approx(expected, abs=1e-4)
+    assert not jwsbm.fit(
+        plant(TRUTH, (0.4, 0.4), (0, 0)), weights="normal", known=TRUTH
+    ).has_structure
+
+
 def test_a_start_alone_is_refined():
     start = np.where(np.arange(64) < 12, (TRUTH + 1) % 4, TRUTH)
     fit = jwsbm.fit(
@@ -245,6 +256,8 @@ def test_combinations_that_cannot_work_are_refused_by_name():
     for network, options, message in (
         (INCIDENCE, {"ties": "within-between"}, "Within-between ties.*bipartite"),
         (INCIDENCE, {"known": {0: "a", 5: "a"}}, "both sides"),
+        (INCIDENCE, {"known": {0: "a"}, "ties": np.eye(2), "k": (1, 1)}, "ties.*known labels"),
+        (INCIDENCE, {"k": (None, 2)}, "give it a range"),
         (unweighted, {"strength_corrected": True}, "Strength correction needs weights"),
         (ratings, {"strength_corrected": True}, "Strength correction.*categorical"),
         (ratings, {"weights": "normal"}, "only the categorical"),

@@ -102,6 +102,13 @@ def test_eight_groups_of_ten_are_chosen_from_fourteen():
         assert max(fit.evidence_by_k.values()) == fit.log_evidence
 
 
+@pytest.mark.parametrize("k", [[1, 6], [2, 8], range(4, 9)])
+def test_the_listed_k_with_the_most_evidence_wins_even_if_it_is_not_filled(k):
+    fit = jwsbm.fit(NETWORK, k, "normal", effort=0.3)
+    assert fit.k == max(fit.evidence_by_k, key=fit.evidence_by_k.get)
+    assert nmi(fit.labels, TRUTH) == 1
+
+
 def test_an_unbounded_search_finds_many_groups_or_none():
     truth = np.arange(80) % 13
     assert nmi(jwsbm.fit(plant(truth, (1, 1), (4, 0)), weights="normal").labels, truth) == 1
@@ -190,11 +197,22 @@ def test_a_fit_too_large_for_memory_is_refused_with_the_figure(monkeypatch):
         jwsbm.fit(Network.from_edges([0], [1], [1.0], n=100_000), 50_000, "normal")
 
 
+def test_an_operator_too_large_to_index_is_refused(monkeypatch):
+    monkeypatch.setattr(cost, "_MOST_CELLS", 1000)
+    with pytest.raises(InputError, match="indexes at most 1,000"):
+        jwsbm.fit(NETWORK, 3, "normal")
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"k": 61}, "more than the 60 vertices"),
         ({"k": range(1, 10**12)}, "more than the 60 vertices"),
+        ({"k": (2, 8)}, "two sides"),
+        ({"k": 2, "start": TRUTH}, "start has 3 groups"),
+        ({"ties": [[0, 1], [1, 0]], "start": TRUTH}, "start has 3 groups"),
+        ({"known": {0: {"a": "b"}}}, "not probabilities"),
+        ({"known": {0: {"a": 0, "b": 0}}}, "not all 0"),
         ({"k": 0}, "at least one group"),
         ({"k": 2.5}, "whole number"),
         ({"k": range(3, 3)}, "not empty"),
