@@ -108,14 +108,14 @@ def field_of(model: Model, products: Products, groups: Array, eta: Sums) -> Memb
     outer = eta.bundles[model.channels - model.outer :]
     factors = jnp.concatenate([(outer * right[:, None]).sum(2), (outer * left[..., None]).sum(1)])
     by_column = eta.groups.at[1 : 1 + len(factors)].add(factors)
-    from_vertices = product(model.columns, by_column).astype(products.dtype)
+    from_vertices = product(model.columns.astype(products.dtype), by_column.astype(products.dtype))
     return product(products, slopes.reshape(-1, k).astype(products.dtype)) + from_vertices
 
 
 def vertex_terms(model: Model, mu: Memberships, sides: Sides) -> Float[Array, ""]:
     """Return the entropy of μ plus the vertices' own log priors."""
     nats = mu * (log_prior(model, sides) - safe_log(mu))
-    return nats.sum(1).astype(model.columns.dtype).sum()
+    return nats.sum().astype(model.columns.dtype)
 
 
 def safe_log(mu: Array) -> Array:

@@ -5,12 +5,16 @@ at a loose tolerance, and at a tight one spends minutes in the bulk of a matrix 
 A block of vectors finds them all at a bounded cost.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from jwsbm.sorting import THREADS
+
 _EXACT_BELOW = 200
+_STRIP, _PIECE = 1 << 16, 1 << 12  # rows of the block that stay in the outer and the inner cache
 
 
 class Spectrum(NamedTuple):
@@ -49,11 +53,39 @@ def spectrum(
         values, vectors = np.linalg.eigh(dense @ dense.T if skew else dense)
         sizes = abs(values) ** (0.5 if skew else 1)
     else:
+        matrix = _Tiled(matrix) if sparse.issparse(matrix) and matrix.nnz > 200_000 else matrix
         sizes, vectors = _iterate(matrix, count, float(bulk), rng, skew, products)
     order = np.argsort(-sizes)[:count]
     return Spectrum(
         (vectors[:, order] * sizes[order]).astype(np.float32), int((sizes > 1.1 * bulk).sum())
     )
+
+
+class _Tiled:
+    """A large sparse matrix, cut so that its product runs on every core and within the cache.
+
+    Each thread takes a band of rows, and goes through it one strip of columns at a time.
+    """
+
+    def __init__(self, matrix: Any) -> None:
+        self.shape = matrix.shape
+        cuts = np.linspace(0, matrix.shape[0], THREADS + 1).astype(int)
+        with ThreadPoolExecutor(THREADS) as pool:
+            self._bands = list(pool.map(lambda a, b: self._in_strips(matrix[a:b]), cuts, cuts[1:]))
+
+    def __matmul__(self, block: np.ndarray) -> np.ndarray:
+        with ThreadPoolExecutor(THREADS) as pool:
+            return np.concatenate(list(pool.map(lambda band: band @ block, self._bands)))
+
+    @staticmethod
+    def _in_strips(band: Any) -> Any:
+        if band.shape[1] <= 2 * _STRIP:
+            return band
+        cells = band.tocoo()
+        order = np.argsort((cells.col // _STRIP).astype(np.uint16), kind="stable")
+        return sparse.coo_array(
+            (cells.data[order], (cells.row[order], cells.col[order])), band.shape
+        )
 
 
 def _iterate(
@@ -83,10 +115,10 @@ def _iterate(
 
 def _ritz(matrix: Any, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the singular values within a subspace, its basis sorted by them, and the image."""
-    wide = block.astype(float)
-    weights, axes = np.linalg.eigh(wide.T @ wide)
+    pieces = np.split(block, range(_PIECE, len(block), _PIECE))
+    weights, axes = np.linalg.eigh(sum(wide.T @ wide for wide in map(np.float64, pieces)))
     whitening = axes / np.sqrt(np.maximum(weights, 1e-13 * weights[-1] + 1e-300))
-    block = (wide @ whitening).astype(np.float32)
+    block = np.concatenate([(piece @ whitening).astype(np.float32) for piece in pieces])
     image = matrix @ block
     squares, turn = np.linalg.eigh(image.T @ image)
     turn = np.ascontiguousarray(turn[:, ::-1])

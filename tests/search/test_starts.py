@@ -5,6 +5,7 @@ from scipy import sparse
 
 import jwsbm
 from jwsbm import Network
+from jwsbm.search import eigen
 from jwsbm.search.eigen import spectrum
 from jwsbm.search.kmeans import kmeans
 from jwsbm.search.method import is_tree_like
@@ -24,6 +25,13 @@ def test_nearly_equal_eigenvalues_are_all_found(skew):
     expected = np.linalg.svd(dense * scale * scale[:, None], compute_uv=False)[:count]
     np.testing.assert_allclose(np.linalg.norm(found.vectors, axis=0), expected, rtol=1e-2)
     assert found.outliers == count
+
+
+def test_a_tiled_matrix_gives_the_same_product(monkeypatch):
+    monkeypatch.setattr(eigen, "_STRIP", 16)
+    matrix = sparse.random_array((101, 101), density=0.1, format="csr", rng=0)
+    block = np.random.default_rng(0).random((101, 3))
+    np.testing.assert_allclose(eigen._Tiled(matrix) @ block, matrix.toarray() @ block)
 
 
 def test_kmeans_separates_many_clusters():
