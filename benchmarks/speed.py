@@ -104,7 +104,7 @@ def draw(results: list[dict[str, Any]], path: Path) -> None:
     """Plot the times."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 3.4), layout="constrained")
+    figure = Figure(figsize=(8.5, 3.4), layout="constrained")
     axes, names = figure.subplots(), [figures["name"] for figures in results]
     for key, label, style in (
         ("warm", "jwsbm, warm", "o"),

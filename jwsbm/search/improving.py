@@ -131,10 +131,8 @@ class _Proposer:
             yield moves.changed([] if free else side, side, group)
 
     def towards(self, run: Run, shape: Shape) -> Start | None:
-        """Return a start from the run with this shape, or as near as splitting each group gets."""
-        change = np.minimum(np.subtract(shape, run.shape), run.shape)
-        fewer, more = (np.repeat([0, 1], np.maximum(c, 0)).tolist() for c in (-change, change))
-        return self._of(run).changed(fewer, more)
+        """Return a start of this shape from the run."""
+        return self._of(run).towards(shape)
 
     def _of(self, run: Run) -> Moves:
         if run.shape not in self._moves or self._moves[run.shape].run is not run:

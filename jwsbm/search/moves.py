@@ -6,7 +6,7 @@ import numpy as np
 
 from jwsbm.search.eigen import spectrum
 from jwsbm.search.kmeans import kmeans
-from jwsbm.search.lanes import Run, Start
+from jwsbm.search.lanes import Run, Shape, Start
 from jwsbm.search.signals import Signals
 
 
@@ -52,6 +52,12 @@ class Moves:
         return Start(
             np.column_stack([mu[:, kept], *new]), np.r_[sides[kept], additions].astype(int)
         )
+
+    def towards(self, shape: Shape) -> Start | None:
+        """Return a start with this shape, or as near to it as splitting each group gets."""
+        change = np.minimum(np.subtract(shape, self.run.shape), self.run.shape)
+        fewer, more = (np.repeat([0, 1], np.maximum(c, 0)).tolist() for c in (-change, change))
+        return self.changed(fewer, more)
 
     def shaken(self) -> Start:
         """Let vertices wander to groups that are nearly as good, or mix two similar groups."""
