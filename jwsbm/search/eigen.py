@@ -116,7 +116,8 @@ def _iterate(
 def _ritz(matrix: Any, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the singular values within a subspace, its basis sorted by them, and the image."""
     pieces = np.split(block, range(_PIECE, len(block), _PIECE))
-    weights, axes = np.linalg.eigh(sum(wide.T @ wide for wide in map(np.float64, pieces)))
+    widened = (piece.astype(float) for piece in pieces)
+    weights, axes = np.linalg.eigh(sum(wide.T @ wide for wide in widened))
     whitening = axes / np.sqrt(np.maximum(weights, 1e-13 * weights[-1] + 1e-300))
     block = np.concatenate([(piece @ whitening).astype(np.float32) for piece in pieces])
     image = matrix @ block
