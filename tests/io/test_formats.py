@@ -260,7 +260,7 @@ def huge_npy():
         (VERTICES + "*Matrix\n0 1 0\n", "3 × 3"),
         ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "'2' is not declared"),
         ("graph [ node [ id 1 ] node [ id 1 ] ]", "Two vertices"),
-        (gzip.compress(b"a,b\n" * 99)[:-9], "cut short"),
+        (gzip.compress(b"a,b\n" * 99, mtime=0)[:-9], "cut short"),
         (pickle.dumps([1]), "pickle"),
     ],
 )
