@@ -72,6 +72,7 @@ def test_odd_weights_leave_the_groups_of_the_edges_apart(method, weight, weights
         len(set(HALVES[fit.labels == group])) == 1 for group in range(fit.k) if fit.sizes[group] > 2
     )
     assert fit.k <= 4
+    assert ("weights are equal" in str(fit)) == (np.ptp(weight) == 0)
 
 
 @pytest.mark.parametrize("degree_corrected", [False, True])
