@@ -4,7 +4,6 @@ import numpy as np
 
 from jwsbm.search.explore import Reached, Search
 from jwsbm.search.lanes import Shape, Start
-from jwsbm.search.moves import Moves
 from jwsbm.search.spectral import Portfolio, from_labels
 
 _STARTS, _SECONDS = 16, 3.0  # at one K and effort 1, as `Cost` estimates time
@@ -34,15 +33,6 @@ def begin(
             break
         if targets.listed or sum(shape) >= len(before.sides):
             start_at(search, portfolio, shape, restarts, 1 if len(rungs) == 1 else _ONE_OF_MANY)
-            if (
-                not targets.listed
-                and search.effort
-                and max(before.shape) > 1
-                and not cost.is_small(sum(shape))
-            ):
-                # At a large K, a few starts are no match for splitting the groups so far.
-                grown = Moves(before, search.signals, search.rng).towards(shape)
-                search.attempt([grown], search.leader().bound - search.margin)
             # Many weak groups can be invisible to a fit with few.
             unseen = max(search.leader().shape) == 1 and portfolio.stands_out(sum(shape))
             gained = search.leader().bound > before.bound + search.margin
