@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 import jwsbm
-from benchmarks.cases import PLANTED, REAL, Planted, planted, real, score, table
+from benchmarks.cases import PAPER_MODEL, PLANTED, REAL, Planted, planted, real, score, table
 from jwsbm.analysis.compare import nmi
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -66,7 +66,10 @@ def real_networks(args: argparse.Namespace) -> str:
     rows = []
     for name, case in REAL.items():
         network, classes = real(case, args.data)
-        fits = [jwsbm.fit(network, case.k, "normal", seed=seed) for seed in range(args.seeds)]
+        fits = [
+            jwsbm.fit(network, case.k, "normal", seed=seed, **PAPER_MODEL)
+            for seed in range(args.seeds)
+        ]
         agreement = "–" if classes is None else spread([nmi(f.labels, classes) for f in fits], 2)
         rows.append([name, case.k, spread([score(network, f.labels) for f in fits], 1), agreement])
     return table(["Network", "K", "Score", "NMI with the classes"], rows)

@@ -24,11 +24,12 @@ class Real(NamedTuple):
     """A file, the K at which it is compared, and whether its weights are logged first."""
 
     file: str
-    k: int
+    k: int | None
     directed: bool
     logged: bool
 
 
+PAPER_MODEL = {"degree_corrected": False, "priors": "fixed"}
 PLANTED = {
     "easy": Planted(4_000, 4, 10, 0.5, 1.0),
     "sparse": Planted(4_000, 4, 5, 0.45, 1.0),
@@ -75,12 +76,13 @@ def real(case: Real, folder: Path) -> tuple[Network, np.ndarray | None]:
     labels = folder / f"{case.file}.labels.csv"
     if not labels.exists():
         return network, None
-    classes = read_vertex_table(labels)["label"]
+    classes = read_vertex_table(labels)
+    classes = classes.get("label") or classes["group"]
     return network, np.array([classes[name] for name in network.names])
 
 
 def score(network: Network, labels: np.ndarray) -> float:
-    """Return log p(network, labels) under the default model with normal weights."""
+    """Return log p(network, labels) under the paper's model with normal weights."""
     import jax
 
     from jwsbm import core

@@ -21,7 +21,8 @@ import jwsbm
 from benchmarks.accuracy import IMAGES
 from benchmarks.cases import PLANTED, Planted, planted, table
 from jwsbm import core
-from jwsbm.inference.compiled import advance, compiled
+from jwsbm._compiling import compiled
+from jwsbm.inference.compiled import advance
 
 
 def in_turns(*work: Callable[[], Any], repeats: int = 5) -> np.ndarray:
@@ -41,6 +42,7 @@ def arguments_for(problem: core.Problem, k: int, lanes: int, iterations: int) ->
         problem,
         mu,
         np.zeros((lanes, k), np.int32),
+        tuple(np.stack([terms.prior] * lanes) for terms in problem.model.terms),
         None,
         np.int32(iterations),
         np.float32(-np.inf),
@@ -160,20 +162,7 @@ def _cost(network: jwsbm.Network, method: str, k: int) -> tuple[float, float]:
     ] / iterations, used / 1e6
 
 
-def defaults(args: argparse.Namespace) -> str:
-    """A real network of 16,000 vertices with nothing set."""
-    if args.data is None:
-        return "Give --data for condmat_1999."
-    begun = time.perf_counter()
-    fit = jwsbm.fit(args.data / "condmat_1999.csv")
-    took = time.perf_counter() - begun
-    return (
-        f"condmat_1999: {took:.0f} s, K = {fit.k}, {fit.family}, {fit.log_evidence:,.0f} nats. "
-        f"{' '.join(fit.notes)}"
-    )
-
-
-PARTS = {f.__name__: f for f in (compilations, edge_pass, lanes, command, scaling, defaults)}
+PARTS = {f.__name__: f for f in (compilations, edge_pass, lanes, command, scaling)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

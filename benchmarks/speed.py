@@ -16,10 +16,17 @@ import numpy as np
 
 from benchmarks.accuracy import IMAGES
 from benchmarks.cases import PLANTED, REAL, planted, real, score, table
+from jwsbm import Network
 from jwsbm.analysis.compare import nmi
 
 CASES = ["brain", "drosophila", "school", "airport", "forum", "easy", "1m", "10m"]
 PEERS = {"1m": "leiden", "10m": None}  # otherwise graph-tool
+
+
+def save_edges(network: Network, folder: Path) -> None:
+    """Write a network for the worker."""
+    parts = ("n", "source", "target", "weight", "directed")
+    np.savez(folder / "edges.npz", **{part: getattr(network, part) for part in parts})
 
 
 def timed(python: str, tool: str, folder: Path, k: int, repeats: int) -> dict[str, Any] | None:
@@ -51,11 +58,8 @@ def compare(name: str, args: argparse.Namespace) -> dict[str, Any]:
 
     with tempfile.TemporaryDirectory() as scratch:
         folder, peer = Path(scratch), PEERS.get(name, "graph-tool")
-        parts = {
-            part: getattr(network, part) for part in ("n", "source", "target", "weight", "directed")
-        }
-        np.savez(folder / "edges.npz", **parts)
-        python = args.system_python if peer == "graph-tool" else sys.executable
+        save_edges(network, folder)
+        python = args.peer if peer == "graph-tool" else sys.executable
         cold = timed(sys.executable, "jwsbm", folder, case.k, 1)
         # The peers compile nothing, and the slow ones run once.
         other = peer and timed(
@@ -125,9 +129,7 @@ if __name__ == "__main__":
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
     parser.add_argument("--data", type=Path, help="the folder of the real networks")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument(
-        "--system-python", default="/usr/bin/python3", help="one that has graph-tool"
-    )
+    parser.add_argument("--peer", default=sys.executable, help="a Python that has graph-tool")
     parser.add_argument("--images", type=Path, default=IMAGES)
     arguments = parser.parse_args()
     wanted = [name for name in arguments.cases or CASES if arguments.data or name in PLANTED]

@@ -1,42 +1,55 @@
 """One timed process of the speed benchmark: worker.py TOOL EDGES.npz K REPEATS OUT.npz.
 
-It imports nothing of the benchmark, so that the system's Python can run it for graph-tool. The
+It imports nothing of the benchmark, so that another Python can run it for graph-tool. The
 clock runs from the arrays in memory to the labels; the first repeat also pays for the imports.
+A K of 0 is left to the tool.
 """
 
 import resource
 import sys
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 
-def jwsbm(edges: Any, k: int, seed: int) -> np.ndarray:
-    """The default fit with normal weights."""
+def jwsbm(edges: Any, k: int, seed: int, weights: str = "normal") -> np.ndarray:
+    """The default fit, by default with normal weights."""
     import jwsbm
 
     arrays = edges["source"], edges["target"], edges["weight"]
     network = jwsbm.Network.from_edges(*arrays, int(edges["n"]), bool(edges["directed"]))
-    return jwsbm.fit(network, k, "normal", seed=seed).labels
+    return jwsbm.fit(network, k or None, weights, seed=seed).labels
+
+
+def _graph(edges: Any, seed: int) -> tuple[Any, Any]:
+    import graph_tool.all as tool
+
+    tool.seed_rng(seed + 1)
+    np.random.seed(seed)
+    graph = tool.Graph(directed=bool(edges["directed"]))
+    graph.add_vertex(int(edges["n"]))
+    graph.add_edge_list(np.c_[edges["source"], edges["target"]])
+    return tool, graph
 
 
 def graph_tool(edges: Any, k: int, seed: int) -> np.ndarray:
     """The same K, a real-normal edge covariate and no degree correction."""
-    from graph_tool import Graph, inference, seed_rng
-
-    seed_rng(seed + 1)
-    np.random.seed(seed)
-    graph = Graph(directed=bool(edges["directed"]))
-    graph.add_vertex(int(edges["n"]))
-    graph.add_edge_list(np.c_[edges["source"], edges["target"]])
+    tool, graph = _graph(edges, seed)
     weight = graph.new_edge_property("double", vals=edges["weight"])
-    state = inference.minimize_blockmodel_dl(
+    state = tool.minimize_blockmodel_dl(
         graph,
         state_args={"recs": [weight], "rec_types": ["real-normal"], "deg_corr": False},
-        multilevel_mcmc_args={"B_min": k, "B_max": k},
+        multilevel_mcmc_args={"B_min": k, "B_max": k} if k else {},
     )
     return np.array(state.get_blocks().a)
+
+
+def graph_tool_nested(edges: Any, k: int, seed: int) -> np.ndarray:
+    """The finest level of the nested fit with its defaults, which read the edges alone."""
+    tool, graph = _graph(edges, seed)
+    return np.array(tool.minimize_nested_blockmodel_dl(graph).levels[0].get_blocks().a)
 
 
 def leiden(edges: Any, k: int, seed: int) -> np.ndarray:
@@ -61,7 +74,13 @@ def peak_bytes() -> float:
 
 if __name__ == "__main__":
     tool, path, groups, repeats, out = sys.argv[1:]
-    run = {"jwsbm": jwsbm, "graph-tool": graph_tool, "leiden": leiden}[tool]
+    run = {
+        "jwsbm": jwsbm,
+        "jwsbm-defaults": partial(jwsbm, weights="auto"),
+        "graph-tool": graph_tool,
+        "graph-tool-nested": graph_tool_nested,
+        "leiden": leiden,
+    }[tool]
     data, seconds, labels, peaks = dict(np.load(path)), [], [], []
     for repeat in range(int(repeats)):
         begun = time.perf_counter()

@@ -11,6 +11,7 @@ from jwsbm.errors import InputError
 
 if TYPE_CHECKING:
     from jwsbm import analysis, core, datasets, families, plot, report
+    from jwsbm._fitting.fit import fit
     from jwsbm.analysis.sample import sample
     from jwsbm.analysis.validate import cross_validate
     from jwsbm.estimator import WSBM
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from jwsbm.io.store import load
     from jwsbm.network import Network
     from jwsbm.result import Fit
-    from jwsbm.search.fit import fit
 
 _HOMES = {
     "Family": "families",
@@ -29,7 +29,7 @@ _HOMES = {
     "check_family": "families",
     "cross_validate": "analysis",
     "family": "families",
-    "fit": "search.fit",
+    "fit": "_fitting.fit",
     "load": "io.store",
     "read": "io.read",
     "sample": "analysis",

@@ -24,7 +24,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jwsbm.assembly import Edges, Observed, assemble
+from jwsbm._model.assembly import Edges, Observed, assemble
+from jwsbm._model.terms import PADDING
 from jwsbm.columns import positions
 from jwsbm.errors import InputError
 from jwsbm.families import Family, check_weights, encode, resolve, settle
@@ -33,7 +34,6 @@ from jwsbm.inference.loop import Solution, solve
 from jwsbm.inference.operators import Dense, Listed
 from jwsbm.inference.problem import Problem, bound, ways
 from jwsbm.inference.starts import random_start, spectral_start
-from jwsbm.model import PADDING
 from jwsbm.network import Network
 
 __all__ = [

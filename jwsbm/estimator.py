@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, check_random_state
 
+from jwsbm._fitting.fit import fit
 from jwsbm.convert import as_network
-from jwsbm.search.fit import fit
 
 
 class WSBM(ClusterMixin, BaseEstimator):
@@ -36,7 +36,8 @@ class WSBM(ClusterMixin, BaseEstimator):
         *,
         weights: Any = "auto",
         alpha: float | str | None = None,
-        degree_corrected: bool | str = False,
+        degree_corrected: bool | str = "auto",
+        priors: str = "learned",
         strength_corrected: bool = False,
         ties: Any = None,
         group_sizes: str = "learned",
@@ -56,6 +57,7 @@ class WSBM(ClusterMixin, BaseEstimator):
         self.weights = weights
         self.alpha = alpha
         self.degree_corrected = degree_corrected
+        self.priors = priors
         self.strength_corrected = strength_corrected
         self.ties = ties
         self.group_sizes = group_sizes

@@ -18,7 +18,8 @@ class WeightModel:
         posterior: Each bundle's posterior. It counts the weights in full, whatever α is.
         count: The expected number of weights in each bundle, K × K.
         mean: Their mean in the data's own units; NaN where there are none, or they are text.
-        smoothed: That mean, pooled over tied bundles, with one more weight at the overall mean.
+        smoothed: That mean, pooled over tied bundles, with one more weight at the overall mean
+            and, under a learned prior, as many as it is worth at the mean of like bundles.
         levels: Under strength correction, each vertex's level as a source and as a target, 2 × n.
         evidence_by_family: The weights' log evidence given the groups, where families competed.
         categories: The labels that the codes 0, 1, … stand for, where the weights are text.
@@ -74,14 +75,21 @@ class LayerModel:
         return np.where(some, np.clip(self.edges / np.where(some, self.pairs, 1), 0, 1), np.nan)
 
     def rate_interval(self, probability: float = 0.95) -> np.ndarray:
-        """Return a central credible interval of each bundle's rate, K × K × 2."""
+        """Return a central credible interval of each bundle's rate, K × K × 2.
+
+        Each end allows for at least half an edge, or half a non-edge, as Jeffreys's prior would. A
+        bundle with no edge could otherwise rule out rates that often give none.
+        """
         from scipy.special import betaincinv, gammaincinv
 
         if self.rate_posterior is None:
             return np.stack([self.rate, self.rate], -1)
         a, b = self.rate_posterior[..., :1], self.rate_posterior[..., 1:]
         tails = np.array([1 - probability, 1 + probability]) / 2
-        return betaincinv(a, b, tails) if self.propensities is None else gammaincinv(a, tails) / b
+        a = np.maximum(a, [0, 0.5])
+        if self.propensities is None:
+            return betaincinv(a, np.maximum(b, [0.5, 0]), tails)
+        return gammaincinv(a, tails) / b
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +113,7 @@ class AttributeModel:
 
     def predict(self, mu: np.ndarray) -> Any:
         """Return the likeliest category, or the expected value, for each row of memberships."""
-        values = self.posterior.encoding.support.values
+        values = self.posterior.values
         if values is None:
             return mu @ self.posterior.mean()
         groups = np.arange(mu.shape[1])[:, None]

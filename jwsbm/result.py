@@ -40,7 +40,7 @@ class Fit:
         degree_corrected: Whether the model has a propensity for each vertex.
         stopped: "converged", "out of iterations" or "interrupted".
         iterations: The length of the last run.
-        starts: How many starts were made at this K.
+        starts: How many dense starts were made at this K; 0 if it came from the labels alone.
         starts_agreeing: How many of them reached this fit before any split or merge.
         restart_labels: The labels that the best of those starts reached, one row each.
         comparisons: The scores behind `alpha="auto"` and `degree_corrected="auto"`.
@@ -82,7 +82,7 @@ class Fit:
         """Each vertex's likeliest group."""
         return self.mu.argmax(1)
 
-    @property
+    @cached_property
     def probabilities(self) -> np.ndarray:
         """The probability of each vertex's likeliest group."""
         return self.mu.max(1)
@@ -100,7 +100,7 @@ class Fit:
     @property
     def groups(self) -> list[list[Any]]:
         """The names in each group."""
-        members = (np.flatnonzero(self.labels == group) for group in range(self.mu.shape[1]))
+        members = np.split(np.argsort(self.labels, kind="stable"), self.sizes.cumsum()[:-1])
         return [[self.names[i] for i in own] for own in members]
 
     @property
@@ -140,11 +140,14 @@ class Fit:
     def _weights(self) -> WeightModel | None:
         return next((weight for layer in self.layers for weight in layer.weights), None)
 
-    def bundles(self, probability: float = 0.95) -> "pd.DataFrame":
-        """Return a frame of the bundles, with credible intervals of this probability."""
+    def bundles(self, probability: float = 0.95, *, empty: bool | None = None) -> "pd.DataFrame":
+        """Return a frame of the bundles, with credible intervals of this probability.
+
+        `empty` says whether to list those without edges. By default they are, up to 32 groups.
+        """
         import pandas as pd
 
-        return pd.DataFrame(summary.bundle_rows(self, probability))
+        return pd.DataFrame(summary.bundle_columns(self, probability, empty))
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a frame with each vertex's name, group and probability."""

@@ -41,6 +41,11 @@ def _log_beta(a: Array, b: Array) -> tuple[Array, Array, Array]:
     return value, slope[0] - slope[2] - log_a, slope[1] - slope[2] - log_b
 
 
+def digamma(x: Array) -> Array:
+    """Return ψ(x) for x > 0."""
+    return _gammaln(x)[1]
+
+
 @jax.custom_jvp
 def gammaln(x: Any) -> Array:
     """Return log Γ(x) for x > 0."""

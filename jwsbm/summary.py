@@ -1,5 +1,6 @@
 """A fit in words and tables."""
 
+from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ if TYPE_CHECKING:
     from jwsbm.result import Fit
 
 _MOST_IN_A_MATRIX, _MOST_GROUPS, _MOST_MATRICES, _MOST_NAMES = 16, 40, 4, 6
+_MOST_WITH_EMPTY_BUNDLES = 32  # groups; beyond, the rows without edges would bury the others
 
 Table = tuple[str, list[str], list[list[str]]]  # a title, a header and rows
 
@@ -49,15 +51,21 @@ def _is_near(k: Any, own: Any) -> bool:
     return bool(np.all(np.equal(k, 1)) or np.abs(np.subtract(k, own)).sum() == 1)
 
 
+def _family(weight: Any) -> str:
+    step = weight.posterior.step
+    return weight.family + f" (in steps of {step:g})" * (step != 1)
+
+
 def _model(fit: "Fit") -> str:
     weights = [weight for layer in fit.layers for weight in layer.weights]
-    families = " and ".join(dict.fromkeys(weight.family for weight in weights))
+    families = " and ".join(dict.fromkeys(map(_family, weights)))
     chosen = " (chosen by evidence)" if any(len(w.evidence_by_family) > 1 for w in weights) else ""
     ties = fit.options.get("ties")
     parts = [
         f"{families} weights{chosen}" if weights else "no weights",
         fit.alpha is not None and f"α = {fit.alpha:g}",
         fit.degree_corrected and "degree-corrected",
+        fit.options.get("priors") == "learned" and "learned priors",
         any(weight.levels is not None for weight in weights) and "strength-corrected",
         ties is not None and f"{ties if isinstance(ties, str) else 'custom'} ties",
         "by belief propagation" if fit.method == "bp" else "by variational Bayes",
@@ -78,37 +86,53 @@ def vertex_columns(fit: "Fit") -> dict[str, Any]:
     return columns
 
 
-def bundle_rows(fit: "Fit", probability: float = 0.95) -> list[dict[str, Any]]:
-    """Return a row for each bundle, layer and kind of weight, with credible intervals."""
+def bundle_columns(
+    fit: "Fit", probability: float = 0.95, empty: bool | None = None
+) -> dict[str, np.ndarray]:
+    """Return the table with a row for each bundle, layer and kind of weight. See `Fit.bundles`."""
     if not 0 < probability < 1:
         raise ValueError(f"probability={probability!r} must lie between 0 and 1, such as 0.95.")
-    k, network = fit.mu.shape[1], fit.network
-    r, s = np.indices((k, k)).reshape(2, -1)
+    k, network, sides = fit.mu.shape[1], fit.network, fit.group_sides
     real = (
-        fit.group_sides[r] < fit.group_sides[s]
-        if network.bipartite
-        else network.directed | (r <= s)
+        sides[:, None] < sides if network.bipartite else network.directed | ~np.tri(k, k, -1, bool)
     )
-    several = len(fit.layers) > 1 or len(fit.layers[0].weights) > 1
-    rows = []
+    several, parts = len(fit.layers) > 1 or len(fit.layers[0].weights) > 1, []
     for layer in fit.layers:
-        low, high = layer.rate_interval(probability).reshape(-1, 2).T
-        shared = {"source_group": r, "target_group": s, "edges": layer.edges, "pairs": layer.pairs}
-        shared |= {"density": layer.density, "rate": layer.rate, "rate_low": low, "rate_high": high}
+        every = k <= _MOST_WITH_EMPTY_BUNDLES if empty is None else empty
+        at = r, s = np.nonzero(real & (every | (layer.edges >= 0.5)))
+        posterior = None if layer.rate_posterior is None else layer.rate_posterior[at]
+        own = replace(
+            layer,
+            edges=layer.edges[at],
+            pairs=layer.pairs[at],
+            rate=layer.rate[at],
+            rate_posterior=posterior,
+        )
+        low, high = own.rate_interval(probability).T
+        shared = {"source_group": r, "target_group": s, "edges": own.edges, "pairs": own.pairs}
+        shared |= {"density": own.density, "rate": own.rate, "rate_low": low, "rate_high": high}
         for weight in layer.weights or (None,):
-            columns, titles = dict(shared), {"layer": layer.name, "weight": ""}
-            if weight is not None:
-                titles["weight"] = weight.name
-                columns |= {"mean_weight": weight.mean} | _weight_columns(weight, probability)
-            flat = {name: np.ravel(values).tolist() for name, values in columns.items()}
-            for at in np.flatnonzero(real):
-                own = {name: values[at] for name, values in flat.items()}
-                rows.append(titles | own if several else own)
-    return rows
+            titles = (
+                {"layer": layer.name, "weight": weight.name if weight else ""} if several else {}
+            )
+            parts.append(
+                {key: np.full(len(r), text, object) for key, text in titles.items()} | shared
+            )
+            if weight is not None and len(r):
+                parts[-1] |= {"mean_weight": weight.mean[at]} | _weight_columns(
+                    weight, r * k + s, probability
+                )
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {
+        name: np.concatenate(
+            [part.get(name, np.full(len(part["edges"]), np.nan)) for part in parts]
+        )
+        for name in names
+    }
 
 
-def _weight_columns(weight: Any, probability: float) -> dict[str, np.ndarray]:
-    posterior, columns = weight.posterior, {}
+def _weight_columns(weight: Any, rows: np.ndarray, probability: float) -> dict[str, np.ndarray]:
+    posterior, columns = weight.posterior.at(rows), {}
     bundles = np.arange(len(posterior.tau))
     if weight.categories is not None:
         codes = np.arange(len(weight.categories), dtype=float)[:, None]
@@ -117,7 +141,7 @@ def _weight_columns(weight: Any, probability: float) -> dict[str, np.ndarray]:
     for name, interval in posterior.intervals(probability).items():
         columns[f"{name}_low"], columns[f"{name}_high"] = interval.T
     if posterior.family.members:
-        names = np.array([member.name for member in posterior.family.members])
+        names = np.array([member.name for member in posterior.family.members], object)
         columns["family"] = names[posterior.member_probabilities().argmax(1)]
     return columns
 
@@ -131,7 +155,11 @@ def tables(fit: "Fit") -> list[Table]:
         known = f" ({fit.group_names[group]})" if group < len(fit.group_names) else ""
         certainty = f"{fit.mu[members, group].mean():.2f}" if size else "–"
         rows.append([f"{group}{known}", f"{size:,}", certainty, ", ".join(names)])
-    more = f" (the first {_MOST_GROUPS})" if len(fit.sizes) > _MOST_GROUPS else ""
+    more = (
+        f" (the first {_MOST_GROUPS} of {len(fit.sizes):,})"
+        if len(fit.sizes) > _MOST_GROUPS
+        else ""
+    )
     found: list[Table] = [(f"Groups{more}", ["group", "size", "certainty", "members"], rows)]
     matrices = []
     for layer in fit.layers if len(fit.sizes) <= _MOST_IN_A_MATRIX else ():

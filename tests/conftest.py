@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+# The tests' networks are so small that compiling takes far longer than running.
+os.environ["XLA_FLAGS"] = f"--xla_backend_optimization_level=0 {os.environ.get('XLA_FLAGS', '')}"
+
 
 @pytest.fixture(scope="session")
 def shared():

@@ -10,6 +10,7 @@ from sklearn.metrics import normalized_mutual_info_score
 from jwsbm import Network
 
 nmi = normalized_mutual_info_score
+PAPER = {"degree_corrected": False, "priors": "fixed"}  # the model that `log_joint` scores
 
 
 def plant(labels, density, mean, *, directed=True, sd=1.0, seed=0, hidden=0.0, levels=None):

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import jwsbm
+from benchmarks.cases import PAPER_MODEL
 from benchmarks.paper.settings import Settings, print_table
 from jwsbm import Network, datasets
 from jwsbm.analysis import nmi
@@ -30,7 +31,7 @@ def structures(settings: Settings) -> None:
             drawn = jwsbm.sample(sizes=[25] * 4, density=np.where(pattern, 0.7, 0.05), seed=seed)
             new = np.random.default_rng(seed).permutation(drawn.n)
             network = Network.from_edges(new[drawn.source], new[drawn.target], None, drawn.n, False)
-            fits.append(jwsbm.fit(network, effort=settings.effort(1)))
+            fits.append(jwsbm.fit(network, effort=settings.effort(1), **PAPER_MODEL))
             planted = fits[-1].labels[new]
             scores.append(nmi(drawn.labels, planted))
         # The last fit's groups are shown in the order of the planted groups that they match.
@@ -54,14 +55,18 @@ def threshold(settings: Settings) -> None:
     )
     for seed in range(trials):
         network = jwsbm.sample(sizes=[10] * 4, weights="normal", parameters=planted, seed=seed)
-        fit = jwsbm.fit(network, 4, "normal", effort=effort)
+        fit = jwsbm.fit(network, 4, "normal", effort=effort, **PAPER_MODEL)
         weighted[seed], known = nmi(network.labels, fit.labels), {}
         for at, cut in enumerate(cuts):
             kept = network.weight >= cut
             if (edges := int(kept.sum())) not in known:
                 ends = network.source[kept], network.target[kept]
                 binary = Network.from_edges(*ends, None, network.n, False)
-                labels = jwsbm.fit(binary, 4, effort=effort).labels if edges else [0] * network.n
+                labels = (
+                    jwsbm.fit(binary, 4, effort=effort, **PAPER_MODEL).labels
+                    if edges
+                    else [0] * network.n
+                )
                 known[edges] = nmi(network.labels, labels)
             cut_scores[seed, at] = known[edges]
     means = cut_scores.mean(0)
@@ -98,7 +103,7 @@ def choice_of_k(settings: Settings) -> None:
                 sizes=[10] * 8, weights="normal", parameters=planted, directed=True, seed=seed
             )
             for at, k in enumerate(ks.tolist()):
-                fit = jwsbm.fit(network, k, "normal", effort=settings.effort(0))
+                fit = jwsbm.fit(network, k, "normal", effort=settings.effort(0), **PAPER_MODEL)
                 found[:, seed, at] = fit.log_evidence, nmi(network.labels, fit.labels)
         best = found[0].argmax(1)
         scores = found[1, np.arange(trials), best]
@@ -122,7 +127,7 @@ def nfl(settings: Settings) -> None:
     margin = np.bincount(network.source, network.weight) / np.bincount(network.source)
     figure, rows = Figure((9.5, 4.6), layout="constrained"), []
     for axis, alpha in zip(figure.subplots(1, 2), (1, 0), strict=True):
-        fit = jwsbm.fit(network, 4, "normal", alpha, effort=settings.effort(1))
+        fit = jwsbm.fit(network, 4, "normal", alpha, effort=settings.effort(1), **PAPER_MODEL)
         skill = np.bincount(fit.labels, margin) / np.maximum(np.bincount(fit.labels), 1)
         title = f"α = {alpha}: {'edges' if alpha else 'weights'} only"
         order = fit.labels if alpha else -skill[fit.labels]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import jwsbm
+from benchmarks.cases import PAPER_MODEL
 from benchmarks.paper.settings import Settings, print_table
 from jwsbm import Network, datasets
 from jwsbm.analysis import Score, Validation
@@ -109,7 +110,9 @@ def strength(settings: Settings) -> None:
     for together in (False, True):
         for corrected in (False, True):
             options = {"strength_corrected": corrected, "both_directions": together}
-            result = validated(network, trials, k=4, alpha=0.5, effort=effort, **options)
+            result = validated(
+                network, trials, k=4, alpha=0.5, effort=effort, **PAPER_MODEL | options
+            )
             held = "Both directions together" if together else "Ordered pairs"
             rows.append([held, "Yes" if corrected else "No", *_errors(result)])
     print(f"K = 4, α = ½, {trials} trials at effort {effort:g}.\n")
@@ -122,7 +125,10 @@ def _errors(result: Validation) -> list[str]:
 
 def _five_models(name: str, original: str, trials: int, effort: float) -> None:
     network = prepared(name)
-    results = [validated(network, trials, k=4, effort=effort, **model) for model in MODELS.values()]
+    results = [
+        validated(network, trials, k=4, effort=effort, **PAPER_MODEL | model)
+        for model in MODELS.values()
+    ]
     measures = {"Edges": Validation.edges, "Weights": Validation.weights}
     rows = []
     for (title, measure), published in zip(measures.items(), PAPER[original], strict=True):

@@ -152,7 +152,7 @@ class Predictor:
         """Return the least weight at which each pair's predictive distribution reaches q."""
         brackets = np.array([part.bracket(source, target, q) for part in self.weights])
         low, high = brackets[:, 0].min(0), brackets[:, 1].max(0)
-        supports = [part.model.posterior.encoding.support.values for part in self.weights]
+        supports: list[Any] = [part.model.posterior.values for part in self.weights]
 
         def reaches(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
             return self.cdf(source[rows], target[rows], x) >= q
@@ -161,9 +161,18 @@ class Predictor:
             values = np.unique(np.concatenate(supports))
             places = np.searchsorted(values, [low, high])
             return values[_least_whole(lambda rows, at: reaches(rows, values[at]), *places)]
-        if all(is_discrete(part.model) for part in self.weights):
-            return _least_whole(reaches, *np.clip([low, high], -1e18, 1e18).astype(np.int64)) * 1.0
-        return _least_real(reaches, low, high, float(self.model.posterior.encoding.extent.spread))
+        posterior = self.model.posterior
+        if all(
+            is_discrete(p.model) and p.model.posterior.step == posterior.step for p in self.weights
+        ):
+            ends = np.rint(np.clip(np.array([low, high]) / posterior.step, -1e18, 1e18)).astype(
+                np.int64
+            )
+            found = _least_whole(lambda rows, at: reaches(rows, posterior.in_units(at)), *ends)
+            return posterior.in_units(found * 1.0)
+        return _least_real(
+            reaches, low, high, posterior.step * float(posterior.encoding.extent.spread)
+        )
 
     def _shares(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each fit's probability, given that the pair is an edge."""

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
+from jwsbm.analysis.first_format import rate_under_a_light_prior
 from jwsbm.analysis.pairs import Mixture, mixtures
-from jwsbm.model import bundle_ids
 from jwsbm.parameters import LayerModel
 from jwsbm.result import Fit
 
@@ -23,25 +22,10 @@ class Edges:
 
     @cached_property
     def rate(self) -> np.ndarray:
-        """Each bundle's edges per pair, K × K; under degree correction, at propensities of 1.
-
-        The fit's prior is worth 1/density pairs, which flattens small dense bundles. Here it is
-        worth one pair, at the rate that makes the expected number of edges the observed one.
-        """
-        layer, fit = self.layer, self.fit
-        if layer.rate_posterior is None:
-            return layer.rate
-        ties = fit.options.get("ties")
-        ties = tuple(map(tuple, ties)) if isinstance(ties, list) else ties
-        ids = np.asarray(bundle_ids(len(layer.rate), fit.network.directed, ties))
-        once = np.ones(ids.shape) if fit.network.directed else np.tri(len(ids))
-        edges, pairs = (
-            np.bincount(ids.ravel(), (once * sums).ravel())
-            for sums in (layer.edges, self._exposure)
-        )
-        typical = (edges / (pairs + 1)).sum() / (pairs / (pairs + 1)).sum()
-        rate = np.where(layer.rate > 0, ((edges + typical) / (pairs + 1))[ids], 0)
-        return np.minimum(rate, 1) if layer.propensities is None else rate
+        """Each bundle's edges per pair, K × K; under degree correction, at propensities of 1."""
+        if "priors" in self.fit.options or self.layer.rate_posterior is None:
+            return self.layer.rate
+        return rate_under_a_light_prior(self.fit, self.layer)
 
     @cached_property
     def intensity(self) -> np.ndarray:
@@ -86,21 +70,6 @@ class Edges:
             for mixture in mixtures(mu, source, target):
                 out[mixture.rows] = mixture.mean(self.given(source, target, mixture))
         return np.clip(out, 0, 1)
-
-    @property
-    def _exposure(self) -> np.ndarray:
-        """Each bundle's observed pairs, counted by their propensities."""
-        network, own = self.fit.network, self.layer.propensities
-        if own is None:
-            return self.layer.pairs
-        left, right = own[:, :, None] * self.fit.mu
-        source, target = network.layers[self.fit.layers.index(self.layer)].missing
-        hidden = sparse.coo_array((np.ones(len(source)), (source, target)), (network.n,) * 2)
-        hidden = left.T @ (hidden @ right)
-        pairs = np.outer(left.sum(0), right.sum(0)) - left.T @ right - hidden
-        if not network.directed:
-            pairs = (pairs - hidden.T) / (1 + np.eye(len(pairs)))
-        return np.where(self.layer.rate > 0, np.maximum(pairs, 0), 0)
 
 
 def _binned(mu: np.ndarray, propensities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -34,9 +34,25 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--degree-corrected",
         nargs="?",
-        choices=("yes", "auto"),
-        metavar="auto",
-        help="give each vertex its own propensity for edges; with auto, if the evidence prefers it",
+        choices=("yes", "no", "auto"),
+        const="yes",
+        default="auto",
+        metavar="yes|no|auto",
+        help="give each vertex its own propensity for edges; alone it means yes (default: auto, "
+        "if the evidence prefers it)",
+    )
+    add(
+        "--no-degree-corrected",
+        dest="degree_corrected",
+        action="store_const",
+        const="no",
+        help="the same as --degree-corrected no",
+    )
+    add(
+        "--priors",
+        choices=("learned", "fixed"),
+        default="learned",
+        help="fit the priors to the bundles, or give each one broad prior (default: learned)",
     )
     add(
         "--strength-corrected",
@@ -126,11 +142,11 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
     for flag, file in (("attribute", "attributes"), ("known_column", "known")):
         if getattr(args, flag) and not getattr(args, file):
             raise InputError(f"--{flag.replace('_', '-')} needs its table. Give --{file} as well.")
-    model = ("k", "alpha", "strength_corrected", "group_sizes", "dequantise")
+    model = ("k", "alpha", "priors", "strength_corrected", "group_sizes", "dequantise")
     search = ("method", "effort", "restarts", "seed", "max_iterations", "precision", "devices")
     options = {name: getattr(args, name) for name in model + search}
     options["weights"] = _families(args.weights or ["auto"])
-    options["degree_corrected"] = {None: False, "yes": True, "auto": "auto"}[args.degree_corrected]
+    options["degree_corrected"] = {"no": False, "yes": True, "auto": "auto"}[args.degree_corrected]
     mapped = args.ties and "/" in args.ties
     options["ties"] = (
         [[c.strip() for c in row.split(",")] for row in args.ties.split("/")]

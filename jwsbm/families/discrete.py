@@ -125,8 +125,6 @@ def _dirichlet(tau: Any) -> Any:
 
 
 def _indicators(x: Any, values: Any) -> tuple[Any, ...]:
-    if len(values) == 1:
-        return (namespace(x).ones_like(x),)
     return *((x == values[i]).astype(x.dtype) for i in range(len(values) - 1)), 1
 
 

@@ -17,7 +17,7 @@ from jwsbm.families.laws import LAWS, categorical_draw, pick
 from jwsbm.families.mixture import split
 from jwsbm.families.table import Table, tabulate
 
-_CHUNK = 1 << 17
+_CHUNK, _DRAWN_AT_ONCE = 1 << 17, 1 << 20
 
 
 class Posterior:
@@ -34,6 +34,8 @@ class Posterior:
     (array([2.]), array(0.75))
     """
 
+    step = 1.0  # of a discrete or dequantised family's weights
+
     def __init__(self, encoding: Encoding, tau: Any) -> None:
         self.encoding, self.family = encoding, encoding.family
         self.tau = np.atleast_2d(np.asarray(tau, float))
@@ -42,6 +44,20 @@ class Posterior:
         self._tables: dict[int, Table] = {}
         parts = zip(encoding.members, split(self.family.members, self.tau.T), strict=True)
         self.members = tuple(Posterior(member, own.T) for member, (own, _) in parts)
+
+    @property
+    def values(self) -> np.ndarray | None:
+        """The possible weights of a categorical family, and otherwise None."""
+        values = self.encoding.support.values
+        return None if values is None else self.in_units(values)
+
+    def in_units(self, steps: Any) -> Any:
+        """Return numbers of steps as weights."""
+        return steps
+
+    def at(self, rows: Any) -> "Posterior":
+        """Return the posteriors of some of the bundles."""
+        return Posterior(self.encoding, self.tau[rows])
 
     def eta(self) -> np.ndarray:
         """Return ⟨η⟩, the gradient of log Z, for each bundle."""
@@ -165,10 +181,14 @@ class Posterior:
         if not 0 < probability < 1:
             raise InputError(f"An interval cannot have probability {probability}. Try 0.95.")
         ends = [(1 - probability) / 2, (1 + probability) / 2]
-        drawn = self.parameters(
-            np.random.default_rng(0), np.clip(500_000 // len(self.tau), 400, 4000)
-        )
-        return {key: np.quantile(x, ends, 0, method="nearest").T for key, x in drawn.items()}
+        rng, draws = np.random.default_rng(0), int(np.clip(500_000 // len(self.tau), 400, 4000))
+        size, parts = _DRAWN_AT_ONCE // draws, []
+        for start in range(0, len(self.tau), size):
+            drawn = self.at(slice(start, start + size)).parameters(rng, draws)
+            parts.append(
+                {key: np.quantile(x, ends, 0, method="nearest").T for key, x in drawn.items()}
+            )
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
     def table(self, bundle: int, level: Any = None) -> Table:
         """Return one bundle's predictive, tabulated. A categorical's is over 0, 1, 2…"""

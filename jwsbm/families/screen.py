@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jwsbm.errors import InputError
+from jwsbm.families.arrays import namespace
 from jwsbm.families.base import Family
 from jwsbm.families.encoding import Encoding, describe, prior_from, settle
 from jwsbm.families.evaluate import log_partitions
@@ -18,6 +19,8 @@ from jwsbm.families.registry import BUILT_IN
 from jwsbm.families.support import whole
 
 _MOST_ROWS = 100_000
+_MOST_BUNDLES = 200  # under learned priors smaller ones are pooled, as the prior nearly pools them
+_WORTHS = (5.0, np.inf)  # observations: a prior that bundles lean on, and one that ties them
 _MOST_VALUES = 24  # for numbers to be tried as categories
 _LARGEST_COUNT = 1e9  # beyond it, log x! has too few digits left to compare
 
@@ -30,13 +33,17 @@ class Score(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """Weights that each stand some `times`, and the ratio of all weights to those counted."""
+    """Weights that each stand some `times`, and the ratio of all weights to those counted.
+
+    `kind` is each bundle's where priors are learned: 1 within a group, and 0 between two.
+    """
 
     x: np.ndarray
     bundle: np.ndarray
     level: np.ndarray | None
     times: np.ndarray
     scale: float
+    kind: np.ndarray | None = None
 
 
 def candidates(x: np.ndarray, labelled: bool = False) -> list[Family]:
@@ -82,13 +89,15 @@ def screen(
     bundle: Any = 0,
     level: np.ndarray | None = None,
     dequantise: bool | None = None,
+    within: np.ndarray | None = None,
 ) -> list[Score]:
     """Score each family on the weights x, given each weight's bundle. The best comes first.
 
     Continuous families are dequantised when x is all integers, unless `dequantise` says
     otherwise. A count family's shift, r and trials are chosen here, and its evidence pays for
     the choice. With a `level`, families that have none are left out. Above 100,000 distinct
-    rows, the evidence is that of a sample, scaled up.
+    rows, the evidence is that of a sample, scaled up. Given which weights lie `within` a group,
+    each of the two kinds of bundle may be drawn towards its own mean, as under learned priors.
 
     >>> x = np.random.default_rng(0).poisson(3.0, 500) + 1.0
     >>> screen(candidates(x), x)[0].encoding.family
@@ -106,9 +115,25 @@ def screen(
             "A probability and a density compare only on whole-number weights. Compare "
             f"{', '.join(family.name for family in families if not family.discrete)} separately."
         )
-    rows = _condensed(x, np.broadcast_to(np.asarray(bundle, np.int64), x.shape), level, integers)
+    bundle = np.broadcast_to(np.asarray(bundle, np.int64), x.shape)
+    if within is not None:
+        sizes = np.bincount(bundle)
+        least = np.sort(sizes)[-_MOST_BUNDLES:][0] if len(sizes) > _MOST_BUNDLES else 0
+        bundle = 2 * np.where(sizes[bundle] > least, bundle + 1, 0) + within
+    rows = _condensed(x, bundle, level, integers)
+    numbers, owner = np.unique(rows.bundle, False, True)
+    rows = rows._replace(bundle=owner, kind=None if within is None else numbers % 2)
     scores = [_tuned(settle(family, x, dequantise), rows) for family in families]
     return sorted(scores, key=lambda score: -score.log_evidence)
+
+
+def price_of_prior(information: Any, size: int) -> Any:
+    """Return what a learned τ₀ of this size costs, where the bundles tell its mean so well.
+
+    It is Schwarz's price for each parameter of the family, and a nat for each entry, which has at
+    least a few values to choose from. `information` is in observations' worth.
+    """
+    return (size - 1) / 2 * namespace(information).log1p(information) + size
 
 
 def _condensed(x: np.ndarray, bundle: np.ndarray, level: Any, integers: bool) -> _Rows:
@@ -117,21 +142,34 @@ def _condensed(x: np.ndarray, bundle: np.ndarray, level: Any, integers: bool) ->
         keys, count = np.unique(bundle * int(width) + (x - least).astype(int), return_counts=True)
         if len(keys) <= _MOST_ROWS:
             owner, value = np.divmod(keys, int(width))
-            return _Rows(value + least, np.unique(owner, False, True)[1], None, count, 1.0)
+            return _Rows(value + least, owner, None, count, 1.0)
     kept = np.arange(min(len(x), _MOST_ROWS))
     if len(x) > _MOST_ROWS:
         kept = np.sort(np.random.default_rng(0).choice(len(x), _MOST_ROWS, replace=False))
     level = None if level is None else np.broadcast_to(level, x.shape)[kept]
-    owner = np.unique(bundle[kept], False, True)[1]
-    return _Rows(x[kept], owner, level, np.ones(len(kept)), len(x) / len(kept))
+    return _Rows(x[kept], bundle[kept], level, np.ones(len(kept)), len(x) / len(kept))
 
 
 def _evidence(encoding: Encoding, rows: _Rows) -> float:
     statistics, log_base = describe(encoding, rows.x, rows.level)
     sums = np.stack([np.bincount(rows.bundle, t * rows.times) for t in statistics], 1)
     prior = prior_from(encoding, sums.sum(0) / rows.times.sum())
-    log_z = log_partitions(encoding.family, np.vstack([prior, prior + sums]))
-    total = (log_z[1:] - log_z[0]).sum() + (log_base * rows.times).sum()
+    counts, total = np.bincount(rows.bundle, rows.times), (log_base * rows.times).sum()
+
+    def under(tau: np.ndarray, sums: np.ndarray) -> float:
+        log_z = log_partitions(encoding.family, np.vstack([tau, tau + sums]))
+        return float((log_z[1:] - log_z[0]).sum())
+
+    if rows.kind is None:
+        total += under(prior, sums)
+    for own in () if rows.kind is None else (rows.kind == kind for kind in np.unique(rows.kind)):
+        options, pooled = [under(prior, sums[own])], sums[own].sum(0)
+        for worth in _WORTHS if own.sum() > 1 else ():
+            worth = min(worth, counts[own].sum())
+            information = (counts[own] * worth / (counts[own] + worth)).sum()
+            tau = prior + pooled * worth / counts[own].sum()
+            options.append(under(tau, sums[own]) - float(price_of_prior(information, len(prior))))
+        total += np.nanmax([-np.inf, *options])
     return float(total) if np.isfinite(total) else -math.inf
 
 

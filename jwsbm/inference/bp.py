@@ -16,6 +16,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jwsbm._model.objective import collapsed, log_prior
+from jwsbm._model.terms import Sums
 from jwsbm.inference.operators import on_devices, own_part, product
 from jwsbm.inference.problem import (
     Links,
@@ -34,7 +36,6 @@ from jwsbm.inference.problem import (
     vertex_terms,
     ways,
 )
-from jwsbm.model import Sums, collapsed, log_prior
 
 _LONGEST_STEP, _SHORTEST_STEP = 0.9, 0.05
 

@@ -1,11 +1,9 @@
 """The compiled entry points that `fit` calls."""
 
-from collections.abc import Callable
-from functools import cache
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 
 from jwsbm.inference import bp
 from jwsbm.inference.loop import method_of, solve
@@ -17,7 +15,6 @@ class Lanes(NamedTuple):
 
     mu: Any
     memory: Any
-    log_target: Any
     sums: Any
     bound: Any
     gap: Any
@@ -27,37 +24,19 @@ class Lanes(NamedTuple):
 
 
 def advance(
-    problem: Problem, mu: Any, sides: Any, memory: Any, iterations: Any, tolerance: Any
+    problem: Problem, mu: Any, sides: Any, priors: Any, memory: Any, iterations: Any, tolerance: Any
 ) -> Lanes:
-    """Run every lane for at most `iterations`."""
+    """Run every lane, under its own priors, for at most `iterations`."""
 
-    def one(mu: Any, sides: Any, memory: Any) -> Lanes:
-        state, *status = solve(problem, mu, sides, iterations, tolerance, memory, "lanes")
+    def one(mu: Any, sides: Any, priors: Any, memory: Any) -> Lanes:
+        own = replace(problem, model=problem.model.with_priors(priors))
+        state, *status = solve(own, mu, sides, iterations, tolerance, memory, "lanes")
         kept = method_of(problem).memory(state)
-        return Lanes(state.mu, kept, state.log_target, state.sums, state.bound, state.gap, *status)
+        return Lanes(state.mu, kept, state.sums, state.bound, state.gap, *status)
 
-    return jax.vmap(one, axis_name="lanes")(mu, sides, memory)
+    return jax.vmap(one, axis_name="lanes")(mu, sides, priors, memory)
 
 
 def link_sums(problem: Problem, sides: Any, memory: Any, values: Any) -> Any:
     """`bp.link_sums` for the first lane of `memory`."""
     return bp.link_sums(problem, sides, jax.tree.map(lambda x: x[0], memory), values)
-
-
-@cache
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Return the function under `jax.jit`."""
-    return jax.jit(function, compiler_options=_compiler_options())
-
-
-@cache
-def _compiler_options() -> dict[str, Any]:
-    """Ask for XLA's plain CPU emitters, where it has them: as fast here, and quicker to compile."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    if jax.default_backend() != "cpu":
-        return {}
-    try:
-        jax.jit(lambda x: x, compiler_options=options)(np.float32(0))
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return options

@@ -9,12 +9,12 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from scipy import sparse
 
-from jwsbm.existence import pair_weights
+from jwsbm._compiling import padded_size
+from jwsbm._model.existence import pair_weights
+from jwsbm._model.terms import Channel, Model
 from jwsbm.inference.operators import Compressed, Dense, Listed, Sharded, has_sparse_kernel
 from jwsbm.inference.problem import Links, Problem, ways
 from jwsbm.layer import key_pairs, pair_keys
-from jwsbm.model import Channel, Model
-from jwsbm.padding import padded_size
 
 DENSE_ABOVE = 0.06  # the share of filled cells from which a dense product is the faster
 BLOCK = 1024  # links in a block of BP: K² numbers for each stay in the cache

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from jwsbm.inference import bp, vb
+from jwsbm.inference import bp, shortlist, vb
 from jwsbm.inference.problem import Memberships, Problem, Sides
 
 
@@ -19,8 +19,10 @@ class Solution(NamedTuple):
     finite: Bool[Array, ""]
 
 
-def method_of(problem: Problem) -> Any:
-    """Return the module, `vb` or `bp`, for which a problem is laid out."""
+def method_of(problem: Any) -> Any:
+    """Return the module, `vb`, `bp` or `shortlist`, for which a problem is laid out."""
+    if isinstance(problem, shortlist.Shortlists):
+        return shortlist
     return vb if problem.links is None else bp
 
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
-from jwsbm.model import static
+from jwsbm._model.terms import static
 
 
 def product(a: Array, b: Array) -> Array:

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax.sharding import Mesh
 from jaxtyping import Array, Float, Int
 
+from jwsbm._model.objective import collapsed, log_prior
+from jwsbm._model.terms import FORBIDDEN, Model, Sums, static
 from jwsbm.inference.operators import Operator, product
-from jwsbm.model import FORBIDDEN, Model, Sums, collapsed, log_prior, static
 
 Memberships = Float[Array, "n k"]
 Sides = Int[Array, " k"]

@@ -14,6 +14,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jwsbm._model.objective import collapsed, log_prior
+from jwsbm._model.terms import FORBIDDEN, Sums
 from jwsbm.inference.problem import (
     Memberships,
     Problem,
@@ -30,7 +32,6 @@ from jwsbm.inference.problem import (
     vertex_terms,
     ways,
 )
-from jwsbm.model import FORBIDDEN, Sums, collapsed, log_prior
 
 
 class State(NamedTuple):

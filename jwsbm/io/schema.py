@@ -12,6 +12,7 @@ import numpy as np
 
 from jwsbm.errors import InputError
 from jwsbm.families import Encoding, Family, Posterior
+from jwsbm.families.lattice import posterior_of
 from jwsbm.layer import Column, Layer
 from jwsbm.network import Network
 from jwsbm.parameters import AttributeModel, LayerModel, WeightModel
@@ -236,7 +237,7 @@ def _unpack_column(entry: Json, folder: _Folder, length: int) -> Column:
 
 def _pack_posterior(posterior: Posterior, folder: _Folder) -> Json:
     folder.put(tau=posterior.tau)
-    return {"encoding": posterior.encoding.to_json()}
+    return {"encoding": posterior.encoding.to_json(), "step": posterior.step}
 
 
 def _unpack_posterior(
@@ -248,7 +249,8 @@ def _unpack_posterior(
             f"The family {encoding.family.name!r} had {tau.shape[1]} statistics in the fit, but "
             f"the one given has {encoding.family.size}. Pass the family that the fit used."
         )
-    return Posterior(encoding, tau)
+    # A pickle of version 1 has no step, and comes here without its migration.
+    return posterior_of(encoding, tau, float(entry.get("step", 1)))
 
 
 def _pack_model(layer: LayerModel, folder: _Folder) -> Json:

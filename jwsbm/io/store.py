@@ -12,14 +12,21 @@ import numpy as np
 from jwsbm._version import __version__
 from jwsbm.errors import InputError
 from jwsbm.families import Family, resolve
-from jwsbm.io import schema
+from jwsbm.io import compact, schema
 from jwsbm.io.atomic import Location, replacing
 from jwsbm.result import Fit
 
-FORMAT, VERSION = "jwsbm-fit", 1
+FORMAT, VERSION = "jwsbm-fit", 2
+
+
+def _add_steps(header: schema.Json, _: schema.Arrays) -> None:
+    """Version 1 counted every weight and attribute in its own unit."""
+    for entry in (*header["attributes"], *(w for one in header["layers"] for w in one["weights"])):
+        entry["step"] = 1.0
+
 
 # MIGRATIONS[v] turns the header and arrays of version v into those of version v + 1, in place.
-MIGRATIONS: dict[int, Callable[[schema.Json, schema.Arrays], None]] = {}
+MIGRATIONS: dict[int, Callable[[schema.Json, schema.Arrays], None]] = {1: _add_steps}
 
 _MOST_COMPRESSED = 1 << 23  # bytes; deflating a larger array takes longer than it is worth
 
@@ -36,7 +43,9 @@ def write_archive(fit: Fit, path: Path) -> None:
     header = {"format": FORMAT, "format_version": VERSION, "written_by": __version__} | header
     text = json.dumps(header, ensure_ascii=False).encode("utf-8", "surrogatepass")
     with open(path, "wb") as stream, zipfile.ZipFile(stream, "w") as archive:
-        for name, array in ({"header": np.frombuffer(text, np.uint8)} | arrays).items():
+        for name, array in (
+            {"header": np.frombuffer(text, np.uint8)} | compact.shrunk(arrays)
+        ).items():
             entry = zipfile.ZipInfo(f"{name}.npy")
             if array.nbytes <= _MOST_COMPRESSED:
                 entry.compress_type = zipfile.ZIP_DEFLATED
@@ -94,6 +103,7 @@ def _read(stream: Any, families: tuple[Family, ...]) -> Fit:
             arrays = {name[:-4]: _array(archive, name) for name in archive.namelist()}
         for version in range(header["format_version"], VERSION):
             MIGRATIONS[version](header, arrays)
+        compact.expand(arrays)
         return schema.unpack(header, arrays, families)
     except InputError:
         raise

@@ -50,9 +50,7 @@ def write_results(
 
     with atomic.replacing_all(folder, RESULTS) as staged:
         _write_csv(summary.vertex_columns(fit), staged / "labels.csv")
-        rows = summary.bundle_rows(fit)
-        titles = dict.fromkeys(title for row in rows for title in row)
-        _write_csv({key: [row.get(key) for row in rows] for key in titles}, staged / "bundles.csv")
+        _write_csv(summary.bundle_columns(fit), staged / "bundles.csv")
         text = json.dumps(summary_data(fit, command), indent=2, allow_nan=False)
         (staged / "summary.json").write_text(text + "\n", "utf-8")
         write_archive(fit, staged / "fit.npz")

@@ -117,8 +117,9 @@ def _bins(view: View, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, Axis]:
         cuts = np.arange(len(categories) + 1) - 0.5
         named = [(float(code), short(name, 7)) for code, name in enumerate(categories)]
         return cuts, cuts, Axis(cuts[0], cuts[-1], named, size=7)
-    whole, log = encoding.dequantised or bool((x == np.rint(x)).all()), heavy_tailed(x)
-    low, high = span(x, 0.001)
+    step = view.weight.posterior.step
+    whole = step != 1 or encoding.dequantised or bool((x == np.rint(x)).all())
+    (low, high), log = span(x if step == 1 else np.rint(x / step), 0.001), heavy_tailed(x)
     if log:
         cuts = np.geomspace(low, high, _BARS + 1)
         if whole:
@@ -129,6 +130,7 @@ def _bins(view: View, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, Axis]:
         cuts = low - 0.5 + size * np.arange((high - low) // size + 2.0)
     else:
         cuts = np.linspace(low, high, _BARS + 1)
+    cuts, whole = step * cuts, whole and step >= 1
     places = np.log10(cuts) if log else cuts
     ends = float(places[0]), float(places[-1])
     marked = log_ticks(*ends, 4) if log else ticks(*ends, 5, whole)

@@ -240,11 +240,12 @@ def _assumed(fit: Fit) -> list[str]:
 
 def _call(fit: Fit) -> str:
     """Return the call that makes the fit, from the record of its options."""
-    from jwsbm.search.fit import fit as fitter
+    from jwsbm._fitting.fit import fit as fitter
 
     defaults = {name: one.default for name, one in inspect.signature(fitter).parameters.items()}
     arguments = ["network"]
-    for name, value in fit.options.items():
+    # A fit that names no priors was made when there were only fixed ones.
+    for name, value in (fit.options | {"priors": fit.options.get("priors", "fixed")}).items():
         if name in _GIVEN_AS_DATA:
             arguments += [f"{name}={name}"] * bool(value)
         elif name == "seed" or (name in defaults and value != defaults[name]):

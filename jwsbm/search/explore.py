@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jwsbm._model import priors as prior_tools
 from jwsbm.errors import InputError
-from jwsbm.search.lanes import FINAL_TOLERANCE, Run, Runner, Shape, Start, shape_of
-from jwsbm.search.signals import Signals
-from jwsbm.search.targets import Targets, within
-
-_TRIAL_ITERATIONS = 150  # only the last run may be longer
+from jwsbm.search.constants import CLEAR, FINAL_TOLERANCE, REFUND, SAME_OPTIMUM, TRIAL_ITERATIONS
+from jwsbm.search.lanes import Runner
+from jwsbm.search.runs import Run, Start, of_sums, relearned
+from jwsbm.search.targets import Shape, Targets, shape_of, within
 
 
 class Reached(NamedTuple):
@@ -29,23 +29,19 @@ class Search:
     Attributes:
         arrange: Puts a start's groups in order, where they are not interchangeable.
         named: How many of the first groups have a fixed place, and are never dropped.
-        announce: Takes the name of a stage and an estimate of the work left.
         starts: The results of the portfolio's starts, the best first.
-        exhausted: Whether the moves were still gaining when their budget ran out.
+        tried: Shapes that were run, though their runs may have left groups empty.
     """
 
     runner: Runner
-    signals: Signals
     targets: Targets
-    rng: np.random.Generator
     effort: float
     max_iterations: int
     arrange: Callable[[Start], Start]
     named: int
-    announce: Callable[[str, float], None]
     best: dict[Shape, Run] = field(default_factory=dict)
     starts: dict[Shape, list[Reached]] = field(default_factory=dict)
-    exhausted: bool = False
+    tried: set[Shape] = field(default_factory=set)
     _finished: Run | None = None
 
     @property
@@ -54,7 +50,7 @@ class Search:
 
         Where memberships are uncertain, one optimum is a broad and slightly rough hilltop.
         """
-        return 0.1 + 1e-4 * self.signals.n + 0.01 * self.leader().entropy
+        return float(np.dot(SAME_OPTIMUM, [1, len(self.leader().mu), self.leader().entropy]))
 
     @property
     def goal(self) -> Shape:
@@ -67,8 +63,11 @@ class Search:
 
     def evidence(self, run: Run, shape: Shape) -> float:
         """Return a run's evidence among more groups, of which it leaves the others empty."""
-        total, equal = run.bound, self.runner.problem.model.equal_sizes
-        for n, own, k in zip(self.signals.side_sizes, run.shape, shape, strict=True):
+        total, model = run.bound, self.runner.assembly.model
+        equal = model.equal_sizes
+        for n, own, k in zip(
+            np.bincount(model.sides, minlength=2).tolist(), run.shape, shape, strict=True
+        ):
             if k != own and equal:
                 total += n * log(own / k)
             elif k != own:
@@ -92,8 +91,20 @@ class Search:
 
     def agreeing(self, shape: Shape) -> int:
         """Return how many starts reached the best run of a shape."""
-        least = self._to_beat(shape) - self.margin
-        return sum(start.bound > least for start in self.starts.get(shape, []))
+        if shape not in self.best:
+            return 0
+        least, labels = self.best[shape].bound - self.margin, self.best[shape].labels
+        # The same groups can score a little less, since starts run under the fixed priors.
+        return sum(
+            bound > least
+            or (own is not None and len(np.unique(own * len(own) + labels)) == sum(shape))
+            for bound, own in self.starts.get(shape, [])
+        )
+
+    def keep(self, run: Run) -> None:
+        """Remember a run, if it is the best of its shape."""
+        if run.finite and run.bound > self._to_beat(run.shape):
+            self.best[run.shape] = run
 
     def inherit(self, before: "Search") -> None:
         """Take over the record of an earlier search's starts, as distances behind the leader."""
@@ -101,43 +112,59 @@ class Search:
         for shape, starts in before.starts.items():
             self.starts[shape] = [start._replace(bound=start.bound + shift) for start in starts]
 
-    def attempt(
-        self, starts: Iterable[Start | None], floor: float = -np.inf, lead: float = -1.0
-    ) -> list[Run]:
+    def attempt(self, starts: Iterable[Start]) -> list[Run]:
         """Run starts, and keep each result that is the best of its shape.
 
-        A run is cut short once it cannot hope to lead that by `lead` nats, or to reach `floor`.
-        One that empties some groups runs again without them.
+        A run is cut short once it cannot hope to match that or, where K is free, the leader. One
+        that empties some groups runs again without them.
         """
+        assembly, waiting, ended = self.runner.assembly, list(map(self.arrange, starts)), []
+        learning = self._learning_gain() if waiting else 0.0
+        floor = (
+            -np.inf if self.targets.listed or not self.best else self.leader().bound - self.margin
+        )
 
-        def worth(shape: Shape) -> float:
-            return max(self._to_beat(shape) + lead, floor)
+        def worth(run: Run, shape: Shape | None = None) -> float:
+            # A run under the fixed priors has yet to gain from learning its own.
+            allowance = 0 if run.priors.price else learning * len(run.sides) ** 2
+            return max(self._to_beat(shape or run.shape) - 1, floor) - allowance
 
-        waiting, ended = [self.arrange(start) for start in starts if start is not None], []
         while waiting:
-            runs = self.runner.race(waiting, worth, min(self.max_iterations, _TRIAL_ITERATIONS))
+            runs = self.runner.race(waiting, worth, min(self.max_iterations, TRIAL_ITERATIONS))
             waiting = []
             for run in (run for run in runs if run.finite):
                 filled, run.memory = _filled(run, self.named), None
                 if filled.all():
-                    ended.append(run)
-                    if run.bound > self._to_beat(run.shape):
-                        self.best[run.shape] = run
+                    ended.append(relearned(assembly, run))
+                    self.keep(ended[-1])
                 else:
-                    smaller = Start(run.mu[:, filled], run.sides[filled])
-                    refund = (~filled).sum() * 3 * np.log(self.signals.n)
-                    if run.bound + refund > worth(shape_of(smaller.sides)):
+                    smaller = Start(run.mu[:, filled], run.sides[filled], run.priors)
+                    refund = (~filled).sum() * REFUND * np.log(len(run.mu))
+                    if run.bound + refund > worth(run, shape_of(smaller.sides)):
                         waiting.append(smaller)
         return ended
 
     def finish(self) -> None:
         """Converge the leader closely."""
-        leader = self.leader()
-        self.announce("Finishing", 30 * self.runner.cost.seconds(len(leader.sides)))
-        start = Start(leader.mu, leader.sides)
-        (run,) = self.runner.race([start], lambda _: -np.inf, self.max_iterations, FINAL_TOLERANCE)
+        run = self.leader()
+        if max(run.shape) > 1:
+            (run,) = self.runner.race(
+                [run.start], lambda _: -np.inf, self.max_iterations, FINAL_TOLERANCE
+            )
         if run.finite:
-            self.best[run.shape] = self._finished = run
+            self.best[run.shape] = self._finished = relearned(self.runner.assembly, run, final=True)
+
+    def _learning_gain(self) -> float:
+        """Return the most that learning the priors has added to a run, for each of its bundles."""
+        assembly = self.runner.assembly
+        fixed = prior_tools.fixed(assembly.terms)
+        gains = [
+            (of_sums(assembly, run.sums, run.priors) - of_sums(assembly, run.sums, fixed))
+            / len(run.sides) ** 2
+            for run in self.best.values()
+            if run.priors.price
+        ]
+        return max(gains, default=0.0)
 
     def _to_beat(self, shape: Shape) -> float:
         return self.best[shape].bound if shape in self.best else -np.inf
@@ -149,7 +176,7 @@ def _filled(run: Run, named: int) -> np.ndarray:
     Two copies of one group share every vertex about evenly, so neither is clear; the larger stays.
     """
     labels, top = run.mu.argmax(1), run.mu.max(1)
-    filled = np.bincount(labels[top > 2 / 3], minlength=len(run.sides)) > 0
+    filled = np.bincount(labels[top > CLEAR], minlength=len(run.sides)) > 0
     filled[:named] = True
     if filled.all():
         return filled

@@ -2,81 +2,76 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jwsbm.inference import bp
-from jwsbm.inference.compiled import Lanes, advance, compiled
+from jwsbm._compiling import compiled
+from jwsbm._model import priors as prior_tools
+from jwsbm._model.assembly import Assembly
+from jwsbm._model.terms import PADDING
+from jwsbm.inference import bp, layout
+from jwsbm.inference.compiled import Lanes, advance
 from jwsbm.inference.problem import Problem
-from jwsbm.model import PADDING
-from jwsbm.search.cost import Cost
-
-Shape = tuple[int, int]  # the number of groups on each side
-
-SEARCH_TOLERANCE, FINAL_TOLERANCE = 2e-5, 3e-7  # nats a vertex
-_CHUNK, _CHUNK_SECONDS = {"vb": 6, "bp": 12}, 1.0  # iterations, and the time that may cut them
-
-
-class Start(NamedTuple):
-    """Memberships to run from, and the side of each of their columns."""
-
-    mu: np.ndarray
-    sides: np.ndarray
-
-
-def shape_of(sides: np.ndarray) -> Shape:
-    """Count the groups on each side."""
-    return int((sides == 0).sum()), int((sides == 1).sum())
-
-
-@dataclass(eq=False)
-class Run:
-    """A start on its way to a fixed point. The fields are those of `Lanes`, without padding."""
-
-    mu: np.ndarray
-    sides: np.ndarray
-    memory: Any = None
-    log_target: Any = None
-    sums: Any = None
-    bound: float = -np.inf
-    iterations: int = 0
-    converged: bool = False
-    finite: bool = True
-
-    @property
-    def shape(self) -> Shape:
-        """The number of groups on each side."""
-        return shape_of(self.sides)
-
-    @cached_property
-    def entropy(self) -> float:
-        """H(μ), once the run has ended."""
-        return float(-(self.mu * np.log(np.maximum(self.mu, 1e-30))).sum())
+from jwsbm.search.constants import (
+    CHUNK_ITERATIONS,
+    HOPE_FROM_GAP,
+    HOPE_FROM_PACE,
+    SEARCH_TOLERANCE,
+    SMALL,
+    WIDTHS,
+)
+from jwsbm.search.memory import Memory
+from jwsbm.search.runs import Run, Start
+from jwsbm.search.targets import Targets
 
 
 @dataclass
 class Runner:
-    """Runs starts on one problem, and counts the work done."""
+    """Runs starts on one model, by the method that `memory` is for."""
 
-    problem: Problem
-    cost: Cost
-    width_for: Callable[[int], int]
-    report: Callable[[float], None]
-    work: float = 0.0
+    memory: Memory
+    targets: Targets
+    report: Callable[[str], None]
+    _compiled: set[int] = field(default_factory=set)
 
     @property
     def method(self) -> str:
         """ "vb" or "bp"."""
-        return "vb" if self.problem.links is None else "bp"
+        return self.memory.method
+
+    @property
+    def assembly(self) -> Assembly:
+        """The model."""
+        return self.memory.assembly
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The model on the devices, laid out when the first run needs it."""
+        lay_out = layout.for_vb if self.method == "vb" else layout.for_bp
+        return lay_out(self.assembly.model, self.assembly.channels, self.memory.placement)
+
+    def width(self, k: int) -> int:
+        """Return the K to which a run is padded. Each compiles once; padding costs every step."""
+        targets, small = self.targets, self.assembly.model.n <= SMALL
+        top = sum(targets.bounds[1]) + (small or not targets.fixed)
+        if targets.listed is not None and (targets.fixed or small):
+            return max(top, k)
+        # A small network's runs cost less than compiling, so a width that is there serves again.
+        reused = [width for width in sorted(self._compiled) if width >= k and small]
+        wider = reused or [width for width in WIDTHS if width >= k + small]
+        return max(min(wider[0] if wider else -(-k // WIDTHS[-1]) * WIDTHS[-1], top), k)
+
+    def lanes(self, k: int) -> int:
+        """Return how many runs with k groups go at once."""
+        return self.memory.lanes(self.width(k))
 
     def race(
         self,
-        starts: Iterable[Start | Run],
-        to_beat: Callable[[Shape], float],
+        starts: Iterable[Start],
+        to_beat: Callable[[Run], float],
         max_iterations: int,
         tolerance: float = SEARCH_TOLERANCE,
     ) -> Iterator[Run]:
@@ -86,28 +81,25 @@ class Runner:
         other. Between chunks, progress is reported and Ctrl-C lands.
         """
         queues: dict[int, deque[Run]] = {}
-        for start in starts:
-            run = start if isinstance(start, Run) else Run(*start)
-            queues.setdefault(self.width_for(len(run.sides)), deque()).append(run)
+        for mu, sides, priors in sorted(starts, key=lambda start: -len(start.sides)):
+            run = Run(mu, sides, priors or prior_tools.fixed(self.assembly.terms))
+            self._compiled.add(width := self.width(len(sides)))
+            queues.setdefault(width, deque()).append(run)
         for width, queue in sorted(queues.items()):
-            lanes = self.cost.lanes(width)
-            seconds = self.cost.seconds(width) * lanes
-            chunk = int(np.clip(_CHUNK_SECONDS / seconds, 5, _CHUNK[self.method]))
+            lanes, chunk = self.memory.lanes(width), CHUNK_ITERATIONS[self.method]
             while queue:
                 batch = [queue.popleft() for _ in range(min(lanes, len(queue)))]
                 left = max_iterations - min(run.iterations for run in batch)
                 out = self._advance(batch, lanes, width, min(chunk, left), tolerance)
-                done = seconds * int(out.iterations.max())
-                self.work += done
-                self.report(done)
+                self.report(f"Running {self.method.upper()}, K = {len(batch[0].sides)}")
                 for lane, run in enumerate(batch):
                     before = run.bound
                     self._update(run, out, lane)
                     # What a run may yet gain, judged generously from its pace.
-                    pace = 2 * abs(run.bound - before) if np.isfinite(before) else 0.0
-                    hope = run.bound + pace + 1.5 * chunk * float(out.gap[lane])
+                    pace = HOPE_FROM_PACE * abs(run.bound - before) if np.isfinite(before) else 0.0
+                    hope = run.bound + pace + HOPE_FROM_GAP * chunk * float(out.gap[lane])
                     over = run.converged or not run.finite or run.iterations >= max_iterations
-                    if over or hope < to_beat(run.shape):
+                    if over or hope < to_beat(run):
                         yield run
                     elif lanes == 1:
                         queue.appendleft(run)
@@ -122,32 +114,34 @@ class Runner:
         sides = np.full((lanes, width), PADDING, np.int32)
         for lane, run in enumerate(batch):
             mu[lane, :, : len(run.sides)], sides[lane, : len(run.sides)] = run.mu, run.sides
+        wide, stacked = self.memory.placement.wide, self.assembly.stacked
+        priors = jax.tree.map(lambda *x: np.array(x, wide), *(stacked(r.priors.tau) for r in batch))
         memory = None
         if self.method == "bp":
             parts = [run.memory or self._blank_memory(width) for run in batch]
             memory = parts[0] if lanes == 1 else jax.tree.map(lambda *x: np.concatenate(x), *parts)
         out = compiled(advance)(
-            self.problem, mu, sides, memory, np.int32(iterations), np.float32(tolerance)
+            self.problem, mu, sides, priors, memory, np.int32(iterations), np.float32(tolerance)
         )
         # Messages that are spread over devices stay there.
         fetched = jax.tree.map(
-            np.asarray, out._replace(memory=None) if self.cost.placement.mesh else out
+            np.asarray, out._replace(memory=None) if self.memory.placement.mesh else out
         )
-        return fetched._replace(memory=out.memory) if self.cost.placement.mesh else fetched
+        return fetched._replace(memory=out.memory) if self.memory.placement.mesh else fetched
 
     def _blank_memory(self, width: int) -> bp.Memory:
         blank = jax.tree.map(lambda x: x[None], bp.blank_memory(self.problem, width, np))
-        if self.cost.placement.mesh is None:
+        if self.memory.placement.mesh is None:
             return blank
-        messages = self.cost.placement.put(blank.messages, split=1)
-        return self.cost.placement.put(blank._replace(messages=None))._replace(messages=messages)
+        messages = self.memory.placement.put(blank.messages, split=1)
+        return self.memory.placement.put(blank._replace(messages=None))._replace(messages=messages)
 
     @staticmethod
     def _update(run: Run, out: Lanes, lane: int) -> None:
         k, alone = len(run.sides), len(out.bound) == 1
-        run.mu, run.log_target = out.mu[lane, :, :k], out.log_target[lane, :, :k]
+        run.mu = out.mu[lane, :, :k]
         run.memory = out.memory if alone else jax.tree.map(lambda x: x[lane : lane + 1], out.memory)
         run.sums = type(out.sums)(out.sums.bundles[lane, :, :k, :k], out.sums.groups[lane, :, :k])
-        run.bound, run.finite = float(out.bound[lane]), bool(out.finite[lane])
+        run.bound, run.finite = float(out.bound[lane]) - run.priors.price, bool(out.finite[lane])
         run.iterations += int(out.iterations[lane])
         run.converged = bool(out.converged[lane])

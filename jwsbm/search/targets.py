@@ -4,17 +4,34 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._model.terms import FORBIDDEN, Ties
 from jwsbm.errors import InputError
-from jwsbm.model import Ties
 from jwsbm.network import Network
-from jwsbm.search.lanes import Shape, shape_of
-from jwsbm.search.vertex_data import Known
+from jwsbm.search.constants import RUNGS
 
-_RUNGS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+Shape = tuple[int, int]  # the number of groups on each side
+
+
+class Known(NamedTuple):
+    """Labels of the first groups. `log_prior` has one column more, for any other group."""
+
+    names: tuple[str, ...]
+    sides: np.ndarray
+    log_prior: np.ndarray
+
+    @property
+    def complete(self) -> bool:
+        """Whether every vertex is fixed."""
+        return bool(((self.log_prior > FORBIDDEN).sum(1) == 1).all())
+
+
+def shape_of(sides: np.ndarray) -> Shape:
+    """Count the groups on each side."""
+    return int((sides == 0).sum()), int((sides == 1).sum())
 
 
 def within(shape: Shape, other: Shape) -> bool:
@@ -47,6 +64,19 @@ class Targets:
         """The wanted shape with the fewest groups."""
         return min(self.listed or [self.least], key=sum)
 
+    @property
+    def bounds(self) -> tuple[Shape, Shape]:
+        """The fewest and the most groups that are wanted on each side."""
+        if self.listed is None:
+            return self.least, self.most
+        first, second = zip(*self.listed, strict=True)
+        return (min(first), min(second)), (max(first), max(second))
+
+    def around(self, shape: Shape) -> list[Shape]:
+        """Return the possible shapes with one group more or fewer."""
+        a, b = shape
+        return [s for s in ((a + 1, b), (a - 1, b), (a, b + 1), (a, b - 1)) if self.possible(s)]
+
     def holding(self, shape: Shape) -> Shape | None:
         """Return the smallest wanted shape that has room for these groups."""
         if self.listed is None or shape in self.listed:
@@ -58,7 +88,7 @@ class Targets:
         if self.listed is not None:
             yield from sorted(self.listed, key=sum)
         else:
-            clipped = (np.clip([k, k], self.least, self.most).tolist() for k in _RUNGS)
+            clipped = (np.clip([k, k], self.least, self.most).tolist() for k in RUNGS)
             yield from dict.fromkeys((a, b) for a, b in clipped)
 
 

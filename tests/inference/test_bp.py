@@ -9,10 +9,10 @@ from planted import log_joint, tiny
 from scipy.special import logsumexp
 
 from jwsbm import Network, core
-from jwsbm.assembly import Edges, Observed, assemble
+from jwsbm._model.assembly import Edges, Observed, assemble
+from jwsbm._model.terms import FORBIDDEN
 from jwsbm.families import encode, normal, settle
 from jwsbm.inference import layout
-from jwsbm.model import FORBIDDEN
 
 pytestmark = pytest.mark.usefixtures("x64")
 solve = jax.jit(core.solve)

@@ -39,9 +39,10 @@ def test_the_loops_lower_for_accelerators_with_no_callback(method, kernel, monke
     monkeypatch.setattr(layout, "has_sparse_kernel", lambda: kernel)
     problem = core.from_network(plant(TRUTH, (0.05, 0.01), (1, 0)), method=method)
     lanes = np.ones((2, 200, 3), "f"), np.zeros((2, 3), "i")
+    priors = tuple(np.stack([terms.prior] * 2) for terms in problem.model.terms)
     for platform in ("cuda", "tpu"):
         exported = jax.export.export(
-            jax.jit(lambda *a: advance(problem, *a, None, 9, 1e-5).mu), platforms=[platform]
+            jax.jit(lambda *a: advance(problem, *a, priors, None, 9, 1e-5).mu), platforms=[platform]
         )
         text = exported(*lanes).mlir_module()
         assert "stablehlo.while" in text

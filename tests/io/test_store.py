@@ -20,7 +20,7 @@ def assert_same(a, b):
         for field in dataclasses.fields(a):
             assert_same(getattr(a, field.name), getattr(b, field.name))
     elif isinstance(a, Posterior):
-        assert_same([a.tau, a.encoding.to_json()], [b.tau, b.encoding.to_json()])
+        assert_same(*([one.tau, one.step, one.encoding.to_json()] for one in (a, b)))
     elif isinstance(a, np.ndarray):
         np.testing.assert_array_equal(a, b, strict=True)
     elif isinstance(a, dict):
@@ -148,7 +148,7 @@ def test_names_of_other_types_become_text_with_a_warning(tmp_path):
 
 
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
-    assert "Upgrade jwsbm" in refusal(edited(tmp_path, {"format_version": 2, "layers": None}))
+    assert "Upgrade jwsbm" in refusal(edited(tmp_path, {"format_version": 3, "layers": None}))
 
 
 def test_an_older_version_passes_through_each_migration(monkeypatch):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from planted import exact_evidence, log_joint, nmi, normal_evidence, plant, tiny
+from planted import PAPER, exact_evidence, log_joint, nmi, normal_evidence, plant, tiny
 from scipy import stats
 from scipy.special import gammaln
 
@@ -49,7 +49,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_each_term_is_exact_at_known_labels_and_a_bound_otherwise(case):
     network, options, bundle, extra = CASES[case]
-    options = {"k": 2, "weights": "normal", "method": "vb"} | options
+    options = {"k": 2, "weights": "normal", "method": "vb"} | PAPER | options
 
     def joint(labels):
         return log_joint(network, labels, options["k"], bundle) + (extra(labels) if extra else 0)

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 import jax
 import numpy as np
 import pytest
-from planted import log_joint, nmi, plant
+from planted import PAPER, log_joint, nmi, plant
 
 import jwsbm
 from jwsbm import InputError, Network
-from jwsbm.search import cost, lanes, stages
+from jwsbm.search import explore, memory, mover, rounds
 
 TRUTH = np.arange(60) % 3
 NETWORK = plant(TRUTH, (0.5, 0.2), (2, 0))
@@ -56,7 +56,7 @@ def test_the_same_seed_gives_the_same_fit():
 
 
 def test_the_result_is_in_the_datas_units():
-    fit = jwsbm.fit(with_weights(1000 + 50 * NETWORK.weight), 3, "normal")
+    fit = jwsbm.fit(with_weights(1000 + 50 * NETWORK.weight), 3, "normal", **PAPER)
     inside = (fit.labels[NETWORK.source] == 0) & (fit.labels[NETWORK.target] == 1)
     assert nmi(fit.labels, TRUTH) == 1
     assert fit.mean_weight[0, 1] == pytest.approx(fit.network.weight[inside].mean())
@@ -136,7 +136,8 @@ def test_moves_reach_the_best_known_score_on_a_connectome(yardstick):
     edges, _ = yardstick.real(yardstick.REAL["brain"])
     network = Network.from_edges(*edges[1:4], edges.n, edges.directed)
     quick, full = (
-        yardstick.score(edges, jwsbm.fit(network, 10, "normal", effort=e).labels) for e in (0, 1)
+        yardstick.score(edges, jwsbm.fit(network, 10, "normal", effort=e, **PAPER).labels)
+        for e in (0, 1)
     )
     assert quick < 2640 < full
 
@@ -156,9 +157,10 @@ def test_heavy_tailed_degrees_call_for_degree_correction():
     level = rng.lognormal(0, 1, 300)
     chance = np.outer(level, level) * np.where(truth[:, None] == truth, 0.03, 0.008)
     skewed = Network.from_matrix(np.triu(rng.random((300, 300)) < chance, 1), directed=False)
-    assert "degree classes" in str(jwsbm.fit(skewed, 2, method="vb"))
-    chosen = jwsbm.fit(skewed, 2, degree_corrected="auto", method="vb")
+    assert "degree classes" in str(jwsbm.fit(skewed, 2, method="vb", **PAPER))
+    chosen = jwsbm.fit(skewed, 2, method="vb")
     assert chosen.degree_corrected
+    assert "nats higher with degree correction" in str(chosen)
     assert nmi(chosen.labels, truth) > 0.5
     even = jwsbm.fit(NETWORK, 3, "normal", degree_corrected="auto")
     assert not even.degree_corrected
@@ -175,12 +177,15 @@ def test_ctrl_c_keeps_the_best_fit_so_far(monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(stages, "improve", interrupt)
+    monkeypatch.setattr(explore.Search, "finish", interrupt)
     with pytest.warns(UserWarning, match="interrupted"):
         fit = jwsbm.fit(NETWORK, 3, "normal")
     assert (fit.stopped, fit.converged, nmi(fit.labels, TRUTH)) == ("interrupted", False, 1)
     assert "Unfinished" in str(fit)
-    monkeypatch.setattr(lanes.Runner, "_advance", interrupt)
+    monkeypatch.setattr(mover.Mover, "likely", interrupt)
+    with pytest.warns(UserWarning, match="interrupted"):
+        assert nmi(jwsbm.fit(NETWORK, weights="normal").labels, TRUTH) == 1
+    monkeypatch.setattr(rounds.Rounds, "climb", interrupt)
     with pytest.raises(KeyboardInterrupt):
         jwsbm.fit(NETWORK, 3, "normal")
 
@@ -192,13 +197,13 @@ def test_running_out_of_iterations_is_reported():
 
 
 def test_a_fit_too_large_for_memory_is_refused_with_the_figure(monkeypatch):
-    monkeypatch.setattr(cost, "machine_bytes", lambda: 8e9)
+    monkeypatch.setattr(memory, "machine_bytes", lambda: 8e9)
     with pytest.raises(InputError, match=r"needs about [\d,.]+ GB.*has 8\.0 GB.*fewer groups"):
         jwsbm.fit(Network.from_edges([0], [1], [1.0], n=100_000), 50_000, "normal")
 
 
 def test_an_operator_too_large_to_index_is_refused(monkeypatch):
-    monkeypatch.setattr(cost, "_MOST_CELLS", 1000)
+    monkeypatch.setattr(memory, "MOST_CELLS", 1000)
     with pytest.raises(InputError, match="indexes at most 1,000"):
         jwsbm.fit(NETWORK, 3, "normal")
 
@@ -226,6 +231,7 @@ def test_an_operator_too_large_to_index_is_refused(monkeypatch):
         ({"seed": -1}, "seed=-1"),
         ({"effort": -1}, "effort=-1"),
         ({"degree_corrected": "yes"}, "True, False or 'auto'"),
+        ({"priors": "flat"}, "'learned' or 'fixed'"),
         ({"devices": 99}, "that JAX sees"),
         ({"known": [0, 1]}, "2 values for 60 vertices"),
         ({"known": {0: "a", 1: "b"}, "k": 1}, "too few"),

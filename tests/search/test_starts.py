@@ -5,10 +5,10 @@ from scipy import sparse
 
 import jwsbm
 from jwsbm import Network
-from jwsbm.search import eigen
-from jwsbm.search.eigen import spectrum
-from jwsbm.search.kmeans import kmeans
 from jwsbm.search.method import is_tree_like
+from jwsbm.search.starts import eigen
+from jwsbm.search.starts.eigen import spectrum
+from jwsbm.search.starts.kmeans import kmeans
 
 TRUTH = np.arange(600) % 6
 

@@ -1,0 +1,38 @@
+"""What keeps compilation rare and quick: padded sizes, and one way to jit."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+import numpy as np
+
+
+def padded_size(size: int, least: int = 256, fine: int = 4096) -> int:
+    """Return a size at least as large: a power of two up to `fine`, then within an eighth.
+
+    >>> [padded_size(size) for size in (3, 300, 40_000)]
+    [256, 512, 40960]
+    """
+    bits = (max(size, least) - 1).bit_length()
+    step = 1 << (bits if 1 << bits <= fine else bits - 4)
+    return max(-(-size // step), 1) * step
+
+
+@cache
+def compiled(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
+    """Return the function under `jax.jit`, with the named arguments static."""
+    return jax.jit(function, static_argnames=static, compiler_options=_compiler_options())
+
+
+@cache
+def _compiler_options() -> dict[str, Any]:
+    """Ask for XLA's plain CPU emitters, where it has them: as fast here, and quicker to compile."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    if jax.default_backend() != "cpu":
+        return {}
+    try:
+        jax.jit(lambda x: x, compiler_options=options)(np.float32(0))
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options

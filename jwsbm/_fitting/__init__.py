@@ -1,0 +1,1 @@
+"""`fit`: its options, and the choice of family, α and degree correction."""

@@ -1,0 +1,110 @@
+"""An order of the vertices that follows from the network itself.
+
+The search draws its random numbers by position. Fitting the vertices in this order makes the result
+the same however they were listed or named.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jwsbm.layer import Layer, key_pairs, pair_keys
+from jwsbm.network import Network
+from jwsbm.result import Fit
+
+_WORK = 3_000_000  # ends of edges visited in telling like vertices apart, before names decide
+_LEAST_PASSES = 4  # by then, all but symmetric vertices differ in nearly every real network
+_PASS_OVERHEAD = 2_000  # what a pass costs beside its edges, in the same unit
+
+
+def canonical_order(network: Network) -> np.ndarray:
+    """Return the vertices in order, by colour refinement: like colours have like neighbours.
+
+    Among vertices that stay alike, one is singled out and refinement goes on. Which one does not
+    matter where the network is symmetric in them.
+    """
+    owner, other, kind = _ends(network)
+    colour = _mixed(network.sides.astype(np.uint64))
+    passes, distinct = max(_WORK // (len(owner) + _PASS_OVERHEAD), _LEAST_PASSES), 0
+    for _ in range(passes):
+        seen = np.zeros(network.n, np.uint64)
+        np.add.at(seen, owner, _mixed(colour[other] ^ kind))
+        colour = _mixed(colour + _mixed(seen))
+        values, counts = np.unique(colour, return_counts=True)
+        if len(values) == network.n:
+            break
+        if len(values) == distinct:
+            alike = np.flatnonzero(colour == values[(counts > 1).argmax()])
+            colour[min(alike, key=lambda vertex: str(network.names[vertex]))] ^= np.uint64(1)
+        distinct = len(values)
+    _, inverse, counts = np.unique(colour, return_inverse=True, return_counts=True)
+    alike, rank = np.flatnonzero(counts[inverse] > 1), np.zeros(network.n, int)
+    rank[sorted(alike, key=lambda vertex: str(network.names[vertex]))] = np.arange(len(alike))
+    return np.lexsort((rank, inverse, network.sides))
+
+
+def _ends(network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return both ends of each edge and missing pair: whose, to whom, and a hash of its kind."""
+    owners: list[np.ndarray] = []
+    others: list[np.ndarray] = []
+    kinds = []
+    for number, layer in enumerate(network.layers):
+        edges = np.full(len(layer.source), 4 * number, np.uint64)
+        for column in layer.weights:
+            # Ranks, unlike the weights themselves, are the same in every unit.
+            edges = _mixed(edges) + np.unique(column.values, return_inverse=True)[1].astype(
+                np.uint64
+            )
+        missing = np.full(len(layer.missing[0]), 4 * number + 2, np.uint64)
+        for ends, kind in (((layer.source, layer.target), edges), (layer.missing, missing)):
+            owners += ends
+            others += ends[::-1]
+            kinds += [_mixed(kind), _mixed(~kind if network.directed else kind)]
+    return np.concatenate(owners), np.concatenate(others), np.concatenate(kinds)
+
+
+def _mixed(x: np.ndarray) -> np.ndarray:
+    """Scatter 64-bit integers, by multiplying with large odd numbers and folding the top down."""
+    x = (x + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    x ^= x >> np.uint64(32)
+    x *= np.uint64(0xD6E8FEB86659FD93)
+    return x ^ (x >> np.uint64(29))
+
+
+def reordered(network: Network, order: np.ndarray) -> Network:
+    """Return the network with its vertices in this order, and its pairs sorted accordingly."""
+    new, n, layers = np.argsort(order), network.n, []
+    for layer in network.layers:
+        keys = pair_keys(new[layer.source], new[layer.target], n, network.directed)
+        missing = pair_keys(new[layer.missing[0]], new[layer.missing[1]], n, network.directed)
+        rows = np.argsort(keys)
+        weights = tuple(column.take(rows) for column in layer.weights)
+        layers.append(
+            Layer(*key_pairs(keys[rows], n), weights, key_pairs(np.sort(missing), n), layer.name)
+        )
+    return replace(network, names=[network.names[i] for i in order.tolist()], layers=tuple(layers))
+
+
+def restored(fit: Fit, network: Network, order: np.ndarray) -> Fit:
+    """Return the fit of `reordered(network, order)` as one of the network."""
+    new = np.argsort(order)
+
+    def back(values: np.ndarray | None) -> np.ndarray | None:
+        return None if values is None else values[:, new]
+
+    layers = tuple(
+        replace(
+            layer,
+            propensities=back(layer.propensities),
+            weights=tuple(replace(weight, levels=back(weight.levels)) for weight in layer.weights),
+        )
+        for layer in fit.layers
+    )
+    return replace(
+        fit,
+        network=network,
+        mu=fit.mu[new],
+        restart_labels=fit.restart_labels[:, new],
+        layers=layers,
+        attributes=tuple(replace(one, column=one.column.take(new)) for one in fit.attributes),
+    )

@@ -1,0 +1,149 @@
+"""The choice of degree correction, by the evidence."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jwsbm._fitting.stages import Stage, Stages
+from jwsbm._fitting.task import Task
+from jwsbm._model import priors as prior_tools
+from jwsbm._model import sums as host
+from jwsbm._model.assembly import Assembly
+from jwsbm._model.existence import POISSON, pair_weights
+from jwsbm._model.priors import Priors
+from jwsbm._model.terms import bundle_ids
+from jwsbm.search.constants import FEW, SMALL
+from jwsbm.search.partition import Partition
+from jwsbm.search.progress import Progress
+from jwsbm.search.runs import Run, evaluated, of_sums, relearned
+
+_REACH = 0.25  # of its entropy: about the most that converging adds to the bound of a sketch
+
+
+class Contest:
+    """Fits a task with and without degree correction, as far as is needed to choose.
+
+    `scores` holds each model's evidence, on the sample space of simple graphs.
+    """
+
+    def __init__(self, task: Task, progress: Progress) -> None:
+        self._task, self._progress = task, progress
+        self._leading: Stages | None = None
+        self.scores: dict[str, float] = {}
+
+    def run(self) -> Stage:
+        """Return the finished fit of the better model."""
+        task, asked = self._task, self._task.options.degree_corrected
+        corrected = task.corrected(bool(asked) and (asked != "auto" or task.options.alpha != 0))
+        if asked != "auto" or corrected.propensities is None:
+            self._leading = Stages(
+                task.corrected(False) if asked == "auto" else corrected, self._progress
+            )
+            self._leading.sketch()
+            return self._leading.complete()
+
+        # Where degrees vary no more than by chance, propensities have nothing to explain, and
+        # only the plain model is searched.
+        uneven = corrected.propensities.gain > 0
+        ahead, other = (corrected, task.corrected(False))[:: 1 if uneven else -1]
+        self._leading = Stages(ahead, self._progress)
+        held, trailing = self._leading.sketch(), None
+        if uneven and _may_catch_up(other, held, corrected.propensities.gain):
+            rival, trailing = self._challenger(other, held)
+            if _score(trailing) > _score(held):
+                self._leading, other, trailing = rival, held.task, held
+
+        won = self._leading.complete()
+        other = replace(other, weights=won.task.weights, attributes=won.task.attributes)
+        if not uneven:
+            other = other.corrected(True, won.search.leader().labels)
+        assembly, start = other.assembly(), won.search.leader().start
+        score, reach = _score_under(assembly, won), 0.0
+        if trailing is not None:
+            run = evaluated(assembly, trailing.search.leader().start._replace(priors=None))
+            if (own := _score_of(assembly, trailing, run)) > score:
+                score, reach, start = own, _REACH * run.entropy, run.start
+        if score + reach > _score(won):
+            rival = Stages(other, self._progress)
+            rival.sketch(start._replace(priors=None))
+            lost = rival.complete()
+            won, lost = sorted((won, lost), key=_score, reverse=True)
+            other, score = lost.task, _score(lost)
+        self.scores = {
+            str(own.options.degree_corrected): nats
+            for own, nats in ((won.task, _score(won)), (other, score))
+        }
+        return won
+
+    def best_so_far(self) -> Stage | None:
+        """Return the fit of the model that leads, after an interruption."""
+        return None if self._leading is None else self._leading.best_so_far()
+
+    def _challenger(self, task: Task, held: Stage) -> tuple[Stages, Stage]:
+        """Sketch the other model from these groups, for as long as it may catch up."""
+        rival, score = Stages(task, self._progress), _score(held)
+
+        def to_beat(own: Partition) -> float:
+            sums = own.bundles, own.within, own.rows
+            return score - _to_simple_graph(own.assembly, own.labels, own.priors, *sums)
+
+        return rival, rival.sketch(held.search.leader().start._replace(priors=None), to_beat)
+
+
+def _may_catch_up(plain: Task, held: Stage, gain: float) -> bool:
+    """Return whether to search the plain model too, given what propensities `gain` in one group.
+
+    Where many groups leave most of that gain standing, the plain model would have to cut each of
+    them into degree classes, and pay for the square of their number.
+    """
+    if len(held.search.leader().sides) <= FEW or plain.network.n <= SMALL:
+        return True
+    share = 1 if plain.options.alpha is None else plain.options.alpha
+    return _score(held) - _score_under(plain.assembly(), held) < share * gain / 2
+
+
+def _score(stage: Stage) -> float:
+    return _score_of(stage.assembly, stage, stage.search.leader())
+
+
+def _score_under(assembly: Assembly, stage: Stage) -> float:
+    """Return another model's score at the memberships of this stage."""
+    run, priors = stage.search.leader(), prior_tools.fixed(assembly.terms)
+    sums = host.of_assembly(assembly, host.compact(run.mu), run.sums.bundles)
+    change = of_sums(assembly, sums, priors) - of_sums(stage.assembly, run.sums, run.priors)
+    moved = replace(run, sums=sums, priors=priors, bound=run.bound + change)
+    return _score_of(assembly, stage, relearned(assembly, moved, final=True))
+
+
+def _score_of(assembly: Assembly, stage: Stage, run: Run) -> float:
+    model = assembly.model
+    ids = bundle_ids(len(run.sides), model.directed, model.ties)
+    table = host.as_table(model, run.sums.bundles)
+    simple = _to_simple_graph(assembly, run.labels, run.priors, *table, ids)
+    return stage.search.evidence(run, stage.search.goal) + simple
+
+
+def _to_simple_graph(
+    assembly: Assembly,
+    labels: np.ndarray,
+    priors: Priors,
+    table: np.ndarray,
+    within: np.ndarray,
+    rows: np.ndarray,
+) -> float:
+    """Return what a degree-corrected fit gains when an edge means "one or more" Poisson events.
+
+    That puts it on the Bernoulli model's sample space: λ exp(−λ) becomes 1 − exp(−λ).
+    """
+    total = 0.0
+    for layer in assembly.layers:
+        if layer.existence is not None and layer.term is not None and layer.term.family is POISSON:
+            own, (source, target) = layer.existence, layer.existence.edges
+            tau = (
+                priors.tau[assembly.number(layer.term)][within.astype(int)]
+                + table[:, layer.term.rows]
+            )
+            rate = (tau[:, 0] / tau[:, 1])[rows[labels[source], labels[target]]]
+            rate *= pair_weights(own.left, own.right, source, target, assembly.model.directed)
+            total += layer.term.coefficient * float((rate + np.log(-np.expm1(-rate) / rate)).sum())
+    return total

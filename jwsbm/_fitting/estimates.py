@@ -1,0 +1,177 @@
+"""Each bundle's posterior: the one that summaries, tables, plots, predictions and samples read."""
+
+from typing import Any
+
+import numpy as np
+
+from jwsbm._compiling import compiled
+from jwsbm._fitting.stages import Stage
+from jwsbm._fitting.variables import Variable
+from jwsbm._model import priors as prior_tools
+from jwsbm._model import sums as host
+from jwsbm._model.assembly import LayerTerms, Term
+from jwsbm._model.existence import light_prior
+from jwsbm._model.terms import PADDING, Channel, are_within, bundle_ids
+from jwsbm.families.evaluate import log_partitions
+from jwsbm.families.lattice import posterior_of
+from jwsbm.inference import layout
+from jwsbm.inference.compiled import link_sums
+from jwsbm.layer import Layer
+from jwsbm.parameters import AttributeModel, LayerModel, WeightModel
+from jwsbm.search.runs import Run
+
+_LEAST = 1e-9  # keeps a posterior proper where no bundle has an edge, or a non-edge
+
+
+class _Bundles:
+    """The sums and the priors, in the final order of the groups."""
+
+    def __init__(self, stage: Stage, run: Run, mu: np.ndarray, order: np.ndarray) -> None:
+        self.stage, self.mu, self._run, self._order = stage, host.compact(mu), run, order
+        assembly, model = stage.assembly, stage.assembly.model
+        self.directed, self._ids = (
+            model.directed,
+            bundle_ids(len(order), model.directed, model.ties),
+        )
+        self.kind = are_within(self._ids)[self._ids].astype(int)
+        self.once = np.zeros(self._ids.shape, bool)  # one cell for each set of parameters
+        self.once.flat[np.unique(self._ids, return_index=True)[1]] = True
+        joint = None if run.memory is None else self._ordered(run.sums.bundles)
+        self.sums: Any = host.of_assembly(assembly, self.mu, joint).bundles
+        self._priors = run.priors
+        if stage.task.options.alpha is not None:
+            # Whatever α is, the parameters use all the data.
+            whole = [term._replace(coefficient=1.0) for term in assembly.terms]
+            self._priors = prior_tools.learned(whole, *host.as_table(model, self.sums), final=True)
+
+    def prior(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
+        """Return each bundle's τ₀, and how many edges the learned part of it is worth."""
+        if not any(term is own for own in self.stage.assembly.terms):
+            return term.prior, np.zeros(self.kind.shape)
+        at = self.stage.assembly.number(term)
+        return self._priors.tau[at][self.kind], self._priors.worth[at][self.kind]
+
+    def added(self, term: Term) -> np.ndarray:
+        """Return what the data add to each bundle's τ, K × K × s."""
+        return term.scale * np.stack([self.tied(self.sums[row]) for row in term.rows], -1)
+
+    def of(self, cells: Channel) -> np.ndarray:
+        """Return the sums of values on edges: under BP, by the joint beliefs of their ends."""
+        if self._run.memory is None:
+            return host.of_cells(cells, self.mu)
+        model, problem = self.stage.assembly.model, self.stage.search.runner.problem
+        keys = layout.link_keys(
+            self.stage.assembly.channels[: model.channels - model.outer], model.n
+        )
+        scale, k = np.abs(cells.values).max() or 1.0, len(self._run.sides)
+        scaled = [cells._replace(values=cells.values / scale)]
+        values = layout.link_values(model, keys, scaled, self.stage.task.placement)
+        sides = np.full(self._run.memory.field.shape[-1], PADDING, np.int32)
+        sides[:k] = self._run.sides
+        sums = np.asarray(compiled(link_sums)(problem, sides, self._run.memory, values))
+        return scale * self._ordered(sums[:, :k, :k])[0]
+
+    def folded(self, sums: np.ndarray) -> np.ndarray:
+        """Count the two directions of an undirected bundle together."""
+        return sums if self.directed else sums + sums.T - np.diag(np.diag(sums))
+
+    def tied(self, sums: np.ndarray) -> np.ndarray:
+        """Give each bundle the total of those that share its parameters."""
+        return np.bincount(self._ids.ravel(), sums.ravel())[self._ids]
+
+    def observed_pairs(self, layer: Layer) -> np.ndarray:
+        """Return the number of pairs, less the missing ones."""
+        network, own = self.stage.task.network, np.arange(self.stage.task.network.n)
+        if network.bipartite:
+            pairs = np.outer(self.mu.T @ (1 - network.sides), self.mu.T @ network.sides)
+        else:
+            sizes, loops = (
+                self.mu.sum(0),
+                host.of_cells(Channel(own, own, np.ones(len(own))), self.mu),
+            )
+            pairs = (np.outer(sizes, sizes) - loops) / (1 if self.directed else 2)
+        return pairs - host.of_cells(
+            Channel(*layer.missing, np.ones(len(layer.missing[0]))), self.mu
+        )
+
+    def _ordered(self, sums: np.ndarray) -> np.ndarray:
+        extra = (0, len(self._order) - sums.shape[1])
+        return np.pad(sums.astype(float), ((0, 0), extra, extra))[:, self._order][:, :, self._order]
+
+
+def layer_models(
+    stage: Stage, run: Run, mu: np.ndarray, order: np.ndarray
+) -> tuple[LayerModel, ...]:
+    """Return the parameters of every layer. `order` maps the run's groups to those of μ."""
+    bundles, task = _Bundles(stage, run, mu, order), stage.task
+    parts = zip(task.network.layers, stage.assembly.layers, task.weights, strict=True)
+    return tuple(_layer(bundles, *part) for part in parts)
+
+
+def _layer(
+    bundles: _Bundles, layer: Layer, terms: LayerTerms, variables: list[Variable]
+) -> LayerModel:
+    network, edges = bundles.stage.task.network, bundles.sums[terms.edges]
+    rate, posterior, propensities = np.full(edges.shape, float(len(layer.source) > 0)), None, None
+    if terms.existence is not None and terms.term is not None:
+        prior, worth = bundles.prior(terms.term)
+        added = np.maximum(bundles.added(terms.term), 0)
+        light = light_prior(*added[bundles.once & (worth == 0)].T)
+        posterior = np.maximum(np.where(worth[..., None] > 0, prior, light) + added, _LEAST)
+        a, b = posterior[..., 0], posterior[..., 1]
+        if bundles.stage.task.options.degree_corrected:
+            left, right = terms.existence.left, terms.existence.right
+            own = left + right if network.bipartite else left
+            rate, propensities = a / b, np.stack([left, right] if bundles.directed else [own, own])
+        else:
+            b[:] = np.maximum(b - a, _LEAST)
+            rate = a / (a + b)
+    if network.bipartite:
+        sides = bundles.mu.T @ network.sides == 0
+        rate = np.where(sides[:, None] == sides, 0.0, rate)
+    weights = tuple(_weight(bundles, *part) for part in zip(variables, terms.weights, strict=True))
+    edges, pairs = (
+        bundles.folded(edges),
+        bundles.folded(np.maximum(bundles.observed_pairs(layer), 0)),
+    )
+    return LayerModel(layer.name, edges, pairs, rate, posterior, propensities, weights)
+
+
+def _weight(bundles: _Bundles, variable: Variable, term: Term) -> WeightModel:
+    prior, worth = bundles.prior(term)
+    tau = (prior + bundles.added(term)).reshape(-1, len(term.rows))
+    count = bundles.sums[term.counter]
+    centre = float(np.median(variable.x[:: len(variable.x) // 1000 + 1]))
+    total = bundles.of(Channel(variable.ends[0], variable.ends[1], variable.x - centre))
+    by_kind = [np.bincount(bundles.kind.ravel(), x.ravel()) for x in (total, count)]
+    usual = (by_kind[0] / np.maximum(by_kind[1], 1e-9))[bundles.kind]
+    pooled = bundles.tied(total) + worth * usual + variable.x.mean() - centre
+    smoothed = centre + pooled / (bundles.tied(count) + worth + 1)
+    count, text = bundles.folded(count), variable.column.categories is not None
+    mean = centre + bundles.folded(total) / np.where((count > 0.01) & (not text), count, np.nan)
+    return WeightModel(
+        variable.column.name,
+        posterior_of(variable.encoding, tau, variable.step),
+        count,
+        mean * variable.step,
+        smoothed * variable.step,
+        None if variable.levels is None else variable.levels.mean,
+        variable.evidence if len(variable.families) > 1 else {},
+        variable.column.categories,
+    )
+
+
+def attribute_models(stage: Stage, mu: np.ndarray) -> tuple[AttributeModel, ...]:
+    """Return the parameters of every attribute, and whether it follows the groups."""
+    models: list[Any] = []
+    for variable, term in zip(stage.task.attributes, stage.assembly.attributes, strict=True):
+        sums = term.scale * (mu.T @ stage.assembly.model.columns[:, term.rows])
+        tau = term.prior + np.vstack([0 * sums[0], sums.sum(0), sums])
+        log_z = log_partitions(variable.encoding.family, tau)
+        factor = float((log_z[2:] - log_z[0]).sum() - (log_z[1] - log_z[0]))
+        models.append(
+            AttributeModel(
+                variable.column, posterior_of(variable.encoding, tau[2:], variable.step), factor
+            )
+        )
+    return tuple(models)

@@ -1,0 +1,71 @@
+"""What a reader should be told about a fit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import xlogy
+
+from jwsbm._fitting.stages import Stage
+from jwsbm.result import Fit
+
+
+def with_notes(fit: Fit, stage: Stage) -> Fit:
+    """Return the fit with its notes."""
+    return replace(fit, notes=tuple(_notes(fit, stage)))
+
+
+def _notes(fit: Fit, stage: Stage) -> Iterator[str]:
+    filled, asked = np.count_nonzero(fit.sizes), len(fit.sizes)
+    better = {k: factor for k, factor in fit.log_bayes_factors.items() if factor < -1}
+    finished = fit.stopped != "interrupted"
+    if filled < asked and finished:
+        yield f"The data fill only {filled} of the {asked} groups; the others are empty."
+    elif better and finished and not fit.group_names:
+        best = min(better, key=lambda k: better[k])
+        yield f"The evidence is higher at K = {best}. Leave k out to let the data choose."
+    if scores := fit.comparisons.get("degree_corrected"):
+        lead, word = (
+            abs(scores["True"] - scores["False"]),
+            "with" if fit.degree_corrected else "without",
+        )
+        yield f"The evidence is {lead:,.1f} nats higher {word} degree correction."
+    elif only_degree_classes(fit):
+        yield (
+            "These groups are little more than degree classes: they differ in how many edges their "
+            "vertices have, not in whom they link to. Try degree_corrected=True "
+            "(--degree-corrected)."
+        )
+    variables = [variable for layer in stage.task.weights for variable in layer]
+    if variables and all(variable.x.min() == variable.x.max() for variable in variables):
+        yield "All the weights are equal, so they say nothing about the groups."
+    if fit.degree_corrected and all(layer.propensities is None for layer in fit.layers):
+        yield (
+            "Degree correction does nothing here, since every observed pair is an edge or none is."
+        )
+
+
+def only_degree_classes(fit: Fit) -> bool:
+    """Return whether degrees alone explain most of what the groups explain about the edges."""
+    layer = fit.layers[0]
+    if (
+        fit.degree_corrected
+        or fit.alpha == 0
+        or layer.rate_posterior is None
+        or not fit.has_structure
+    ):
+        return False
+    edges, sizes = layer.edges, fit.mu.sum(0) + 1e-9
+    if fit.network.bipartite:
+        first = fit.group_sides == 0
+        edges, margins = edges[first][:, ~first], (sizes[first], sizes[~first])
+    else:
+        edges = edges if fit.network.directed else (edges + np.diag(np.diag(edges))) / 2
+        margins = (sizes, sizes)
+    shares = np.maximum(edges, 0) / edges.sum()
+    ends = shares.sum(1), shares.sum(0)
+    by_degree = sum(
+        xlogy(p, p * size.sum() / size).sum() for p, size in zip(ends, margins, strict=True)
+    )
+    by_mixing = xlogy(shares, shares).sum() - sum(xlogy(p, p).sum() for p in ends)
+    return bool(by_degree > max(9 * by_mixing, 0.05))

@@ -1,0 +1,85 @@
+"""A finished search turned into a `Fit`."""
+
+from typing import Any
+
+import numpy as np
+
+from jwsbm._fitting import notes
+from jwsbm._fitting.baseline import evidence_without_groups
+from jwsbm._fitting.estimates import attribute_models, layer_models
+from jwsbm._fitting.stages import Stage
+from jwsbm._version import __version__
+from jwsbm.result import Fit, K
+from jwsbm.search.runs import Run
+from jwsbm.search.targets import Shape
+
+
+def outcome(
+    stage: Stage, scores: dict[str, float], interrupted: bool, record: dict[str, Any]
+) -> Fit:
+    """Return the fit of a stage's best run. `scores` are those of degree correction."""
+    task, search = stage.task, stage.search
+    run, bipartite = search.leader(), task.network.bipartite
+    shape = search.goal
+    empty = np.repeat([0, 1], np.maximum(np.subtract(shape, run.shape), 0))
+    sides = np.r_[run.sides, empty]
+    order = _stable_order(run, sides, search.named, task.positions)
+    mu = np.pad(run.mu.astype(float), ((0, 0), (0, len(empty))))[:, order]
+    mu /= mu.sum(1, keepdims=True)
+
+    def key(shape: Shape) -> K:
+        return shape if bipartite else shape[0]
+
+    tried = sorted({*search.best, *search.tried, *(task.targets.listed or ())} - {shape})
+    evidence = {
+        other: max(search.evidence(one, other) for one in search.below(other))
+        for other in tried
+        if search.below(other)
+    }
+    log_evidence, none = search.evidence(run, shape), (1, int(bipartite))
+    evidence = {other: log_evidence - lead for other, lead in stage.leads.items()} | evidence
+    if none not in evidence and shape != none:
+        evidence = {none: evidence_without_groups(stage, shape)} | evidence
+    by_k = {other: value for other, value in evidence.items() if other in task.targets}
+    starts = search.starts.get(run.shape, [])
+    kept = [start.labels for start in starts if start.labels is not None]
+    ending = "converged" if run.converged else "out of iterations"
+    fit = Fit(
+        network=task.network,
+        mu=mu,
+        group_sides=sides[order],
+        group_names=task.known.names if task.known else (),
+        log_evidence=log_evidence,
+        evidence_by_k={key(s): v for s, v in sorted((by_k | {shape: log_evidence}).items())},
+        log_bayes_factors={key(other): log_evidence - value for other, value in evidence.items()},
+        layers=layer_models(stage, run, mu, order),
+        attributes=attribute_models(stage, mu),
+        method=search.runner.method,
+        alpha=None if task.options.alpha is None else float(task.options.alpha),
+        degree_corrected=bool(task.options.degree_corrected),
+        stopped="interrupted" if interrupted else ending,
+        iterations=run.iterations,
+        starts=len(starts),
+        starts_agreeing=search.agreeing(run.shape),
+        restart_labels=np.array(kept, np.int32).reshape(len(kept), len(mu)),
+        comparisons={"degree_corrected": dict(sorted(scores.items()))} if scores else {},
+        notes=(),
+        options=record,
+        version=__version__,
+    )
+    return notes.with_notes(fit, stage)
+
+
+def _stable_order(run: Run, sides: np.ndarray, named: int, positions: np.ndarray) -> np.ndarray:
+    """Order groups by side, then size, then their edge sums, so that renaming changes nothing."""
+    k, labels = len(sides), run.labels
+    sums = np.pad(
+        (run.sums.bundles + run.sums.bundles.swapaxes(1, 2)).sum(2),
+        ((0, 0), (0, k - len(run.sides))),
+    )
+    first = np.full(k, len(labels))
+    np.minimum.at(first, labels, positions)
+    fixed = np.minimum(np.arange(k), named)
+    return np.lexsort(
+        (first, *-sums[1::-1].round(1), -np.bincount(labels, minlength=k), sides, fixed)
+    )

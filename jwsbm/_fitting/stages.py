@@ -1,0 +1,326 @@
+"""One model fitted in two stages: a sketch from the search on labels, and its completion."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jwsbm._fitting.task import Task
+from jwsbm._model.assembly import Assembly
+from jwsbm._model.terms import FORBIDDEN
+from jwsbm.search.constants import BP_GROUPS, FEW, REFIT_GAIN, REVISIONS, SMALL, SMALL_PATIENCE
+from jwsbm.search.explore import Search
+from jwsbm.search.lanes import Runner
+from jwsbm.search.memory import Memory
+from jwsbm.search.method import in_doubt, is_faint, is_tree_like
+from jwsbm.search.mover import Mover
+from jwsbm.search.narrow import shortlisted
+from jwsbm.search.partition import Partition
+from jwsbm.search.progress import Progress
+from jwsbm.search.rounds import Rounds
+from jwsbm.search.runs import Start, evaluated, from_labels
+from jwsbm.search.starts import arrange
+from jwsbm.search.starts.signals import Signals
+from jwsbm.search.starts.spectral import Portfolio
+from jwsbm.search.starts.starting import ladder, start_at
+from jwsbm.search.targets import Shape, shape_of
+
+
+class Stage(NamedTuple):
+    """A search, with the task and the model that it searches.
+
+    `leads` holds, where there are many groups, how far the labels lead those of other shapes.
+    """
+
+    task: Task
+    assembly: Assembly
+    search: Search
+    leads: dict[Shape, float]
+
+
+class Stages:
+    """Runs a task whose α and degree correction are settled. See docs/search.md."""
+
+    def __init__(self, task: Task, progress: Progress) -> None:
+        self.task, self._progress, self._assembly = task, progress, task.assembly()
+        self._rng, self._small = np.random.default_rng(task.options.seed), task.network.n <= SMALL
+        self._all_known = task.known is not None and task.known.complete
+        self._restarts = 0 if self._all_known else task.options.restarts
+        self._on_labels = task.options.effort > 0 and not self._all_known
+        self._one_group = from_labels(task.network.sides, np.unique(task.network.sides))
+        most = max(map(sum, task.targets.listed or (task.targets.least,)))
+        for method in {"vb", task.options.method} - {"auto"}:
+            Memory(self._assembly, task.placement, method).require(most, self._is_dense(most))
+        self._rounds = self._new_rounds()
+        self._search = self._new_search("vb")
+        self._latest: Callable[[], Start] | None = None
+
+    def sketch(
+        self, start: Start | None = None, to_beat: Callable[[Partition], float] | None = None
+    ) -> Stage:
+        """Find groups and rough probabilities, at little cost.
+
+        Given another model's `start`, begin there, and stop once `to_beat` is out of reach.
+        """
+        starts = self.task.starts if start is None else [start]
+        if self._rounds is None:
+            self._run(starts or [self._one_group] * (not self._search.best))
+            if self._restarts != 0:
+                ladder(self._search, self._portfolio, self._restarts)
+            if self._refit_propensities(self._search.leader().start):
+                self._again("vb")
+            return self._stage()
+        # A small network's two models can want quite different groups, and rounds cost little.
+        fresh = self._restarts != 0 and (start is None or self._small or len(start.sides) == 1)
+        self._climb([*starts, *[self._one_group] * fresh] or [self._one_group], 1, to_beat)
+        if self._rounds.leader().k > FEW and start is None:
+            self._climb([self._one_group] * ((self._restarts or 1) - 1))
+        for _ in range(REVISIONS):
+            if not self._refit_propensities(own := self._rounds.leader().start):
+                break
+            self._search = self._new_search("vb")
+            self._climb([own], 0.5)
+        partition = self._rounds.leader()
+        likely = self._rounds.mover.likely(partition)
+        soft = Start(likely.spread(likely.shares, partition.k), partition.sides)
+        for own in (partition.start, soft) if max(partition.shape) > 1 else ():
+            self._search.keep(evaluated(self._assembly, self._arranged(own)))
+        if not self._search.best:
+            self._run([partition.start])
+        return self._stage()
+
+    def complete(self) -> Stage:
+        """Choose the families, add dense starts and BP where they are called for, and converge."""
+        if self._rounds is not None:
+            self._settle_labels()
+        elif self._revise(self._search.leader().labels):
+            self._again("vb")
+        if self._wants_bp():
+            self._again("bp")
+        self._start()
+        for _ in range(REVISIONS):
+            leader = self._search.leader()
+            if not self._revise(leader.labels):
+                break
+            self._again(self._search.runner.method)
+            if max(leader.shape) == 1:
+                self._start()
+        self._visit_neighbours()
+        if self._is_dense(len(self._search.leader().sides)):
+            self._search.finish()
+        return self._stage()
+
+    def best_so_far(self) -> Stage | None:
+        """Return what there is to show after an interruption, if anything."""
+        if self._latest is None and not any(max(shape) > 1 for shape in self._search.best):
+            return None
+        if self._search.runner.assembly is not self._assembly:
+            self._search = self._new_search("vb")
+        if self._latest is not None and self._search.runner.method == "vb":
+            start = self._arranged(self._latest())
+            if self.task.targets.holding(shape_of(start.sides)):
+                self._search.keep(evaluated(self._assembly, start))
+        return Stage(self.task, self._assembly, self._search, {}) if self._search.best else None
+
+    def _stage(self) -> Stage:
+        shape, rounds = self._search.leader().shape, self._rounds
+        many = rounds is not None and not self._has_neighbours(sum(shape)) and shape in rounds.best
+        return Stage(
+            self.task, self._assembly, self._search, rounds.leads(shape) if rounds and many else {}
+        )
+
+    def _settle_labels(self) -> None:
+        """Choose the families given the labels, and give the best labels their probabilities."""
+        for _ in range(REVISIONS):
+            assert self._rounds is not None
+            partition = self._rounds.leader()
+            if not self._revise(partition.labels):
+                break
+            self._climb([partition.start], 0.5)
+        assert self._rounds is not None
+        self._search = self._new_search("vb")
+        self._finish(self._rounds.at_each(self._patience(0.25)))
+        self._run([start for start in self.task.starts if self._is_dense(len(start.sides))])
+
+    def _is_dense(self, k: int) -> bool:
+        """Return whether runs with k groups give every vertex a probability of every group."""
+        task = self.task
+        bp = task.options.method == "bp" or (
+            "_search" in vars(self) and self._search.runner.method == "bp"
+        )
+        asked = bp or task.placement.mesh or isinstance(task.options.ties, tuple)
+        return bool(k <= FEW or self._small or asked or not self._on_labels)
+
+    def _has_neighbours(self, k: int) -> bool:
+        """Return whether one group more and one fewer get runs of their own."""
+        return self._small or (k <= FEW and not self.task.targets.fixed)
+
+    def _wants_bp(self) -> bool:
+        method, leader = self.task.options.method, self._search.leader()
+        if method != "auto":
+            return method == "bp"
+        k, memory = len(leader.sides), Memory(self._assembly, self.task.placement, "bp")
+        affordable = k <= BP_GROUPS[is_faint(leader)] and memory.fits(k + 1) and not self._all_known
+        return affordable and in_doubt(leader) and is_tree_like(self.task.network)
+
+    def _start(self) -> None:
+        """Add dense starts, where they are the better tool."""
+        search, before = self._search, self._search.leader()
+        if self._restarts == 0 or (self._on_labels and len(before.sides) > FEW):
+            return
+        if not self._on_labels or is_faint(before) or self.task.options.ties is not None:
+            ladder(search, self._portfolio, self._restarts)
+        if self._small or self._restarts or is_faint(before):
+            start_at(search, self._portfolio, [search.goal], self._restarts)
+        better = search.leader().bound > before.bound + search.margin
+        if better and self._rounds is not None and search.runner.method == "vb":
+            self._climb([search.leader().start], 0.5)
+            self._finish([self._rounds.leader()])
+
+    def _visit_neighbours(self) -> None:
+        """Fit one group more and one fewer than the leader, and follow any that does better."""
+        search, rounds = self._search, self._rounds
+        while rounds is not None and self._has_neighbours(len(search.leader().sides)):
+            leader = search.leader()
+            shapes = [s for s in self.task.targets.around(leader.shape) if s not in search.tried]
+            search.tried.update(shapes)
+            if not shapes:
+                return
+            own = self._partition(leader.start)
+            self._finish(rounds.reshaped(own, shape) for shape in shapes)
+            if search.runner.method == "bp" and is_faint(leader) and self._restarts != 0:
+                start_at(search, self._portfolio, shapes, self._restarts)
+
+    def _climb(
+        self,
+        starts: list[Start],
+        share: float = 1.0,
+        to_beat: Callable[[Partition], float] | None = None,
+    ) -> None:
+        assert self._rounds is not None
+        for start in starts:
+            self._rounds.climb(self._partition(start), self._patience(share), to_beat=to_beat)
+
+    def _finish(self, partitions: Iterable[Partition]) -> None:
+        """Give partitions their probabilities."""
+        assert self._rounds is not None
+        dense, most = [], self.task.options.max_iterations
+        for partition in partitions:
+            if self._is_dense(partition.k):
+                dense.append(partition.start)
+            else:
+                self._progress(f"Running VB on shortlists, K = {partition.k}")
+                self._search.keep(shortlisted(self._rounds.mover, partition, most))
+        self._run(dense)
+
+    def _run(self, starts: list[Start]) -> None:
+        """Run starts. One that leaves every vertex no choice is only evaluated."""
+        for start in starts:
+            if not self._is_dense(len(start.sides)):
+                self._finish([self._partition(start)])
+        free = self.task.known is None and not isinstance(self.task.options.ties, tuple)
+        dense = (start for start in starts if self._is_dense(len(start.sides)))
+        self._search.attempt(s for s in dense if not (free and max(shape_of(s.sides)) == 1))
+
+    def _again(self, method: str) -> None:
+        """Search a changed model or method, from the best runs of the search before."""
+        before, leader = self._search, self._search.leader()
+        near = [
+            run.start if before.runner.assembly is self._assembly else Start(run.mu, run.sides)
+            for run in sorted(before.best.values(), key=lambda run: run is not leader)
+            if self.task.targets.listed or abs(len(run.sides) - len(leader.sides)) <= 1
+        ]
+        self._search = self._new_search(method)
+        try:
+            self._run(near[:1])
+            self._run(near[1:])
+        except KeyboardInterrupt:
+            self._search, self._latest = before, lambda: leader.start
+            raise
+        if method == before.runner.method and max(leader.shape) > 1:
+            self._search.inherit(before)
+
+    def _revise(self, labels: np.ndarray) -> bool:
+        """Choose the families and levels given these groups, and say whether the model changed."""
+        self._progress("Comparing families")
+        self.task, changed = self.task.revised(labels)
+        if changed:
+            self._assembly = self.task.assembly()
+            self._rounds = self._new_rounds()
+        return changed
+
+    def _refit_propensities(self, start: Start) -> bool:
+        """Find the propensities given these groups, if that explains the degrees clearly better.
+
+        Those of one group would pay again for differences of degree that the groups account for.
+        """
+        if self.task.propensities is None or max(shape_of(start.sides)) == 1:
+            return False
+        task = self.task.corrected(True, start.mu.argmax(1))
+        assembly, start = task.assembly(), self._arranged(start)
+        new, old = (evaluated(own, start, learn=False).bound for own in (assembly, self._assembly))
+        if not new - old > REFIT_GAIN * task.network.n:
+            return False
+        self.task, self._assembly = task, assembly
+        self._rounds = self._new_rounds()
+        return True
+
+    def _new_rounds(self) -> Rounds | None:
+        if not self._on_labels:
+            return None
+
+        def report(k: int) -> None:
+            self._latest = lambda: rounds.leader().start
+            self._progress(f"Splitting and merging, K = {k}")
+
+        rounds = Rounds(
+            Mover(self._assembly, self.task.placement, self._rng), self.task.targets, report
+        )
+        return rounds
+
+    def _new_search(self, method: str) -> Search:
+        task, options, ties = self.task, self.task.options, self.task.options.ties
+        runner = Runner(
+            Memory(self._assembly, task.placement, method), task.targets, self._progress
+        )
+        named = len(ties) if isinstance(ties, tuple) else len(task.known.names) if task.known else 0
+        search = Search(
+            runner, task.targets, options.effort, options.max_iterations, self._arranged, named
+        )
+        if not named:
+            search.keep(evaluated(self._assembly, self._one_group))
+        return search
+
+    def _arranged(self, start: Start) -> Start:
+        """Put a start's groups in order, where they are not interchangeable."""
+        task, ties = self.task, self.task.options.ties
+        if isinstance(ties, tuple):
+            sides = np.repeat([0, 1], task.targets.least)
+            start = arrange.to_ties(np.array(ties), sides, self._signals, start)
+        return start if task.known is None else arrange.to_known(task.known, start)
+
+    def _partition(self, start: Start) -> Partition:
+        """Return a start's likeliest labels that obey the sides and the known labels."""
+        assert self._rounds is not None
+        known, sides = self.task.known, self.task.network.sides
+        mu, own, _ = start if known is None else arrange.to_known(known, start)
+        if known is not None:
+            columns = np.minimum(np.arange(len(own)), len(known.names))
+            mu = (mu + 1e-6) * np.exp(known.log_prior)[:, columns]
+        labels = np.where(sides[:, None] == own, mu, np.float32(FORBIDDEN)).argmax(1)
+        return self._rounds.mover.partition(labels, own)
+
+    def _patience(self, share: float) -> int:
+        """Return how many idle rounds end a search: by default, one for each kind of split."""
+        assert self._rounds is not None
+        rounds = SMALL_PATIENCE if self._small else len(self._rounds.mover.kinds)
+        return max(round(share * self.task.options.effort * rounds), 1)
+
+    @cached_property
+    def _signals(self) -> Signals:
+        return Signals(self._assembly, self.task.options.alpha, self.task.options.degree_corrected)
+
+    @cached_property
+    def _portfolio(self) -> Portfolio:
+        return Portfolio(self._signals, self._rng)

@@ -1,0 +1,83 @@
+"""A checked request for one fit, and the model that it describes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jwsbm._fitting.options import Options
+from jwsbm._fitting.variables import Variable
+from jwsbm._model.assembly import Assembly, Edges, assemble
+from jwsbm._model.existence import existence
+from jwsbm._model.propensities import Propensities, propensities
+from jwsbm.inference.layout import Placement
+from jwsbm.network import Network
+from jwsbm.search.runs import Start
+from jwsbm.search.targets import Known, Targets
+
+
+@dataclass(frozen=True)
+class Task:
+    """What to fit. `positions` are the vertices' places in the user's order.
+
+    `propensities` are set once degree correction is chosen, and has edges to act on.
+    """
+
+    network: Network
+    options: Options
+    targets: Targets
+    weights: list[list[Variable]]
+    attributes: list[Variable]
+    known: Known | None
+    starts: list[Start]
+    placement: Placement
+    positions: np.ndarray
+    propensities: Propensities | None = None
+
+    def corrected(self, on: bool, labels: np.ndarray | None = None) -> "Task":
+        """Return the task with or without degree correction, its propensities given `labels`."""
+        network, found = self.network, None
+        terms = (
+            existence(np, (one.source, one.target), one.missing, network.sides, network.directed)
+            for one in network.layers
+        )
+        if on and (present := [term for term in terms if term is not None]):
+            found = propensities(
+                np, present, network.directed, network.sides if labels is None else labels
+            )
+        return replace(self, options=replace(self.options, degree_corrected=on), propensities=found)
+
+    def revised(self, labels: np.ndarray) -> tuple["Task", bool]:
+        """Choose families and levels given these groups, and say whether the model changed."""
+        changes = []
+
+        def revised(variable: Variable) -> Variable:
+            variable, changed = variable.revised(labels, self.network, self.options)
+            changes.append(changed)
+            return variable
+
+        weights = [[revised(variable) for variable in layer] for layer in self.weights]
+        attributes = list(map(revised, self.attributes))
+        return replace(self, weights=weights, attributes=attributes), any(changes)
+
+    def assembly(self) -> Assembly:
+        """Build the model on the host."""
+        network, options, learn = self.network, self.options, self.options.priors == "learned"
+        layers = [
+            Edges(layer.source, layer.target, layer.missing, [v.observed(learn) for v in own])
+            for layer, own in zip(network.layers, self.weights, strict=True)
+        ]
+        levels = sum(v.levels.cost for own in self.weights for v in own if v.levels is not None)
+        return assemble(
+            np,
+            layers,
+            network.sides,
+            network.directed,
+            alpha=options.alpha,
+            degree_corrected=self.propensities or False,
+            attributes=[variable.observed(False) for variable in self.attributes],
+            log_prior=None if self.known is None else self.known.log_prior,
+            ties=options.ties,
+            equal_sizes=options.group_sizes == "equal",
+            learn=learn,
+            log_base=-levels * (1 if options.alpha is None else 1 - options.alpha),
+        )

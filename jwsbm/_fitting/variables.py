@@ -1,0 +1,263 @@
+"""Weights and attributes, each with the family that fits it best under the groups found so far."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from jwsbm._fitting.options import Options
+from jwsbm._fitting.strength import Levels, fit_levels, levelled
+from jwsbm._model.assembly import Observed
+from jwsbm._model.terms import bundle_ids
+from jwsbm.errors import InputError
+from jwsbm.families import (
+    Encoded,
+    Encoding,
+    Family,
+    check_weights,
+    encode,
+    lognormal,
+    normal,
+    resolve,
+    settle,
+)
+from jwsbm.families.lattice import step_of
+from jwsbm.families.screen import candidates, screen
+from jwsbm.families.support import whole
+from jwsbm.layer import Column
+from jwsbm.network import Network
+
+_BANDS = 5  # enough to move a prior's centre and to narrow or widen it
+_SAMPLE = 100_000
+_RETUNED = 0.1  # a smaller relative change of a tuned constant moves no vertex
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A column without its gaps. `ends` holds the vertices of each value: two, or one.
+
+    `x` counts the column's values in units of `step`.
+    """
+
+    column: Column
+    rows: np.ndarray | None
+    x: np.ndarray
+    ends: tuple[np.ndarray, ...]
+    families: tuple[Family, ...]
+    dequantise: bool
+    encoding: Encoding
+    step: float
+    levels: Levels | None = None
+    evidence: dict[str, float] = field(default_factory=dict)
+
+    def observed(self, learn: bool) -> Observed:
+        """Return the statistics for the model, and with `learn` what a prior can be made of."""
+        family = self.encoding.family
+        if self.levels is None:
+            encoded = encode(self.encoding, self.x)
+        else:
+            encoded = levelled(self.encoding, self.x, (self.ends[0], self.ends[1]), self.levels)
+        given = any(m.prior is not None and not m.built_in for m in family.members or [family])
+        return Observed(
+            family, encoded, self.rows, self._parts(encoded) if learn and not given else None
+        )
+
+    def _parts(self, encoded: Encoded) -> np.ndarray:
+        """Return the mean of T, cut into what each category or band of weights contributes."""
+        rows = slice(None, None, len(self.x) // _SAMPLE + 1)
+        x, values = self.x[rows], self.encoding.support.values
+        cuts = np.quantile(x, np.arange(1, _BANDS) / _BANDS) if values is None else values[:-1]
+        band = np.searchsorted(cuts, x)
+        each = (np.broadcast_to(t, self.x.shape)[rows] for t in encoded.statistics)
+        return np.stack([np.bincount(band, t, len(cuts) + 1) for t in each], 1) / len(x)
+
+    def revised(
+        self, labels: np.ndarray, network: Network, options: Options
+    ) -> tuple["Variable", bool]:
+        """Choose the family and the levels again, and say whether the model changed."""
+        contest = len(self.families) > 1 or self.families[0].tunable
+        if not contest and self.levels is None:
+            return self, False
+        bundle = labels[self.ends[0]]
+        if len(self.ends) == 2:
+            ids = bundle_ids(int(labels.max()) + 1, network.directed, options.ties)
+            bundle = ids[bundle, labels[self.ends[1]]]
+        new = self
+        if contest:
+            learn = options.priors == "learned" and len(self.ends) == 2
+            within = labels[self.ends[0]] == labels[self.ends[1]] if learn else None
+            scores = screen(self.families, self.x, bundle, self._level(), self.dequantise, within)
+            evidence = {score.encoding.family.name: score.log_evidence for score in scores}
+            best = scores[0].encoding
+            kept = self.evidence and _nearly_equal(best, self.encoding)
+            new = replace(self, encoding=self.encoding if kept else best, evidence=evidence)
+        changed = new.encoding.to_json() != self.encoding.to_json()
+        if self.levels is not None:
+            alike = new.encoding.family.domain == self.encoding.family.domain
+            return new._levelled(bundle, network, self.levels if alike else None), True
+        return new, changed
+
+    def _level(self) -> np.ndarray | None:
+        if self.levels is None:
+            return None
+        return self.levels.mean[0, self.ends[0]] + self.levels.mean[1, self.ends[1]]
+
+    def _levelled(self, bundle: np.ndarray, network: Network, start: Levels | None) -> "Variable":
+        ends = (self.ends[0], self.ends[1])
+        levels = fit_levels(self.encoding, self.x, ends, bundle, network.n, network.directed, start)
+        return replace(self, levels=levels)
+
+
+def _nearly_equal(a: Encoding, b: Encoding) -> bool:
+    """Return whether two encodings differ by too little to be worth another search."""
+    return (
+        a.family is b.family
+        and all(np.allclose(a.constants[key], b.constants[key], _RETUNED) for key in a.constants)
+        and all(map(_nearly_equal, a.members, b.members))
+    )
+
+
+def weight_variables(network: Network, weights: Any, options: Options) -> list[list[Variable]]:
+    """Return the variables of each layer. `weights` may map layers or columns to families."""
+    keys = [
+        [(f"{layer.name}/{c.name}", c.name, layer.name) for c in layer.weights]
+        for layer in network.layers
+    ]
+    _check_keys(
+        weights, [key for layer in keys for own in layer for key in own[1:] + own[:1]], "weights"
+    )
+    if not any(keys) and (options.strength_corrected or options.alpha == 0):
+        what = "Strength correction" if options.strength_corrected else "alpha=0"
+        raise InputError(f"{what} needs weights, and this network has none. Leave it out.")
+    return [
+        [
+            _variable(column, (layer.source, layer.target), _asked(weights, own), network, options)
+            for column, own in zip(layer.weights, layer_keys, strict=True)
+            if not np.isnan(column.values).all()
+        ]
+        for layer, layer_keys in zip(network.layers, keys, strict=True)
+    ]
+
+
+def attribute_variables(
+    network: Network, attributes: tuple[Column, ...], families: Any, options: Options
+) -> list[Variable]:
+    """Return a variable for each vertex attribute."""
+    _check_keys(families, [column.name for column in attributes], "attribute_families")
+    options, own = replace(options, strength_corrected=False), (np.arange(network.n),)
+    return [
+        _variable(column, own, _asked(families, (column.name,)), network, options)
+        for column in attributes
+    ]
+
+
+def _check_keys(asked: Any, keys: list[str], what: str) -> None:
+    for key in asked if isinstance(asked, Mapping) else ():
+        if str(key) not in keys:
+            known = ", ".join(repr(key) for key in dict.fromkeys(keys) if key and "/" not in key)
+            raise InputError(f"{what} names {key!r}, which is not here. Use {known or 'no name'}.")
+    for spec in asked.values() if isinstance(asked, Mapping) else [asked]:
+        _resolved(spec)
+
+
+def _asked(asked: Any, keys: tuple[str, ...]) -> Any:
+    if not isinstance(asked, Mapping):
+        return asked
+    by_text = {str(key): spec for key, spec in asked.items()}
+    return next((by_text[key] for key in keys if key in by_text), "auto")
+
+
+def _resolved(spec: Any) -> list[Family] | None:
+    if isinstance(spec, str) and spec == "auto":
+        return None
+    specs = spec if isinstance(spec, (list, tuple)) else [spec]
+    if not specs:
+        raise InputError("The list of families is empty. Name at least one, or use 'auto'.")
+    return list(dict.fromkeys(map(resolve, specs)))
+
+
+def _variable(
+    column: Column, ends: tuple[np.ndarray, ...], spec: Any, network: Network, options: Options
+) -> Variable:
+    gaps = np.isnan(column.values)
+    rows = np.flatnonzero(~gaps) if gaps.any() else None
+    x, ends = (
+        (column.values, ends)
+        if rows is None
+        else (column.values[rows], tuple(e[rows] for e in ends))
+    )
+    asked = _resolved(spec)
+    step = _step(x, asked, options.dequantise) if column.categories is None else 1.0
+    x = x if step == 1 else np.rint(x / step)
+    if asked is None:
+        families = candidates(x, column.categories is not None)
+    else:
+        families = _holding(asked, column, x, lambda i: network.spell(*(end[i] for end in ends)))
+    if options.strength_corrected:
+        families = _with_levels(families, column, asked is None)
+    dequantise = options.dequantise
+    if dequantise is None:
+        dequantise = len(families if asked is None else asked) > 1 and whole(x)
+    elif dequantise and not whole(x):
+        dequantise = False
+    # The first groups come from a cheap family that sees both the mean and the spread.
+    scouts = [family for family in families if family in (normal, lognormal)] or families
+    if len(scouts) > 1 or scouts[0].tunable:
+        encoding = screen(scouts, x, dequantise=dequantise)[0].encoding
+    else:
+        encoding = settle(scouts[0], x, dequantise)
+    variable = Variable(column, rows, x, ends, tuple(families), dequantise, encoding, step)
+    if not options.strength_corrected:
+        return variable
+    # A level is a shift for real weights and a factor for others, so only like families compete.
+    real = encoding.family.domain == "real"
+    alike = tuple(family for family in families if (family.domain == "real") == real)
+    return replace(variable, families=alike)._levelled(np.zeros(len(x), int), network, None)
+
+
+def _step(x: np.ndarray, asked: list[Family] | None, dequantise: bool | None) -> float:
+    """Return the unit in which to count x: its step, where families give steps a probability."""
+    if asked is not None:
+        members = [member for family in asked for member in family.members or [family]]
+        # The user's own functions and constants, and beta's interval, are in the data's unit.
+        if any(not one.built_in or one.fixed or one.domain == "unit" for one in members):
+            return 1.0
+        counted = dequantise or (len(asked) > 1 if dequantise is None else False)
+        if not counted and not all(family.discrete for family in asked):
+            return 1.0
+    elif dequantise is False:
+        return 1.0
+    return step_of(x) or 1.0
+
+
+def _holding(asked: list[Family], column: Column, x: np.ndarray, where: Any) -> list[Family]:
+    """Return the families whose support holds the data; if none does, raise the first's error."""
+    if column.categories is not None and any(family.name != "categorical" for family in asked):
+        raise InputError(
+            f"{column.name!r} holds text such as {column.categories[0]!r}, which only the "
+            "categorical family fits. Use that, or choose a column of numbers."
+        )
+    held, errors = [], []
+    for family in asked:
+        try:
+            check_weights(family, x, where)
+        except InputError as error:
+            errors.append(error)
+        else:
+            held.append(family)
+    if not held:
+        raise errors[0]
+    return held
+
+
+def _with_levels(families: list[Family], column: Column, automatic: bool) -> list[Family]:
+    able = [family for family in families if family.has_level]
+    if not able and automatic and column.categories is None:
+        return [normal]
+    if not able:
+        raise InputError(
+            f"Strength correction cannot be combined with the {families[0].name} family, which has "
+            "no level to move. Use normal, lognormal, exponential, gamma or a count family."
+        )
+    return able

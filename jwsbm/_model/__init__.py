@@ -1,0 +1,1 @@
+"""The model: its terms, their priors and the one objective."""

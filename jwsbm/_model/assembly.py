@@ -1,0 +1,216 @@
+"""A model and its channels from layers of edges, each kind of data as one more term."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jwsbm._model.existence import POISSON, Existence, existence
+from jwsbm._model.propensities import Propensities, propensities
+from jwsbm._model.terms import Channel, Model, Terms, Ties
+from jwsbm.families import Family
+from jwsbm.families.encoding import Encoded
+
+
+class Observed(NamedTuple):
+    """A column's statistics under its family. `rows` picks the entries that are not gaps.
+
+    `parts` are the mean statistics, cut into what weights of each size contribute. A prior can be
+    learned only where they are given.
+    """
+
+    family: Family
+    encoded: Encoded
+    rows: Any = None
+    parts: Any = None
+
+
+class Edges(NamedTuple):
+    """One layer, ready to become terms."""
+
+    source: Any
+    target: Any
+    missing: tuple[Any, Any]
+    weights: Sequence[Observed]
+
+
+class Term(NamedTuple):
+    """One term, before it is stacked with its like. Row `counter` counts its values."""
+
+    counter: int
+    rows: list[int]
+    scale: Any
+    prior: Any
+    coefficient: Any
+    family: Family
+    over: str
+    parts: Any = None
+
+    def statistics(self, table: np.ndarray) -> np.ndarray:
+        """Return what each row of sums adds to τ."""
+        return self.coefficient * self.scale * table[:, self.rows]
+
+
+class LayerTerms(NamedTuple):
+    """Where one layer's statistics lie among the channels."""
+
+    edges: int
+    existence: Existence | None
+    term: Term | None
+    weights: list[Term]
+
+
+class Assembly(NamedTuple):
+    """A model, the cells of its channels, and the origin of each term.
+
+    `terms` are those over bundles that bear on the groups.
+    """
+
+    model: Model
+    channels: list[Channel]
+    layers: list[LayerTerms]
+    attributes: list[Term]
+    terms: list[Term]
+
+    def number(self, term: Term) -> int:
+        """Return a term's place among `terms`, and so among their priors."""
+        return [own is term for own in self.terms].index(True)
+
+    def stacked(self, priors: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
+        """Return the argument of `Model.with_priors`, given a 2 × s prior for each of `terms`."""
+        every = [*priors, *(np.stack([term.prior] * 2) for term in self.attributes)]
+        return tuple(
+            np.stack([every[at] for at in own]) for own in _alike(self.terms + self.attributes)
+        )
+
+
+def assemble(
+    xp: Any,
+    layers: Sequence[Edges],
+    sides: np.ndarray,
+    directed: bool,
+    *,
+    alpha: Any = None,
+    degree_corrected: bool | Propensities = False,
+    existence_prior: Any = None,
+    attributes: Sequence[Observed] = (),
+    log_prior: Any = None,
+    ties: Ties = None,
+    equal_sizes: bool = False,
+    learn: bool = False,
+    log_base: Any = 0.0,
+) -> Assembly:
+    """Build the model with `xp`: NumPy on the host, or `jax.numpy` under a trace.
+
+    `degree_corrected` may be the propensities themselves. True gives them a prior of one class.
+    With `learn`, the prior on edges is left open to be learned.
+    """
+    n = len(sides)
+    on_edges, on_weights = (1.0, 1.0) if alpha is None else (alpha, 1 - alpha)
+    channels: list[Channel] = []
+    parts: list[LayerTerms] = []
+    for layer in layers:
+        ends, count, weights = (layer.source, layer.target), len(channels), []
+        channels.append(Channel(*ends, _ones(xp, len(layer.source))))
+        for observed in layer.weights:
+            own, own_count = ends, count
+            if observed.rows is not None:
+                own, own_count = (ends[0][observed.rows], ends[1][observed.rows]), len(channels)
+                channels.append(Channel(*own, _ones(xp, len(own[0]))))
+            term, varying = _term(xp, observed, own_count, len(channels), on_weights)
+            channels += [Channel(*own, values) for values in varying]
+            weights.append(term)
+            log_base += on_weights * observed.encoded.log_base.sum()
+        exists = existence(xp, ends, layer.missing, sides, directed)
+        parts.append(LayerTerms(count, exists, None, weights))
+
+    # Weights of one category have the same evidence under every partition.
+    terms = [
+        term
+        for part in parts
+        for term in part.weights
+        if term.family.specialise is None or len(term.rows) > 1
+    ]
+    present = {at: part.existence for at, part in enumerate(parts) if part.existence is not None}
+    if degree_corrected and present:
+        if not isinstance(degree_corrected, Propensities):
+            degree_corrected = propensities(xp, list(present.values()), directed)
+        log_base += on_edges * degree_corrected.log_base
+        for (at, plain), (out, into) in zip(present.items(), degree_corrected.means, strict=True):
+            present[at] = plain._replace(
+                family=POISSON, left=plain.left * out, right=plain.right * into
+            )
+    for at, exists in present.items():
+        rows, free = [parts[at].edges, len(channels)], exists.parts if learn else None
+        prior = exists.prior if existence_prior is None else existence_prior
+        terms.append(Term(rows[0], rows, xp.ones(2), prior, on_edges, exists.family, "pairs", free))
+        parts[at] = parts[at]._replace(existence=exists, term=terms[-1])
+        channels.append(exists.unobserved(xp, directed))
+
+    lefts, rights = ([getattr(e, end) for e in present.values()] for end in ("left", "right"))
+    columns, vertex_terms = [xp.ones(n), *lefts, *rights], []
+    for observed in attributes:
+        term, varying = _term(xp, observed, len(columns), len(columns) + 1, 1.0)
+        for values in (1.0, *varying):
+            columns.append(np.zeros(n))
+            columns[-1][slice(None) if observed.rows is None else observed.rows] = values
+        vertex_terms.append(term._replace(over="vertices"))
+        log_base += observed.encoded.log_base.sum()
+
+    model = Model(
+        _stacked(xp, terms + vertex_terms),
+        xp.asarray(log_base, float),
+        xp.stack(columns, 1),
+        xp.asarray(sides),
+        xp.zeros((n, 1)) if log_prior is None else log_prior,
+        len(channels),
+        len(lefts),
+        directed,
+        ties,
+        equal_sizes,
+    )
+    return Assembly(model, channels, parts, vertex_terms, terms)
+
+
+def _ones(xp: Any, size: int) -> Any:
+    return xp.broadcast_to(xp.ones((), float), (size,))
+
+
+def _term(
+    xp: Any, observed: Observed, count: int, free: int, coefficient: Any
+) -> tuple[Term, list[Any]]:
+    """Return a term and its varying statistics. A constant one is a multiple of the count."""
+    index, scale = [], []
+    varying: list[Any] = []
+    for values in observed.encoded.statistics:
+        index.append(free + len(varying) if values.ndim else count)
+        scale.append(1.0 if values.ndim else values)
+        if values.ndim:
+            varying.append(values)
+    prior, family = observed.encoded.prior, observed.family
+    return Term(
+        count, index, xp.asarray(scale), prior, coefficient, family, "edges", observed.parts
+    ), varying
+
+
+def _alike(terms: list[Term]) -> list[list[int]]:
+    """Return the places of the terms that can share compiled code."""
+    found: dict[tuple[Any, str, int], list[int]] = {}
+    for at, term in enumerate(terms):
+        found.setdefault((term.family.log_partition, term.over, len(term.rows)), []).append(at)
+    return list(found.values())
+
+
+def _stacked(xp: Any, terms: list[Term]) -> tuple[Terms, ...]:
+    return tuple(
+        Terms(
+            xp.asarray([term.rows for term in group], np.int32),
+            xp.asarray([term.scale for term in group], float),
+            xp.asarray([[term.prior] * 2 for term in group], float),
+            xp.asarray([term.counter for term in group], np.int32),
+            xp.asarray([term.coefficient for term in group], float),
+            group[0].family.log_partition,
+            group[0].over,
+        )
+        for group in ([terms[at] for at in own] for own in _alike(terms))
+    )

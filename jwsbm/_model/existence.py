@@ -1,0 +1,90 @@
+"""The existence term: Bernoulli, or Poisson with a propensity for each vertex.
+
+Both have the statistics (edges, pairs). Functions take `xp`, NumPy or `jax.numpy`, so that the
+host and traced code build the same model.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jwsbm._model.terms import Channel
+from jwsbm.families import Family
+from jwsbm.families.arrays import at_least, gammaln, log, log_beta
+
+
+def _beta_on_density(tau: Any) -> Any:
+    edges, pairs = tau
+    # Rounding can leave a full bundle with fewer than no non-edges.
+    return log_beta(edges, at_least(pairs - edges, 1e-3))
+
+
+def _gamma_on_rate(tau: Any) -> Any:
+    edges, pairs = tau
+    return gammaln(edges) - edges * log(at_least(pairs, 1e-3))
+
+
+BERNOULLI = Family("edges", _beta_on_density, lambda x: (x, 1), support="binary", built_in=True)
+POISSON = Family("events", _gamma_on_rate, lambda x: (x, 1), support="count", built_in=True)
+
+
+class Existence(NamedTuple):
+    """One layer's term. Pair (i, j) counts `left[i] * right[j]`, unless it is a loop or missing."""
+
+    family: Family
+    density: float
+    left: Any
+    right: Any
+    edges: tuple[Any, Any]
+    missing: tuple[Any, Any]
+
+    @property
+    def prior(self) -> np.ndarray:
+        """The fixed τ₀: the network's density as the mean, and 1 as the smaller parameter."""
+        rarer = self.density if self.family is POISSON else min(self.density, 1 - self.density)
+        return np.array([self.density, 1]) / rarer
+
+    @property
+    def parts(self) -> np.ndarray:
+        """The mean statistics of a pair, cut into what edges and what non-edges contribute."""
+        held = self.density * (self.family is BERNOULLI)
+        return np.array([[self.density, held], [0, 1 - held]])
+
+    def unobserved(self, xp: Any, directed: bool) -> Channel:
+        """Return the cells that take the loops and the missing pairs out of the outer product."""
+        own, left, right = np.arange(len(self.left), dtype=np.int32), self.left, self.right
+        return Channel(
+            xp.concatenate([own, self.missing[0]]),
+            xp.concatenate([own, self.missing[1]]),
+            -xp.concatenate([left * right, pair_weights(left, right, *self.missing, directed)]),
+        )
+
+
+def existence(
+    xp: Any, edges: tuple[Any, Any], missing: tuple[Any, Any], sides: np.ndarray, directed: bool
+) -> Existence | None:
+    """Return the Bernoulli term, or None where every observed pair is an edge or none is."""
+    n, m, rows = len(sides), len(edges[0]), int((sides == 0).sum())
+    if rows < n:
+        left, right, pairs = 1.0 - sides, 1.0 * sides, rows * (n - rows)
+    else:
+        left, right = np.ones(n), np.full(n, 1.0 if directed else 0.5)
+        pairs = n * (n - 1) // (1 if directed else 2)
+    pairs -= len(missing[0])
+    if not 0 < m < pairs:
+        return None
+    return Existence(BERNOULLI, m / pairs, xp.asarray(left), xp.asarray(right), edges, missing)
+
+
+def light_prior(edges: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Return a τ₀ worth one pair, under which these bundles expect the edges that they have.
+
+    It is for estimates. The fixed prior, worth 1 / density pairs, flattens small dense bundles.
+    """
+    return np.array([(edges / (pairs + 1)).sum() / max((pairs / (pairs + 1)).sum(), 1e-9), 1])
+
+
+def pair_weights(left: Any, right: Any, source: Any, target: Any, directed: bool) -> Any:
+    """Return how much each of the given pairs counts."""
+    forward = left[source] * right[target]
+    return forward if directed else forward + left[target] * right[source]

@@ -1,0 +1,165 @@
+"""Each vertex's propensities for edges, under a prior as flexible as the degrees need.
+
+A vertex has a propensity φ for each layer and direction. Its prior is a mixture: the vertex falls
+in a class, which gives each φ a gamma distribution. The prior thus holds degree classes of its own,
+for fewer parameters than groups would need, and groups gain nothing by sorting hubs from leaves.
+
+The posteriors are found given some labels, at first one group, and stay fixed while the groups are
+searched. G is a bound whichever they are.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jwsbm._model.existence import Existence, pair_weights
+from jwsbm.families.arrays import gammaln, log_sum_exp
+
+_SWEEPS = 3  # a vertex's expected degree depends on the others' propensities, but only weakly
+_EM_STEPS = 30
+_MOST_CLASSES = 64
+_SHAPES = 0.3, 1e4  # from a gamma with most of its mass near 0, to one of equal propensities
+_LEAST_DEGREE = 1e-3  # expected, for a vertex whose group has no edges at one end
+_DIGITS = 2  # of log expected degree, in which vertices must agree to share a posterior
+
+
+class Propensities(NamedTuple):
+    """Posterior means, layers × 2 × n, as source and as target.
+
+    `log_base` is Σ degree ⟨log φ⟩, less the posteriors' KL divergence and the prior's price.
+    `gain` is about how far all that lifts the evidence above that of equal propensities.
+    """
+
+    means: Any
+    log_base: Any
+    gain: Any
+
+
+class _Mixture(NamedTuple):
+    """A fitted prior, with each row's probability of each class and posterior means."""
+
+    shares: Any
+    means: Any
+    log_evidence: Any
+
+
+def propensities(
+    xp: Any, layers: Sequence[Existence], directed: bool, labels: np.ndarray | None = None
+) -> Propensities:
+    """Fit a prior of one class, with `xp`; or, on the host and given labels, as many as pay."""
+    n, ends, flexible = len(layers[0].left), (0, 1) if directed else (0,), labels is not None
+    groups, ones = np.zeros(n, int) if labels is None else labels, xp.ones(n)
+    degrees = xp.stack(
+        [
+            sum(_summed(xp, one.edges[at], None, n) for at in ((end,) if directed else (0, 1)))
+            for one in layers
+            for end in ends
+        ],
+        1,
+    )
+
+    def by_layer(means: Any) -> Any:
+        return xp.broadcast_to(means.T.reshape(len(layers), -1, n), (len(layers), 2, n))
+
+    def expected_under(means: Any) -> Any:
+        own = zip(layers, by_layer(means), strict=True)
+        return xp.concatenate([_expected(xp, *pair, groups, directed) for pair in own]).T
+
+    expected = even = expected_under(xp.ones_like(degrees))
+    for _ in range(_SWEEPS - 1):
+        expected = expected_under(_em(xp, degrees, expected, ones, ones[:, None], 1).means)
+    if flexible:
+        expected = np.exp(np.log(expected).round(_DIGITS))
+        best = _grown(degrees, expected)
+    else:
+        best = _em(xp, degrees, expected, ones, ones[:, None], 1)
+    log_base = best.log_evidence + (best.means * expected).sum()
+    gain = log_base + (degrees * xp.log(expected_under(best.means) / even)).sum()
+    return Propensities(by_layer(best.means), log_base, gain)
+
+
+def _summed(xp: Any, index: Any, values: Any, size: int) -> Any:
+    return (
+        xp.bincount(xp.asarray(index), values, **{"minlength" if xp is np else "length": size})
+        * 1.0
+    )
+
+
+def _expected(xp: Any, layer: Existence, means: Any, labels: np.ndarray, directed: bool) -> Any:
+    """Return each vertex's expected degree, were its own propensity 1: a row for each direction."""
+    n, k, plain = len(labels), int(labels.max()) + 1, (layer.left, layer.right)
+    scaled, own = (plain[0] * means[0], plain[1] * means[1]), xp.asarray(labels)
+
+    def by_bundle(pairs: tuple[Any, Any], values: Any) -> Any:
+        return _summed(xp, own[pairs[0]] * k + own[pairs[1]], values, k * k).reshape(k, k)
+
+    totals = [_summed(xp, own, factor, k) for factor in scaled]
+    pairs = xp.outer(*totals) - xp.diag(_summed(xp, own, scaled[0] * scaled[1], k))
+    pairs -= by_bundle(layer.missing, pair_weights(*scaled, *layer.missing, directed))
+    edges = by_bundle(layer.edges, None)
+    rate = (
+        edges / xp.maximum(pairs, 1e-9)
+        if directed
+        else (edges + edges.T) / xp.maximum(pairs + pairs.T, 1e-9)
+    )
+    found = []
+    for at, towards in enumerate((rate, rate.T)):
+        others, hidden = scaled[1 - at], 0.0
+        for end in (at,) if directed else (0, 1):
+            vertex, partner = layer.missing[end], layer.missing[1 - end]
+            hidden += _summed(xp, vertex, towards[own[vertex], own[partner]] * others[partner], n)
+        found.append(
+            plain[at] * ((towards @ totals[1 - at])[own] - rate[own, own] * others - hidden)
+        )
+    return xp.maximum(xp.stack(found if directed else [found[0] + found[1]]), _LEAST_DEGREE)
+
+
+def _grown(degrees: np.ndarray, expected: np.ndarray) -> _Mixture:
+    """Split every class in two for as long as the evidence rises."""
+    # Distinct rows are found through one random projection, which is far quicker than by rows.
+    rows = np.hstack([degrees, np.log(expected)])
+    keys = (rows * np.random.default_rng(0).random(rows.shape[1])).sum(1)
+    _, first, inverse, times = np.unique(keys, True, True, True)
+    degrees, expected = degrees[first], expected[first]
+    points = np.log((degrees + 0.5) / (expected + 0.5))
+    best = _em(np, degrees, expected, times, np.ones((len(first), 1)), 1)
+    while best.shares.shape[1] < _MOST_CLASSES:
+        halves = []
+        for share in best.shares.T:
+            mass = times * share + 1e-12
+            centred = points - np.average(points, 0, mass)
+            upper = centred @ np.linalg.eigh(centred.T * mass @ centred)[1][:, -1] > 0
+            halves += [share * upper, share * ~upper]
+        trial = _em(np, degrees, expected, times, np.stack(halves, 1), _EM_STEPS)
+        if trial.log_evidence <= best.log_evidence:
+            break
+        best = trial
+    return best._replace(means=best.means[inverse])
+
+
+def _em(xp: Any, degrees: Any, expected: Any, times: Any, shares: Any, steps: int) -> _Mixture:
+    """Fit the classes by their moments, and the shares to them, in turn. A row stands `times`."""
+    d, e = degrees[:, None], expected[:, None]  # rows × classes × propensities
+    for _ in range(steps):
+        mass = (times[:, None] * shares)[..., None]
+        sizes = mass.sum((0, 2))
+        mean = ((mass * d).sum(0) + 1e-3) / ((mass * e).sum(0) + 1e-3)
+        excess = (mass * ((d - mean * e) ** 2 - d)).sum(0) / (
+            (mass * (mean * e) ** 2).sum(0) + 1e-12
+        )
+        shape = 1 / xp.clip(excess, 1 / _SHAPES[1], 1 / _SHAPES[0])
+        rate = shape / mean
+        # log ∫ Gamma(φ) φᵈ exp(−φ e) dφ
+        each = (
+            gammaln(shape + d) - gammaln(shape) - shape * xp.log1p(e / rate) - d * xp.log(rate + e)
+        )
+        joint = each.sum(2) + xp.log(sizes / sizes.sum() + 1e-30)
+        total = log_sum_exp(joint, 1)
+        shares = xp.exp(joint - total[:, None])
+    # Schwarz's price of a mean and a shape for each propensity, and a size, in each class. The
+    # sizes sum to n, and the bundles' rates already pay for the overall means.
+    each_class = (2 * degrees.shape[1] + 1) * xp.log1p(sizes).sum()
+    price = (each_class - (degrees.shape[1] + 1) * xp.log1p(sizes.sum())) / 2
+    means = (shares[..., None] * (shape + d) / (rate + e)).sum(1)
+    return _Mixture(shares, means, times @ total - price)

@@ -1,0 +1,44 @@
+"""The sums μᵀ T μ on the host, in double precision. Results and comparisons all read these."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from jwsbm._model.assembly import Assembly
+from jwsbm._model.terms import Channel, Model, Sums, are_within, bundle_ids
+
+_SPARSE_BELOW = 0.1  # the share of μ that is not 0, below which sparse products are the faster
+
+
+def compact(mu: np.ndarray) -> Any:
+    """Return μ in double precision, in the form that multiplies fastest."""
+    thin = np.count_nonzero(mu) < _SPARSE_BELOW * mu.size
+    return (sparse.csr_array(mu) if thin else mu).astype(float)
+
+
+def of_cells(cells: Channel, mu: Any) -> np.ndarray:
+    """Return the K × K sums of some listed cells."""
+    matrix = sparse.coo_array((cells.values, cells[:2]), (mu.shape[0],) * 2)
+    sums = mu.T @ (matrix @ mu)
+    return sums.toarray() if sparse.issparse(sums) else sums
+
+
+def of_assembly(assembly: Assembly, mu: Any, listed: np.ndarray | None = None) -> Sums:
+    """Return all a model's sums. `listed` gives those over edges, as BP's joint beliefs do."""
+    model, first = assembly.model, assembly.model.channels - assembly.model.outer
+    own = [of_cells(cells, mu) for cells in assembly.channels[0 if listed is None else first :]]
+    bundles, groups = (
+        np.array([*(() if listed is None else listed[:first]), *own]),
+        mu.T @ model.columns,
+    )
+    left, right = model.factors(groups.T)
+    bundles[first:] += left[:, :, None] * right[:, None]
+    return Sums._make((bundles, groups.T))
+
+
+def as_table(model: Model, bundles: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return a row of sums for each of `bundle_ids`, and whether it lies within groups."""
+    ids = bundle_ids(bundles.shape[1], model.directed, model.ties)
+    table = np.stack([np.bincount(ids.ravel(), channel.ravel()) for channel in bundles], 1)
+    return table, are_within(ids)

@@ -1,0 +1,95 @@
+"""Variational Bayes over each vertex's few likely groups, for one run.
+
+The bound and the step are those of `vb`, but μ has a column for each entry of a vertex's shortlist.
+An iteration costs O(m + K²), where one over all groups costs O(m K + n K²).
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jwsbm._model.objective import collapsed
+from jwsbm._model.terms import FORBIDDEN, Model, Sums
+from jwsbm.inference.problem import Sides, lead, safe_log
+
+Shares = Float[Array, "n c"]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Shortlists:
+    """A model restricted to some groups for each vertex. An *entry* is a vertex with one of them.
+
+    Attributes:
+        groups: Each entry's group.
+        log_prior: Each entry's log prior factor, or `FORBIDDEN` where it is padding.
+        ends, values: Each cell, once for every two entries of its ends, which are numbered flat.
+    """
+
+    model: Model
+    groups: Int[Array, "n c"]
+    log_prior: Shares
+    ends: Int[Array, "2 cells"]
+    values: Float[Array, "cells listed"]
+
+
+class State(NamedTuple):
+    """A run. The fields are those of `vb.State`, and `bend` is the curvature towards μ*."""
+
+    mu: Shares
+    sides: Sides
+    bound: Float[Array, ""]
+    gap: Float[Array, ""]
+    sums: Sums
+    log_target: Shares
+    bend: Float[Array, ""]
+
+
+def sums_of(problem: Shortlists, mu: Shares, k: int) -> Sums:
+    """Return ⟨T⟩."""
+    model, groups = problem.model, problem.groups
+    r, s = groups.ravel()[problem.ends]
+    cells = mu.ravel()[problem.ends[0]] * mu.ravel()[problem.ends[1]]
+    listed = _summed(cells[:, None] * problem.values, r * k + s, k * k)
+    columns = _summed(mu[..., None] * model.columns[:, None], groups, k)
+    left, right = model.factors(model.columns.T)
+    loops = (mu[:, :, None] * mu[:, None])[..., None] * (left * right).T[:, None, None]
+    loops = _summed(loops, groups[:, :, None] * k + groups[:, None], k * k)
+    left, right = model.factors(columns)
+    outer = left[:, :, None] * right[:, None] - loops.reshape(-1, k, k)
+    listed = jnp.pad(listed, ((0, model.channels - len(listed)), (0, 0))).reshape(-1, k, k)
+    return Sums(listed + lead(outer, model.channels), columns)
+
+
+def _summed(values: Array, rows: Array, size: int) -> Array:
+    return jnp.zeros((size, values.shape[-1]), values.dtype).at[rows].add(values).T
+
+
+def init(problem: Shortlists, mu: Shares, sides: Sides) -> State:
+    """Start from the shares μ. Groups whose side is −1 are padding."""
+    return step(problem, unevaluated(problem, mu, sides))
+
+
+def step(problem: Shortlists, state: State) -> State:
+    """Make one iteration."""
+    gap, k = jnp.maximum(state.gap, 0), len(state.sides)
+    t = jnp.where(state.bend > gap, gap / jnp.where(state.bend > gap, state.bend, 1), 1)
+    mu = (1 - t) * state.mu + t * jnp.exp(state.log_target)
+    sums, pull_back = jax.vjp(lambda mu: sums_of(problem, mu, k), mu)
+    value, eta = jax.value_and_grad(collapsed, 1)(problem.model, sums, state.sides)
+    log_target = jax.nn.log_softmax(pull_back(eta)[0] + problem.log_prior)
+    gap = jnp.sum(mu * (safe_log(mu) - log_target))
+    bend = -2 * jnp.sum(eta.bundles * sums_of(problem, jnp.exp(log_target) - mu, k).bundles)
+    bound = value + jnp.sum(mu * (problem.log_prior - safe_log(mu)))
+    return State(mu, state.sides, bound, gap, sums, log_target, bend)
+
+
+def unevaluated(problem: Shortlists, mu: Shares, sides: Any, memory: None = None) -> State:
+    """Return the state that one step turns into `init`'s, so that a loop compiles `step` once."""
+    far, nothing = jnp.full((), -FORBIDDEN, mu.dtype), jnp.zeros((), mu.dtype)
+    shapes = jax.eval_shape(lambda mu: sums_of(problem, mu, len(sides)), mu)
+    sums = jax.tree.map(jnp.zeros_like, shapes)
+    return State(mu, sides, -far, far, sums, jnp.where(mu > 0, safe_log(mu), FORBIDDEN), nothing)

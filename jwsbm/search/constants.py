@@ -1,0 +1,62 @@
+"""The search's numbers, each with its reason."""
+
+# Which tool serves which network
+
+SMALL = 512  # vertices, up to which an n × K table costs little more than the overhead of a call
+FEW = 16  # groups, up to which a dense pass, O(m K), costs about as much as a sweep on labels
+DOUBT = 0.01  # the mean chance of a wrong label, above which VB and BP differ
+FAINT = 0.05  # the same, above which hard labels lose enough entropy to miss whole groups
+BP_GROUPS = 8, 32  # the most groups worth BP's K² an edge: for labels in doubt, and for faint ones
+SPARSE = 0.1  # the density below which a network may be locally like a tree
+SAMPLED_EDGES, SAMPLED_CELLS = 2_000, 2e7  # enough to count shared neighbours to a few percent
+REVISIONS = 2  # choices of family, levels or propensities; a third has not been seen to differ
+REFIT_GAIN = 0.01  # nats a vertex that new propensities must gain to be worth another search
+
+# Sweeps
+
+CHUNK = 8  # neighbours that are summed before one scatter, which is far slower than a sum
+BLOCK = 256  # bundles whose ⟨η⟩ is found at once
+MOVING = 0.8  # the share of vertices that move at once; with all, neighbours swap for ever
+HOT_SWEEPS, SWEEPS = 2, 6  # with noise, and in all; the next round does more than further ones
+SETTLED = 1e-3  # nats a vertex on offer, below which sweeps stop
+LEAST_ROOM = 64  # groups in a table; a smaller one saves nothing, and has to be compiled again
+CROWDED = 0.75  # the share of a table in use, above which a split compiles a larger one
+
+# Splits, merges and rounds
+
+POWER_STEPS = 24  # sweeps mend a rough cut for less than an exact eigenvector costs
+OUTLIER = 3.0  # standard deviations at which a weight is clipped, so that one cannot lead a cut
+ON_WEIGHTS = 0.5  # an edge's signal is 1 + this × its weight's score, and so seldom negative
+SIMILAR = 3  # the groups that each is scored against for a merge
+SCORED_AT_ONCE = 1 << 16  # bundles, which then stay in the cache
+SMALL_PATIENCE = 12  # idle rounds: a small network's cost little, and its landscape is rugged
+LEAST_GAIN = 2e-3  # nats a vertex, which hard labels gain by fitting noise a little better
+PROGRESS = 1e-3  # the share of all that the groups explain, below which a gain is not progress
+CATCHING_UP = 0.25  # the share of its deficit that a round must make up; gains shrink by rounds
+
+# Shortlists
+
+SHORTLIST = 4  # groups for each vertex; a cell is stored for every two entries of its ends
+LOOKS = 6  # draws of nearby groups, which then seldom miss one that holds a third of the edges
+IN_PLAY = 8.0  # nats behind the vertex's own group; beyond, a probability is below 0.0004
+
+# Dense runs
+
+SEARCH_TOLERANCE, FINAL_TOLERANCE = 2e-5, 3e-7  # nats a vertex: to rank runs, and to report one
+TRIAL_ITERATIONS = 150  # only the last run may be longer
+CHUNK_ITERATIONS = {"vb": 6, "bp": 12, "shortlist": 50}  # between looks at hope and at Ctrl-C
+HOPE_FROM_PACE, HOPE_FROM_GAP = 2, 1.5  # generous multiples of a chunk's gain, and of its gaps
+SAME_OPTIMUM = 0.1, 1e-4, 0.01  # nats, nats a vertex, and a share of H(μ): a hilltop is rough
+CLEAR = 2 / 3  # a probability twice that of all other groups together
+REFUND = 3  # × log n: more than dropping an empty group can add to the bound
+WIDTHS = 5, 9, 17, 24, 32, 48, 64  # K is padded to these; the first leave room for one more group
+LANE_BYTES, MOST_LANES = 48e6, 8  # lanes stop paying once their state leaves the cache
+MOST_CELLS = 1.9e9  # what a 32-bit index holds, less the padding
+
+# Dense starts
+
+RUNGS = 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64  # the K to start at; a run can drop a few groups
+IDLE_RUNGS = 2  # in a row, after which no larger K will show groups either
+STARTS = 16  # at one K of a small network: two batches of lanes
+LATER_KINDS = 3  # of start at each further K, once it is known which kinds work
+KEPT_STARTS, KEPT_LABELS = 20, 2_000_000  # bounds on the starts' labels that a fit holds

@@ -1,0 +1,89 @@
+"""How much memory a dense run needs, and how many fit side by side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jwsbm._model.assembly import Assembly
+from jwsbm.errors import InputError
+from jwsbm.inference.layout import BLOCK, Placement
+from jwsbm.inference.problem import ways
+from jwsbm.search.constants import LANE_BYTES, MOST_CELLS, MOST_LANES, SMALL
+
+
+@dataclass(frozen=True)
+class Memory:
+    """The sizes of one model's arrays under VB or BP."""
+
+    assembly: Assembly
+    placement: Placement
+    method: str
+
+    @property
+    def _rows(self) -> int:
+        """The operator's rows for each vertex."""
+        return ways(self.assembly.model) * self.assembly.model.channels
+
+    @property
+    def _cells(self) -> int:
+        return 2 * sum(len(channel.values) for channel in self.assembly.channels)
+
+    @property
+    def _links(self) -> int:
+        edges = sum(len(self.assembly.channels[one.edges].values) for one in self.assembly.layers)
+        return min(edges, self.assembly.model.n**2 // 2) + 1 if self.method == "bp" else 0
+
+    def lane_bytes(self, k: int) -> float:
+        """Count one lane's copies of the products, of μ, of the messages and of the bundles."""
+        links = 10 * self._links + 4 * BLOCK * k if self._links else 0
+        numbers = k * (self.assembly.model.n * (4 * self._rows + 12) + links)
+        bundles = 50 * k * k * sum(term.family.cost for term in self.assembly.terms)
+        return np.dtype(self.placement.narrow).itemsize * numbers + 8 * bundles
+
+    def lanes(self, k: int) -> int:
+        """Return how many lanes to run at once."""
+        fitting = min(LANE_BYTES / self.lane_bytes(k), MOST_LANES)
+        # Lanes of VB share one pass over the edges. Those of BP share only the overhead of a call.
+        alone = self.placement.mesh or (self.method == "bp" and self.assembly.model.n > SMALL)
+        return 1 if alone or fitting < 2 else 2 ** int(np.log2(fitting))
+
+    def bytes(self, k: int, dense: bool = True) -> float:
+        """Estimate a fit's peak: the layout on the host, the result's n × K and K × K, a lane."""
+        result = 16 * self.assembly.model.n * k + 64 * self.assembly.model.channels * k * k
+        return (
+            28 * self._cells + 40 * self._links * self._rows + result + dense * self.lane_bytes(k)
+        )
+
+    def fits(self, k: int, dense: bool = True) -> bool:
+        """Return whether a fit with k groups can fit in memory."""
+        needed = self.bytes(k, dense)
+        return needed < 1e9 or needed < machine_bytes() * self.placement.devices
+
+    def require(self, k: int, dense: bool = True) -> None:
+        """Refuse a fit that cannot fit in memory."""
+        rows = self.assembly.model.n * self._rows
+        if max(self._cells / self.placement.devices, rows) > MOST_CELLS:
+            raise InputError(
+                f"The edge operator would have {self._cells:,} cells in {rows:,} rows, and a "
+                f"device indexes at most {MOST_CELLS:,.0f} of each. Shard it with devices=, or use "
+                "fewer layers."
+            )
+        if not self.fits(k, dense):
+            cure = "method='vb' (--method vb), " if self._links else ""
+            raise InputError(
+                f"A fit with {k:,} groups needs about {self.bytes(k, dense) / 1e9:,.1f} GB of "
+                f"memory, but this machine has {machine_bytes() / 1e9:,.1f} GB. Use {cure}fewer "
+                "groups, a part of the network or a larger machine."
+            )
+
+
+def machine_bytes() -> float:
+    """Return the machine's memory, or a container's limit if that is lower."""
+    import psutil
+
+    total = float(psutil.virtual_memory().total)
+    try:
+        with open("/sys/fs/cgroup/memory.max") as limit:
+            return min(total, float(limit.read()))
+    except (OSError, ValueError):
+        return total

@@ -1,0 +1,156 @@
+"""The host's side of the compiled sweeps and splits: a partition in, a partition out."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from jwsbm._compiling import compiled
+from jwsbm._model import priors as prior_tools
+from jwsbm._model.assembly import Assembly
+from jwsbm._model.terms import FORBIDDEN, PADDING, places
+from jwsbm.inference.layout import Placement
+from jwsbm.search import constants
+from jwsbm.search.graph import graph_of
+from jwsbm.search.partition import Partition
+from jwsbm.search.splits import Cut, cut_vector
+from jwsbm.search.sweeps import Schedule, State, sweep
+
+
+class Kind(NamedTuple):
+    """A kind of split: see `Cut`. Without `edges`, a random statistic of the weights leads."""
+
+    roles: bool
+    steps: int
+    edges: bool
+
+
+class Likely(NamedTuple):
+    """Each vertex's few likeliest groups, its own first, and their rough shares: 0 for padding."""
+
+    groups: np.ndarray
+    shares: np.ndarray
+
+    def spread(self, shares: np.ndarray, k: int) -> np.ndarray:
+        """Return shares of these groups as memberships, n × K."""
+        mu, listed = np.zeros((len(self.groups), k), np.float32), self.shares > 0
+        mu[np.nonzero(listed)[0], self.groups[listed]] = shares[listed]
+        return mu
+
+
+class Mover:
+    """Moves the vertices of one model."""
+
+    def __init__(self, assembly: Assembly, placement: Placement, rng: np.random.Generator) -> None:
+        self.assembly, self._placement, self._rng = assembly, placement, rng
+        self.graph, self._n = graph_of(assembly, placement), assembly.model.n
+        active = [term for term in assembly.terms if term.coefficient]
+        self._counts = [term for term in active if term.over == "pairs"]
+        self._weights = [
+            term for term in active if set(term.rows) - {term.counter} and term.over == "edges"
+        ]
+        self._spread = np.ones(self.graph.seen.shape[-1])
+        for row in {row for term in self._weights for row in term.rows if row != term.counter}:
+            self._spread[row] = assembly.channels[row].values.std() or 1.0
+        steps = constants.POWER_STEPS
+        self.kinds = [Kind(False, steps, True), Kind(True, steps, True), Kind(True, 0, True)]
+        self.kinds += [Kind(True, steps, False)] * bool(self._weights)
+
+    def partition(self, labels: np.ndarray, sides: np.ndarray) -> Partition:
+        """Return these labels with their sums and priors."""
+        priors, unknown = prior_tools.fixed(self.assembly.terms), np.zeros(0)
+        return self.swept(
+            Partition(self.assembly, priors, labels, labels, sides, unknown, unknown), most=0
+        )
+
+    def swept(self, partition: Partition, hot: bool = False, most: int | None = None) -> Partition:
+        """Sweep, drop the groups that are left empty, and learn the priors again."""
+        most = constants.SWEEPS if most is None else most
+        state = self._sweep(partition, Schedule(hot * constants.HOT_SWEEPS, most, constants.MOVING))
+        labels, second, bundles, groups = map(np.asarray, state[:4])
+        moved = replace(
+            partition,
+            labels=labels[: self._n],
+            second=second[: self._n],
+            bundles=bundles[: places(partition.k, self.assembly.model.directed)].astype(float),
+            groups=groups[: partition.k].astype(float),
+        )
+        return moved.without_empty_groups().relearned()
+
+    def split(self, partition: Partition, kind: Kind) -> Partition:
+        """Cut every group in two. The result has no sums until it is swept."""
+        graph, k = self.graph, partition.k
+        start = self._padded(self._rng.standard_normal(self._n), self._placement.narrow)
+        # Without its terms, one compiled cut serves every family.
+        bare = replace(graph, model=replace(graph.model, terms=()))
+        vector = compiled(cut_vector)(
+            bare, self._padded(partition.labels), start, self._cut(partition, kind)
+        )
+        leaving = (np.asarray(vector)[: self._n] > 0) & (
+            self.assembly.model.log_prior[:, -1] > FORBIDDEN
+        )
+        count = np.bincount(partition.labels, leaving, k)
+        able = np.flatnonzero((count > 0) & (count < partition.groups[:, 0]))
+        if k <= constants.CROWDED * graph.room:
+            able = self._rng.permutation(able)[: graph.room - k]
+        new = np.arange(k)
+        new[able] = k + np.arange(len(able))
+        halves = partition.labels, new[partition.labels]
+        return replace(
+            partition,
+            labels=np.where(leaving, halves[1], halves[0]),
+            second=np.where(leaving, *halves),
+            sides=np.r_[partition.sides, partition.sides[able]],
+        )
+
+    def likely(self, partition: Partition) -> Likely:
+        """Score several draws of other groups for each vertex, and keep the best."""
+        count = 1 if self._n <= constants.SMALL else constants.LOOKS
+        looks = [self._sweep(partition, Schedule(0, 1, 0.0)) for _ in range(count)]
+        groups = np.hstack([np.asarray(look.candidates)[: self._n, 1:] for look in looks])
+        scores = np.hstack([np.asarray(look.scores)[: self._n, 1:] for look in looks])
+        chosen, gains, vertex = [partition.labels], [np.zeros(self._n)], np.arange(self._n)
+        for _ in range(constants.SHORTLIST - 1):
+            scores[groups == chosen[-1][:, None]] = -np.inf
+            best = scores.argmax(1)
+            chosen.append(groups[vertex, best])
+            gains.append(
+                np.where(scores[vertex, best] > -constants.IN_PLAY, scores[vertex, best], -np.inf)
+            )
+        return Likely(
+            np.stack(chosen, 1), softmax(np.stack(gains, 1).clip(max=constants.IN_PLAY), 1)
+        )
+
+    def stacked(self, partition: Partition) -> tuple[np.ndarray, ...]:
+        """Return a partition's priors as the compiled model takes them."""
+        stacked = self.assembly.stacked(partition.priors.tau)
+        return tuple(prior.astype(self._placement.wide) for prior in stacked)
+
+    def _cut(self, partition: Partition, kind: Kind) -> Cut:
+        listed, narrow, sums = len(self._spread), self._placement.narrow, partition.bundles
+        blend, counter = np.zeros(listed), np.arange(listed)
+        means = np.zeros((self.graph.bundles.shape[1], listed), narrow)
+        for term in self._counts * kind.edges:
+            blend[term.counter] = term.coefficient**0.5
+        for term in self._weights:
+            varying = [row for row in term.rows if row != term.counter]
+            row = varying[0 if kind.edges else self._rng.integers(len(varying))]
+            counter[row], blend[row] = term.counter, constants.ON_WEIGHTS * term.coefficient**0.5
+            means[: len(sums), row] = sums[:, row] / np.maximum(sums[:, term.counter], 1)
+        arrays = blend.astype(narrow), self._spread.astype(narrow), counter, means
+        return Cut._make((*arrays, kind.roles, kind.steps))
+
+    def _sweep(self, partition: Partition, plan: Schedule) -> State:
+        while self.graph.room < partition.k:
+            self.graph = self.graph.with_room(2 * self.graph.room)
+        sides = np.full(self.graph.room, PADDING, np.int32)
+        sides[: partition.k] = partition.sides
+        labels, second = self._padded(partition.labels), self._padded(partition.second)
+        seed = np.int32(self._rng.integers(2**30))
+        return compiled(sweep)(
+            self.graph, self.stacked(partition), sides, labels, second, seed, plan
+        )
+
+    def _padded(self, values: np.ndarray, dtype: Any = np.int32) -> np.ndarray:
+        return np.pad(values.astype(dtype), (0, self.graph.model.n - self._n))

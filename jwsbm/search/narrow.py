@@ -1,0 +1,75 @@
+"""From a partition into many groups to probabilities: VB over each vertex's shortlist."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from jwsbm._compiling import compiled, padded_size
+from jwsbm._model.terms import FORBIDDEN, PADDING, Sums
+from jwsbm.inference.loop import solve
+from jwsbm.inference.shortlist import Shortlists
+from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE
+from jwsbm.search.mover import Likely, Mover
+from jwsbm.search.partition import Partition
+from jwsbm.search.runs import Run, relearned
+
+
+def shortlisted(mover: Mover, partition: Partition, max_iterations: int) -> Run:
+    """Run from a partition until the bound settles."""
+    k, n, likely = partition.k, len(partition.labels), mover.likely(partition)
+    problem = _laid_out(mover, likely)
+    problem = replace(problem, model=problem.model.with_priors(mover.stacked(partition)))
+    sides = np.full(padded_size(k, least=32, fine=64), PADDING, np.int32)
+    sides[:k] = partition.sides
+    shares = np.zeros(problem.groups.shape, problem.model.columns.dtype)
+    shares[:, 0] = 1
+    iterations, ended = 0, False
+    while not ended:  # Between calls, Ctrl-C lands.
+        most = np.int32(min(CHUNK_ITERATIONS["shortlist"], max_iterations - iterations))
+        state, done, converged, finite = compiled(solve)(
+            problem, shares, sides, most, FINAL_TOLERANCE
+        )
+        shares, iterations = state.mu, iterations + int(done)
+        ended = bool(converged or not finite or iterations >= max_iterations)
+    mu = likely.spread(np.asarray(shares)[:n], k)
+    bundles, columns = map(np.asarray, state.sums)
+    sums, bound = Sums._make((bundles[:, :k, :k], columns[:, :k])), float(state.bound)
+    bound -= partition.priors.price
+    run = Run(
+        mu,
+        partition.sides,
+        partition.priors,
+        sums,
+        bound,
+        iterations,
+        bool(converged),
+        bool(finite),
+    )
+    return relearned(mover.assembly, run, final=True) if run.finite else run
+
+
+def _laid_out(mover: Mover, likely: Likely) -> Shortlists:
+    """Write each cell once for every two entries of its ends. Listed entries come first."""
+    groups, listed = likely.groups, likely.shares > 0
+    graph, width, model = mover.graph, groups.shape[1], mover.assembly.model
+    ends, values = np.asarray(graph.ends), np.asarray(graph.values)
+    real = values.any(1)
+    ends, values = ends[:, real], values[real]
+    first, second = listed.sum(1)[ends]
+    cell = np.repeat(np.arange(len(first)), first * second)
+    turn = np.arange(len(cell)) - np.searchsorted(cell, np.arange(len(first)))[cell]
+    entries = ends[:, cell] * width + np.divmod(turn, second[cell])
+    extra, spare = padded_size(len(cell)) - len(cell), ((0, graph.model.n - model.n), (0, 0))
+    known = np.asarray(model.log_prior)
+    known = np.take_along_axis(known, groups.clip(max=known.shape[1] - 1), 1)
+    log_prior = np.pad(np.where(listed, known, FORBIDDEN), spare, constant_values=FORBIDDEN)
+    log_prior[model.n :, 0] = 0
+    arrays: dict[str, Any] = {
+        "groups": np.pad(groups, spare).astype(np.int32),
+        "log_prior": log_prior.astype(graph.model.columns.dtype),
+        "ends": np.pad(entries, ((0, 0), (0, extra))).astype(np.int32),
+        "values": np.pad(values[cell], ((0, extra), (0, 0))),
+    }
+    return jax.device_put(Shortlists(replace(graph.model, ties=model.ties), **arrays))

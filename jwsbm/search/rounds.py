@@ -1,0 +1,107 @@
+"""The search on labels. A round is split, sweep, merge, sweep, and is kept if the evidence rose."""
+
+from collections.abc import Callable
+from itertools import cycle
+
+import numpy as np
+
+from jwsbm.search.constants import CATCHING_UP, LEAST_GAIN, PROGRESS
+from jwsbm.search.merges import merged
+from jwsbm.search.mover import Mover
+from jwsbm.search.partition import Partition
+from jwsbm.search.targets import Shape, Targets
+
+
+def _distance(shape: Shape, least: Shape, most: Shape) -> int:
+    """Count the groups that a shape lacks, or has too many."""
+    return int(np.maximum(np.subtract(least, shape), np.subtract(shape, most)).clip(0).sum())
+
+
+class Rounds:
+    """Searches one model, and remembers the best partition of each shape that it met."""
+
+    def __init__(self, mover: Mover, targets: Targets, report: Callable[[int], None]) -> None:
+        self.mover, self._targets, self._report = mover, targets, report
+        self._kinds = cycle(mover.kinds)
+        self._kind = next(self._kinds)
+        self.best: dict[Shape, Partition] = {}
+
+    def climb(
+        self,
+        current: Partition,
+        patience: int,
+        shape: Shape | None = None,
+        to_beat: Callable[[Partition], float] | None = None,
+    ) -> None:
+        """Make rounds, at any wanted K or at one `shape`, until `patience` in a row are idle.
+
+        While the evidence is short of `to_beat`, only a fair part of the way there is progress.
+        """
+        bounds = self._targets.bounds if shape is None else (shape, shape)
+        none = current.joined((current.sides[:, None] == current.sides).argmax(1)).evidence
+        idle = 0
+        self._keep(current)
+        while idle < patience:
+            trial = self._round(current, *bounds)
+            self._keep(trial)
+            gain = trial.evidence - current.evidence
+            nearer = _distance(current.shape, *bounds) - _distance(trial.shape, *bounds)
+            if nearer > 0 or (nearer == 0 and gain > 0):
+                current = trial
+            behind = 0.0 if to_beat is None else to_beat(current) - current.evidence
+            explained = current.evidence - none
+            margin = max(
+                LEAST_GAIN * len(current.labels), PROGRESS * explained, CATCHING_UP * behind
+            )
+            idle = 0 if nearer > 0 or (nearer == 0 and gain > margin) else idle + 1
+            if idle:
+                self._kind = next(self._kinds)
+            self._report(current.k)
+
+    def leader(self) -> Partition:
+        """Return the best partition that is not too large; at a fixed K, one that fills it."""
+        targets = self._targets
+        return (
+            self.best.get(targets.smallest, self._natural()) if targets.fixed else self._natural()
+        )
+
+    def at_each(self, patience: int) -> list[Partition]:
+        """Search each listed shape, outwards from the leader's, and return the best of each."""
+        targets, first = self._targets, self.leader()
+        listed = sorted(targets.listed or (), key=lambda s: _distance(s, first.shape, first.shape))
+        for shape in () if targets.fixed else listed:
+            nearest = min(self.best, key=lambda own: _distance(own, shape, shape))
+            self.climb(self.best[nearest], patience, shape)
+        found = [self.leader(), self._natural(), *(self.best[s] for s in listed if s in self.best)]
+        return list(dict.fromkeys(found))
+
+    def reshaped(self, partition: Partition, shape: Shape) -> Partition:
+        """Return a partition near this one with that shape, or as near to it as the data allow."""
+        if np.greater(shape, partition.shape).any():
+            partition = self.mover.swept(self.mover.split(partition, self.mover.kinds[0]), most=1)
+        return merged(partition, shape, shape)
+
+    def leads(self, shape: Shape) -> dict[Shape, float]:
+        """Return how far the best partition of a shape leads the others, its best merges too."""
+        own = self.best[shape]
+        for fewer in (other for other in self._targets.around(shape) if sum(other) < own.k):
+            self._keep(merged(own, fewer, fewer))
+        others = sorted(self.best.keys() - {shape})
+        return {other: own.evidence - self.best[other].evidence for other in others}
+
+    def _natural(self) -> Partition:
+        wanted = [own for shape, own in self.best.items() if self._targets.holding(shape)]
+        return max(wanted or self.best.values(), key=lambda own: own.evidence)
+
+    def _keep(self, partition: Partition) -> None:
+        rival = self.best.get(partition.shape)
+        if rival is None or partition.evidence > rival.evidence:
+            self.best[partition.shape] = partition
+
+    def _round(self, partition: Partition, least: Shape, most: Shape) -> Partition:
+        mover = self.mover
+        partition = mover.swept(mover.split(partition, self._kind), hot=True)
+        partition = mover.swept(merged(partition, least, most))
+        # Sweeps can leave a remnant of a group, and new priors can make other merges worthwhile.
+        fewer = merged(partition, least, most)
+        return partition if fewer is partition else mover.swept(fewer)

@@ -1,0 +1,109 @@
+"""The model's channels as standardised matrices, from which starts and splits are made."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from jwsbm._model.assembly import Assembly
+from jwsbm._model.terms import Channel
+
+_MOST_LAYERS = 4  # further layers are pooled
+
+
+class Signal(NamedTuple):
+    """A matrix of edges (rank 0), or of their first or a further statistic (rank 1 or 2).
+
+    `counts` marks the edges that it covers. Its `emphasis` is 0 where the model ignores it.
+    """
+
+    matrix: Any
+    counts: Any
+    rank: int
+    emphasis: float
+
+
+class Signals:
+    """The evidence on groups, in a form that knows no family."""
+
+    def __init__(self, assembly: Assembly, alpha: float | None, degree_corrected: bool) -> None:
+        self._assembly, self.degree_corrected = assembly, degree_corrected
+        self._on_edges, self._on_weights = (1.0, 1.0) if alpha is None else (alpha, 1 - alpha)
+        self.n, self.directed = assembly.model.n, assembly.model.directed
+        self.sides = np.asarray(assembly.model.sides)
+        self.side_sizes: list[int] = np.bincount(self.sides, minlength=2).tolist()
+
+    @cached_property
+    def all(self) -> list[Signal]:
+        """The signals that the model attends to."""
+        layers = [list(self._of_layer(at)) for at in range(len(self._assembly.layers))]
+        if len(layers) > _MOST_LAYERS and len({len(layer) for layer in layers}) == 1:
+            pooled = [_pooled(alike) for alike in zip(*layers, strict=True)]
+            layers = [pooled, *layers[: _MOST_LAYERS - 1]]
+        return [signal for layer in layers for signal in layer if signal.emphasis > 0]
+
+    @cached_property
+    def attributes(self) -> np.ndarray:
+        """The vertex attributes' statistics, standardised."""
+        model = self._assembly.model
+        return _scores(model.columns[:, 1 + 2 * model.outer :])
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """Each vertex's log degree and mean of each statistic, in each direction, standardised."""
+        ones, columns = np.ones(self.n, np.float32), [np.zeros(self.n, np.float32)]
+        for signal in self.all:
+            for matrix, counts in (
+                (signal.matrix, signal.counts),
+                (signal.matrix.T, signal.counts.T),
+            )[: 1 + self.directed]:
+                degrees = counts @ ones
+                if signal.rank > 0:
+                    columns.append(matrix @ ones / (degrees + 0.5))
+                elif not self.degree_corrected:
+                    columns.append(np.log1p(degrees))
+        return np.hstack([_scores(np.stack(columns, 1)), self.attributes])
+
+    def _of_layer(self, at: int) -> Iterator[Signal]:
+        layer, channels = self._assembly.layers[at], self._assembly.channels
+        counts = self._matrix(channels[layer.edges])
+        yield Signal(counts, counts, 0, self._on_edges**0.5 * (layer.existence is not None))
+        for term in layer.weights:
+            earlier: list[np.ndarray] = []
+            for index in dict.fromkeys(term.rows):
+                values = _standardised(channels[index].values, earlier)
+                if values is not None:
+                    matrix = self._matrix(channels[index]._replace(values=values))
+                    yield Signal(matrix, counts, 2 if earlier else 1, self._on_weights**0.5)
+                    earlier.append(values)
+
+    def _matrix(self, channel: Channel) -> Any:
+        cells = (channel.values.astype(np.float32), (channel.source, channel.target))
+        matrix = sparse.csr_array(cells, (self.n, self.n))
+        matrix = matrix if self.directed else matrix + matrix.T
+        return matrix.toarray() if self.n <= 300 or matrix.nnz > self.n**2 / 4 else matrix
+
+
+def _scores(columns: Any) -> np.ndarray:
+    return ((columns - columns.mean(0)) / (columns.std(0) + 1e-6)).astype(np.float32)
+
+
+def _pooled(alike: tuple[Signal, ...]) -> Signal:
+    matrix, counts = (sum(signal[part] for signal in alike) / len(alike) for part in (0, 1))
+    return Signal(matrix, counts, alike[0].rank, max(signal.emphasis for signal in alike))
+
+
+def _standardised(values: np.ndarray, earlier: list[np.ndarray]) -> np.ndarray | None:
+    """Return what is new in a statistic, with its outliers reined in; None if nothing is."""
+    if not len(values) or values.min() == values.max():
+        return None
+    # Clipping at quantiles first keeps one huge weight from flattening all the others.
+    low, high = np.quantile(values[:: len(values) // 100_000 + 1], [0.002, 0.998], method="nearest")
+    values = np.clip(values, low, high) if low < high else values
+    values = ((values - values.mean()) / values.std()).astype(np.float32)
+    for other in earlier:
+        values -= other * (values @ other / (other @ other))
+    spread = values.std()
+    return np.clip(values / spread, -4, 4) if spread > 1e-3 else None

@@ -1,0 +1,89 @@
+"""The portfolio of starts: k-means on the leading eigenvectors of several matrices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jwsbm.search.runs import Start, from_labels
+from jwsbm.search.starts.eigen import Spectrum, spectrum
+from jwsbm.search.starts.kmeans import kmeans
+from jwsbm.search.starts.signals import Signals
+from jwsbm.search.targets import Shape
+
+
+class Portfolio:
+    """Makes starts, the likeliest kinds first. Eigenvectors are found when first needed."""
+
+    def __init__(self, signals: Signals, rng: np.random.Generator) -> None:
+        self.n, self._signals, self._rng = signals.n, signals, rng
+        self._spectra: dict[int, tuple[int, Spectrum]] = {}
+        self._recipes = self._list_recipes()
+        self._order = list(range(len(self._recipes)))
+
+    def __len__(self) -> int:
+        return len(self._recipes)
+
+    def start(self, shape: Shape, number: int) -> Start:
+        """Return a start: each matrix in turn, then blends, totals and random labels."""
+        sides, k, rng = np.repeat([0, 1], shape), sum(shape), self._rng
+        if number < len(self):
+            points = self._embedding(self._order[number], k)
+        elif len(self) and (number - len(self)) % 4 == 1:
+            totals = self._signals.totals
+            points = totals * rng.standard_exponential(len(totals.T), np.float32)
+        elif len(self) and (number - len(self)) % 4 != 3:
+            chosen = rng.permutation(len(self))[
+                : rng.integers(1, 4) if number > len(self) else None
+            ]
+            points = np.hstack([self._embedding(at, k) for at in chosen])
+            points = np.hstack([points, self._signals.attributes * points.std()])
+        else:
+            points = None
+        if points is not None and (
+            self._signals.degree_corrected or rng.random() < 0.3 * (number >= len(self))
+        ):
+            points = points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-12)
+        labels = np.zeros(self._signals.n, int)
+        for side, (first, count) in enumerate(zip((0, shape[0]), shape, strict=True)):
+            members = self._signals.sides == side
+            if count and points is None:
+                labels[members] = first + rng.permutation(members.sum()) % count
+            elif count and points is not None:
+                labels[members] = first + kmeans(points[members], count, rng)
+        return from_labels(labels, sides, doubt=0.05)
+
+    def promote(self, numbers: range) -> None:
+        """Put first, from now on, the matrices that these starts came from."""
+        chosen = self._order[numbers.start : numbers.stop]
+        self._order.sort(key=lambda at: at not in chosen)
+
+    def stands_out(self, k: int) -> bool:
+        """Return whether some matrix has eigenvalues enough, beyond its noise, for k groups."""
+        return any(found.outliers >= k - 1 for _, found in self._spectra.values())
+
+    def _embedding(self, at: int, k: int) -> np.ndarray:
+        if self._spectra.get(at, (0,))[0] < k:
+            make, skew = self._recipes[at]
+            products = 100 if self._signals.n < 30_000 else 40
+            self._spectra[at] = k, spectrum(make(), k + skew * (k % 2), self._rng, skew, products)
+        return self._spectra[at][1].vectors[:, :k]
+
+    def _list_recipes(self) -> list[tuple[Callable[[], Any], bool]]:
+        signals = self._signals.all
+        edges, means, spreads = ([s for s in signals if s.rank == rank] for rank in range(3))
+
+        def blend(added: list[Any], taken: list[Any] = ()) -> Callable[[], Any]:  # type: ignore[assignment]
+            parts = [(1, s) for s in added] + [(-1, s) for s in taken]
+            return lambda: sum(sign * s.emphasis * s.matrix for sign, s in parts)
+
+        both = bool(edges and means)
+        recipes = [(blend(edges + means), False)] if both else []
+        recipes += [(blend(alike), False) for alike in (edges, means) if alike]
+        recipes += [(blend(edges, means), False)] if both else []
+        recipes += [(blend([one]), False) for one in spreads[:3]]
+        for alike in (means, edges):
+            if self._signals.directed and alike:
+                recipes.append((blend(alike), True))
+            recipes += [(blend([one]), False) for one in alike[:4] if len(alike) > 1]
+        return recipes

@@ -1,0 +1,137 @@
+"""Sweeps on labels: most vertices move at once, each to the best of a few groups."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jwsbm._model.terms import FORBIDDEN
+from jwsbm.search import scores as scoring
+from jwsbm.search.constants import SETTLED, SMALL
+from jwsbm.search.graph import Graph, Labels, tally
+
+
+class Schedule(NamedTuple):
+    """How to sweep: `hot` times with noise that falls from 1 nat, and at `most` in all.
+
+    Only the share `moving` of the vertices may move in each.
+    """
+
+    hot: Any
+    most: Any
+    moving: Any
+
+
+class State(NamedTuple):
+    """Labels and their sums, and what the sweep that led to them saw.
+
+    Attributes:
+        second: Each vertex's best other group, which the next sweep scores again.
+        candidates, scores: The groups that were scored, the vertex's own first.
+        offered: What all the vertices stood to gain by moving, in nats.
+    """
+
+    labels: Labels
+    second: Labels
+    bundles: Float[Array, "rows channels"]
+    groups: Float[Array, "room columns"]
+    candidates: Int[Array, "n 4"]
+    scores: Float[Array, "n 4"]
+    offered: Float[Array, ""]
+
+
+def init(graph: Graph, labels: Labels, second: Labels) -> State:
+    """Start from these labels."""
+    candidates = jnp.stack([labels] * (3 if len(labels) <= SMALL else 4), 1)
+    scores = jnp.zeros(candidates.shape, graph.seen.dtype)
+    return State(labels, second, *tally(graph, labels), candidates, scores, scores[0, 0] + jnp.inf)
+
+
+def step(graph: Graph, sides: Array, key: Array, heat: Any, moving: Any, state: State) -> State:
+    """Make one sweep. `sides` has each group's side, and −1 beyond the last group."""
+    model, labels, k = graph.model, state.labels, jnp.sum(sides >= 0)
+    dice = jax.random.uniform(key, (8, len(labels)), state.scores.dtype, minval=1e-9)
+    noise = -heat * jnp.log(-jnp.log(dice[4:].T))
+    tables = scoring.tables_of(graph, k, state.bundles, state.groups)
+    if len(labels) <= SMALL:
+        profile = scoring.profiles(graph, state.groups, labels)
+        rough = scoring.for_every_group(graph, tables, profile)
+        candidates = _likeliest(graph, sides, rough, labels)
+        scores = scoring.exactly(graph, k, tables, profile, labels, candidates)
+    else:
+        candidates = _nearby(graph, state, dice)
+        scores = scoring.by_table(graph, tables, labels, candidates)
+    scores += scoring.of_vertices(model, state.groups, sides, labels, candidates)
+    # A group counts once, however often it was drawn; padding vertices stay where they are.
+    repeated = jnp.triu(candidates[:, :, None] == candidates[:, None], 1).any(1)
+    idle = (model.columns[:, :1] == 0) & (jnp.arange(candidates.shape[1]) > 0)
+    scores = jnp.where(repeated | idle, FORBIDDEN, scores - scores[:, :1]).astype(dice.dtype)
+
+    def best(among: Array) -> Array:
+        return jnp.take_along_axis(candidates, among.argmax(1)[:, None], 1)[:, 0]
+
+    moved = jnp.where(dice[3] < moving, best(scores + noise[:, : scores.shape[1]]), labels)
+    second = best(jnp.where(candidates == moved[:, None], -jnp.inf, scores))
+    return State(moved, second, *tally(graph, moved), candidates, scores, scores.max(1).sum())
+
+
+def sweep(
+    graph: Graph,
+    priors: Any,
+    sides: Array,
+    labels: Labels,
+    second: Labels,
+    seed: Any,
+    plan: Schedule,
+) -> State:
+    """Sweep under these priors, in one `lax.while_loop`, until the labels settle."""
+    graph = replace(graph, model=graph.model.with_priors(priors))
+    settled = SETTLED * graph.model.columns[:, 0].sum()
+
+    def advance(at: tuple[Any, State]) -> tuple[Any, State]:
+        done, state = at
+        heat = jnp.maximum(plan.hot - done, 0) / jnp.maximum(plan.hot, 1)
+        own = jax.random.key(seed + done, impl="rbg")
+        return done + 1, step(
+            graph, sides, own, heat.astype(state.scores.dtype), plan.moving, state
+        )
+
+    def going(at: tuple[Any, State]) -> Any:
+        return (at[0] < plan.most) & ((at[0] <= plan.hot) | (at[1].offered > settled))
+
+    return jax.lax.while_loop(going, advance, (0 * seed, init(graph, labels, second)))[1]
+
+
+def _nearby(graph: Graph, state: State, dice: Array) -> Array:
+    """Return each vertex's own and second groups, and those one and two random steps away."""
+    n = graph.model.columns[:, 0].sum().astype(dice.dtype)
+
+    def neighbour(vertex: Array, roll: Array) -> Array:
+        slots = graph.slots[vertex]
+        slot = graph.first[vertex] + (roll * slots).astype(jnp.int32)
+        return jnp.where(slots > 0, graph.other.ravel()[slot], (roll * n).astype(jnp.int32))
+
+    def step_from(vertex: Array, rolls: Array) -> Array:
+        for roll in rolls:
+            vertex = neighbour(vertex, roll)
+        return state.labels[vertex]
+
+    everyone = jnp.arange(len(state.labels), dtype=jnp.int32)
+    near, far = step_from(everyone, dice[:1]), step_from(everyone, dice[1:3])
+    return jnp.stack([state.labels, state.second, near, far], 1)
+
+
+def _likeliest(graph: Graph, sides: Array, rough: Array, labels: Labels) -> Array:
+    """Return each vertex's own group, and the two others with the best rough scores."""
+    model, group = graph.model, jnp.arange(graph.room, dtype=jnp.int32)
+    rough += model.log_prior[:, jnp.minimum(group, model.log_prior.shape[1] - 1)].astype(
+        rough.dtype
+    )
+    rough = jnp.where(sides == model.sides[:, None], rough, FORBIDDEN)
+    chosen = [labels]
+    for _ in range(2):
+        rough = jnp.where(group == chosen[-1][:, None], -jnp.inf, rough)
+        chosen.append(rough.argmax(1).astype(jnp.int32))
+    return jnp.stack(chosen, 1)

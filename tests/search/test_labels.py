@@ -1,0 +1,119 @@
+"""The parts of the search on labels, against the score that is written from the definition."""
+
+import jax
+import numpy as np
+import pytest
+from planted import log_joint, nmi, plant
+
+from jwsbm import Network
+from jwsbm._model.assembly import Edges, Observed, assemble
+from jwsbm._model.terms import groups_of_places, place, places
+from jwsbm.families import encode, normal, settle
+from jwsbm.inference.layout import Placement
+from jwsbm.search import merges, sweeps
+from jwsbm.search.mover import Kind, Mover
+from jwsbm.search.narrow import shortlisted
+from jwsbm.search.runs import Start, evaluated
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+LABELS = np.arange(12) % 3
+NETWORKS = {
+    "directed": plant(LABELS, (0.7, 0.4), (2, 0), hidden=0.1),
+    "layers": Network.from_layers(
+        [plant(LABELS, (0.7, 0.4), (2, 0), directed=False, hidden=0.1, seed=s) for s in (0, 1)]
+    ),
+}
+
+
+def mover_of(network, placement=Placement(np.float64), **options):  # noqa: B008
+    layers = []
+    for layer in network.layers:
+        x = layer.weights[0].values
+        weights = [Observed(normal, encode(settle(normal, x), x))]
+        layers.append(Edges(layer.source, layer.target, layer.missing, weights))
+    assembly = assemble(np, layers, network.sides, network.directed, **options)
+    return Mover(assembly, placement, np.random.default_rng(0))
+
+
+def at(mover, labels):
+    return mover.partition(labels, np.zeros(labels.max() + 1, int))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_first_rows_of_a_table_are_the_bundles_of_the_first_groups(directed):
+    r, s = groups_of_places(7, directed)
+    np.testing.assert_array_equal(place(r, s, directed), np.arange(places(7, directed)))
+    assert np.maximum(r, s)[: places(4, directed)].max() == 3
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_labels_merges_and_single_moves_are_scored_exactly(name):
+    network, mover = NETWORKS[name], mover_of(NETWORKS[name])
+    partition, exact = at(mover, LABELS), log_joint(network, LABELS, 3)
+    assert partition.evidence == pytest.approx(exact)
+
+    joined = np.minimum(LABELS, 1)
+    gain = merges.gains(partition, np.array([[1, 2]]))[0]
+    assert gain == pytest.approx(log_joint(network, joined, 2) - exact)
+    assert partition.joined(np.array([0, 1, 1])).evidence == pytest.approx(exact + gain)
+
+    state = mover._sweep(partition, sweeps.Schedule(0, 1, 0.0))
+    for vertex in (0, 7):
+        for group, score in zip(state.candidates[vertex], state.scores[vertex], strict=True):
+            moved = np.where(np.arange(12) == vertex, group, LABELS)
+            assert score == pytest.approx(log_joint(network, moved, 3) - exact, abs=1e-6)
+
+
+@pytest.mark.parametrize(("directed", "corrected"), [(False, True), (True, False)])
+def test_the_tables_scores_are_near_the_exact_change_on_a_large_network(directed, corrected):
+    truth = np.arange(600) % 3
+    density = [[0.06, 0.02, 0.01], [0.02, 0.04, 0.03], [0.03 if directed else 0.01, 0.03, 0.02]]
+    network = plant(truth, density, (1, 0), directed=directed, hidden=0.02)
+    mover = mover_of(network, degree_corrected=corrected)
+    partition = at(mover, truth)
+    state = jax.tree.map(np.asarray, mover._sweep(partition, sweeps.Schedule(0, 1, 0.0)))
+    vertices, columns = np.nonzero(state.scores[:20, 1:] > -1e9)
+    assert len(vertices) > 10
+    for vertex, column in zip(vertices, columns + 1, strict=True):
+        moved = np.where(np.arange(600) == vertex, state.candidates[vertex, column], truth)
+        change = at(mover, moved).evidence - partition.evidence
+        assert state.scores[vertex, column] == pytest.approx(change, abs=0.3, rel=0.05)
+
+
+@pytest.mark.parametrize("roles", [False, True])
+def test_one_split_cuts_every_group_at_once(roles):
+    truth = np.arange(160) % 8
+    linked = truth[:, None][:8] == (np.arange(8) + 4 * roles) % 8
+    mover = mover_of(plant(truth, np.where(linked, 0.9, 0.0), (0, 0), directed=False))
+    halves = mover.split(at(mover, truth // 2), Kind(roles, 24, True))
+    assert nmi(halves.labels, truth) > 0.95
+
+
+def test_vb_on_shortlists_rises_to_the_bound_that_the_host_finds_for_its_memberships():
+    truth = np.arange(600) % 5
+    mover = mover_of(plant(truth, (0.05, 0.005), (1, 0), directed=False, hidden=0.01))
+    partition = mover.swept(at(mover, truth))
+    run = shortlisted(mover, partition, 500)
+    assert run.converged
+    assert run.entropy > 10
+    assert run.bound > partition.evidence + 5
+    assert run.bound == pytest.approx(evaluated(mover.assembly, Start(run.mu, run.sides)).bound)
+
+
+@pytest.mark.parametrize("n", [60, 600])
+def test_the_sweeps_lower_for_accelerators_as_one_loop_with_no_callback(n):
+    with jax.enable_x64(False):
+        network = plant(np.arange(n) % 2, (0.05, 0.01), (1, 0))
+        graph = mover_of(network, Placement(np.float32, np.float32)).graph
+        priors, sides = tuple(t.prior for t in graph.model.terms), np.zeros(graph.room, "i")
+
+        def swept(labels):
+            plan = sweeps.Schedule(1, 3, 0.8)
+            return sweeps.sweep(graph, priors, sides, labels, labels, np.int32(0), plan).labels
+
+        for platform in ("cuda", "tpu"):
+            exported = jax.export.export(jax.jit(swept), platforms=[platform])
+            text = exported(np.zeros(graph.model.n, "i")).mlir_module()
+            assert "stablehlo.while" in text
+            assert "stablehlo.custom_call" not in text
