@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from jwsbm.errors import InputError
-from jwsbm.io import headers
-from jwsbm.io.arrays import array_network, columns_network
+from jwsbm.io.formats.arrays import array_network, columns_network
 from jwsbm.io.graph import Graph, graph_network
-from jwsbm.io.matrix import labelled_network
 from jwsbm.io.options import Options, checked
+from jwsbm.io.tables import headers
+from jwsbm.io.tables.matrix import labelled_network
 from jwsbm.network import Network, vertex_names
 
 

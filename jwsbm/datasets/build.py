@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm.io.formats.pajek import read_pajek
 from jwsbm.io.options import Options
-from jwsbm.io.pajek import read_pajek
 from jwsbm.network import Network
 
 _NFL_NAMES_IN_2009 = {"LAR": "STL", "LAC": "SD", "WSH": "WAS", "JAX": "JAC"}

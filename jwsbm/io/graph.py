@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from jwsbm.errors import InputError
-from jwsbm.io import cells, headers
 from jwsbm.io.assemble import Listing, from_listing
 from jwsbm.io.options import Options, quoted
-from jwsbm.io.table import SAMPLE, mostly_numbers
+from jwsbm.io.tables import cells, headers
+from jwsbm.io.tables.table import SAMPLE, mostly_numbers
 from jwsbm.layer import Column
 from jwsbm.network import Network
 

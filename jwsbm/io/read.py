@@ -6,10 +6,10 @@ from importlib import import_module
 
 from jwsbm.errors import InputError
 from jwsbm.io import files
-from jwsbm.io.matrix import table_network
+from jwsbm.io.formats.text import text_table
 from jwsbm.io.options import Options, checked
-from jwsbm.io.table import Table
-from jwsbm.io.text import text_table
+from jwsbm.io.tables.matrix import table_network
+from jwsbm.io.tables.table import Table
 from jwsbm.network import Network
 
 _MODULES = {
@@ -89,7 +89,9 @@ def read(
             del data
             return table_network(table, options)
         options.refuse(("sheet", "delimiter", "header"), f"this format ({kind})")
-        return getattr(import_module(f"jwsbm.io.{_MODULES[kind]}"), f"read_{kind}")(data, options)
+        return getattr(import_module(f"jwsbm.io.formats.{_MODULES[kind]}"), f"read_{kind}")(
+            data, options
+        )
 
 
 def load_table(data: bytes, kind: str, options: Options) -> Table:
@@ -100,6 +102,6 @@ def load_table(data: bytes, kind: str, options: Options) -> Table:
         options.refuse(["sheet"], f"this format ({kind})")
     if kind == "text":
         return text_table(data, options)
-    from jwsbm.io import sheets
+    from jwsbm.io.formats import sheets
 
     return (sheets.excel_table if kind == "excel" else sheets.parquet_table)(data, options)

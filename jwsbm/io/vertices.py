@@ -4,10 +4,11 @@ import os
 from typing import Any
 
 from jwsbm.errors import InputError
-from jwsbm.io import cells, edges, files, headers
+from jwsbm.io import files
 from jwsbm.io.options import Options, checked, listed, quoted
 from jwsbm.io.read import load_table
-from jwsbm.io.table import Table
+from jwsbm.io.tables import cells, edges, headers
+from jwsbm.io.tables.table import Table
 
 __all__ = ["read_pairs", "read_vertex_table"]
 

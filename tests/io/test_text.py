@@ -10,7 +10,8 @@ import pytest
 from pairs import edges, missing
 
 from jwsbm import InputError
-from jwsbm.io import files, text
+from jwsbm.io import files
+from jwsbm.io.formats import text
 
 LIST = "source,target,weight\nZürich,NA,1.5\nNA,007,2\n007,NA,1234.5\n"
 MATRIX = ",Zürich,NA,007\nZürich,0,1.5,0\nNA,0,0,2\n007,0,1234.5,0\n"

@@ -12,10 +12,11 @@ from itertools import islice
 import numpy as np
 
 from jwsbm.errors import InputError
-from jwsbm.io import files, headers
-from jwsbm.io.cells import is_number
+from jwsbm.io import files
 from jwsbm.io.options import Options, flag
-from jwsbm.io.table import SAMPLE, Frame, Row, Table, gather, locate
+from jwsbm.io.tables import headers
+from jwsbm.io.tables.cells import is_number
+from jwsbm.io.tables.table import SAMPLE, Frame, Row, Table, gather, locate
 
 # Below this size, importing Arrow takes longer than the standard library's parser.
 LARGE = 1 << 20
@@ -187,7 +188,7 @@ def _large(
     rows: Callable[[], Iterator[Row]],
 ) -> Table | None:
     """Return the table through Arrow, or None where only the careful parser will do."""
-    from jwsbm.io import arrow
+    from jwsbm.io.tables import arrow
 
     line, second = sample[frame.start + 1]
     offset = sum(len(text.encode()) for text in islice(_lines(data), line - 1))
@@ -244,7 +245,7 @@ def _with_commented_header(table: Table, delimiter: str, options: Options) -> Ta
                 if isinstance(table.columns[0], list):
                     columns = [[t, *cells] for t, cells in zip(top, table.columns, strict=True)]
                 else:
-                    from jwsbm.io import arrow
+                    from jwsbm.io.tables import arrow
 
                     columns = list(map(arrow.prepend, top, table.columns))
                 return replace(table, columns=columns, place=lambda row: table.place(row - 1))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from jwsbm.io import files
-from jwsbm.io.arrays import Variable, array_network, choose, valid_sparse
+from jwsbm.io.formats.arrays import Variable, array_network, choose, valid_sparse
 from jwsbm.io.options import Options
 from jwsbm.network import Network, check_size
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from jwsbm.errors import InputError
-from jwsbm.io import cells, headers
 from jwsbm.io.options import Options, listed
-from jwsbm.io.table import Table, mostly_numbers
+from jwsbm.io.tables import cells, headers
+from jwsbm.io.tables.table import Table, mostly_numbers
 
 _KINDS = ("sym ", "asym ", "bip ", "directed graph", "undirected graph", "nodes:")
 DASHES = ("-", "--", "–", "—", "x", "X", "*", ".")

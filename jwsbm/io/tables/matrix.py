@@ -6,12 +6,19 @@ from typing import Any
 import numpy as np
 
 from jwsbm.errors import InputError
-from jwsbm.io import cells, headers
 from jwsbm.io.assemble import from_cells
-from jwsbm.io.edges import TOTALS, edge_network
-from jwsbm.io.layout import DASHES, as_r_name, find_labels, find_layout, is_count, with_labels_first
 from jwsbm.io.options import Options, quoted
-from jwsbm.io.table import Table
+from jwsbm.io.tables import cells, headers
+from jwsbm.io.tables.edges import TOTALS, edge_network
+from jwsbm.io.tables.layout import (
+    DASHES,
+    as_r_name,
+    find_labels,
+    find_layout,
+    is_count,
+    with_labels_first,
+)
+from jwsbm.io.tables.table import Table
 from jwsbm.network import Network
 
 

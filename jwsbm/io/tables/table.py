@@ -8,9 +8,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from jwsbm.errors import InputError
-from jwsbm.io import headers
-from jwsbm.io.cells import Cells, as_list, is_gap, is_number, name
 from jwsbm.io.options import Options, quoted
+from jwsbm.io.tables import headers
+from jwsbm.io.tables.cells import Cells, as_list, is_gap, is_number, name
 
 SAMPLE = 200
 Row = tuple[int, list[str]]

@@ -57,7 +57,7 @@ def factorise(*columns: Cells) -> tuple[list[str], list[np.ndarray]]:
         labels, index = list(seen), dict(zip(seen, range(len(seen)), strict=True))
         codes = [np.fromiter(map(index.__getitem__, c), np.int32, len(c)) for c in columns]
     else:
-        from jwsbm.io import arrow
+        from jwsbm.io.tables import arrow
 
         labels, codes = arrow.factorise(columns)
     names = list(map(str.strip if "".join(labels).isascii() else name, labels))
@@ -91,7 +91,7 @@ def column(title: str, cells: Cells, place: Place, decimal: str | None) -> Colum
 
 def _floats(cells: Cells) -> np.ndarray | None:
     if not isinstance(cells, list):
-        from jwsbm.io import arrow
+        from jwsbm.io.tables import arrow
 
         return arrow.floats(cells)
     try:

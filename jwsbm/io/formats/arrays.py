@@ -11,9 +11,10 @@ import numpy as np
 
 from jwsbm import columns
 from jwsbm.errors import InputError
-from jwsbm.io import files, headers
+from jwsbm.io import files
 from jwsbm.io.assemble import Listing, from_cells, from_listing
 from jwsbm.io.options import Options, flag, listed, quoted
+from jwsbm.io.tables import headers
 from jwsbm.network import Network, check_size
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from jwsbm.errors import InputError
-from jwsbm.io import cells, headers
 from jwsbm.io.assemble import Listing, from_listing
 from jwsbm.io.options import Options, flag, quoted
-from jwsbm.io.table import Table, mostly_numbers
+from jwsbm.io.tables import cells, headers
+from jwsbm.io.tables.table import Table, mostly_numbers
 from jwsbm.layer import Column
 from jwsbm.network import Network, check_size
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from jwsbm.errors import InputError
-from jwsbm.io import cells, files
+from jwsbm.io import files
 from jwsbm.io.graph import Graph, graph_network
 from jwsbm.io.options import Options, quoted
+from jwsbm.io.tables import cells
 from jwsbm.network import Network, check_size
 
 _WORD = re.compile(r'"((?:[^"\\]|\\.)*)"(?!\S)|"([^"]*)"|(\S+)')

@@ -8,7 +8,7 @@ from typing import Any
 from jwsbm.errors import InputError
 from jwsbm.io import files
 from jwsbm.io.options import Options, flag, listed, quoted
-from jwsbm.io.table import SAMPLE, Row, Table, gather, locate
+from jwsbm.io.tables.table import SAMPLE, Row, Table, gather, locate
 
 
 def excel_table(data: bytes, options: Options) -> Table:
@@ -34,7 +34,7 @@ def parquet_table(data: bytes, options: Options) -> Table:
     import pyarrow as pa
     from pyarrow import parquet
 
-    from jwsbm.io import arrow
+    from jwsbm.io.tables import arrow
 
     options.refuse(("delimiter", "encoding", "decimal", "header"), "a Parquet file")
     with files.parsing("Parquet"):
