@@ -97,8 +97,9 @@ def number_vertices(ends: Sequence[np.ndarray]) -> tuple[list[Hashable], list[np
     if all(kind.kind in "iuf" for kind in kinds) and (
         len(kinds) < 2 or np.uint64 not in list(kinds)
     ):
-        joined = np.concatenate([end for end in ends if len(end)] or [np.zeros(0, int)])
-        distinct, codes = _distinct(_whole(joined))
+        # Floats become integers first, or a float column would round the other's large names.
+        joined = np.concatenate([_whole(end) for end in ends if len(end)] or [np.zeros(0, int)])
+        distinct, codes = _distinct(joined)
         return distinct.tolist(), np.split(codes, np.cumsum([len(end) for end in ends])[:-1])
     lists = [end.tolist() for end in ends]
     by_row = [

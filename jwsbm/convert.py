@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from jwsbm.errors import InputError
-from jwsbm.io.formats.arrays import array_network, columns_network
+from jwsbm.io import guesses
 from jwsbm.io.graph import Graph, graph_network
 from jwsbm.io.options import Options, checked
 from jwsbm.io.tables import headers
+from jwsbm.io.tables.arrays import array_network, columns_network
 from jwsbm.io.tables.matrix import labelled_network
 from jwsbm.network import Network, vertex_names
 
@@ -28,7 +29,8 @@ def as_network(data: Any, **options: Any) -> Network:
     """
     given = checked(**options)
     if isinstance(data, Network):
-        changed = replace(given, directed=None, bipartite=False) != Options()
+        unchanged = [Options(zeros=z, repeats=r) for z in (None, "absent") for r in (None, "sum")]
+        changed = replace(given, directed=None, bipartite=False) not in unchanged
         if (
             changed
             or given.directed not in (None, data.directed)
@@ -43,15 +45,19 @@ def as_network(data: Any, **options: Any) -> Network:
         from jwsbm.io.read import read
 
         return read(data, **options)
-    given.refuse(
-        ("format", "sheet", "variable", "delimiter", "encoding", "header"), "data in memory"
-    )
+    written = ("format", "sheet", "variable", "delimiter", "encoding", "header")
+    given.refuse(written, "data in memory")
+    return guesses.announced(_converted(data, given))
+
+
+def _converted(data: Any, given: Options) -> Network:
     # Classes are told by name, so that no library is imported only to rule it out.
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
     if ("networkx", "Graph") in kinds:
         return _networkx(data, given)
     if ("igraph", "Graph") in kinds:
         return _igraph(data, given)
+    given.refuse(["decimal"], "a frame or an array")
     if ("pandas", "DataFrame") in kinds:
         return _frame(data, given)
     if hasattr(data, "tocoo") or isinstance(data, np.ma.MaskedArray):
@@ -78,7 +84,9 @@ def as_network(data: Any, **options: Any) -> Network:
 def _networkx(data: Any, options: Options) -> Network:
     directed = data.is_directed()
     edges = [(source, target, directed, own) for source, target, own in data.edges(data=True)]
-    return graph_network(Graph(directed, dict(data.nodes(data=True)), edges), options, list(data))
+    graph = Graph(directed, dict(data.nodes(data=True)), edges)
+    graph.find_texts()
+    return graph_network(graph, options, list(data))
 
 
 def _igraph(data: Any, options: Options) -> Network:
@@ -88,7 +96,9 @@ def _igraph(data: Any, options: Options) -> Network:
     names = data.vs["name"] if "name" in data.vs.attributes() else list(vertices)
     if not options.bipartite:
         names = vertex_names(names, len(vertices))
-    return graph_network(Graph(directed, vertices, edges), options, names)
+    graph = Graph(directed, vertices, edges)
+    graph.find_texts()
+    return graph_network(graph, options, names)
 
 
 def _frame(frame: Any, options: Options) -> Network:
@@ -96,8 +106,7 @@ def _frame(frame: Any, options: Options) -> Network:
     if (options.layout or _frame_layout(frame, options)) == "edges":
         arrays = [_values(frame.iloc[:, at]) for at in range(len(across))]
         if across == list(range(len(across))) and not options.names_columns:
-            titles = [f"column {at + 1}" for at in across]
-            return columns_network(titles, arrays, options, titled=False)
+            return columns_network(None, arrays, options)
         return columns_network(across, arrays, options)
     if frame.size and (_labels_first(frame) or isinstance(frame.iloc[0, 0], str)):
         frame, down, across = frame.iloc[:, 1:], frame.iloc[:, 0].tolist(), across[1:]
@@ -117,7 +126,11 @@ def _frame_layout(frame: Any, options: Options) -> str:
     words = frame.size and any(isinstance(cell, str) for cell in frame.iloc[0])
     if _labels_first(frame) or (not words and sorted(map(str, down)) == sorted(map(str, across))):
         return "matrix"
-    if words or headers.ends(across) or (headers.twins(across) and frame.index.dtype.kind == "i"):
+    if (
+        words
+        or headers.ends(across)
+        or ((headers.twins(across) or headers.qualified(across)) and frame.index.dtype.kind == "i")
+    ):
         return "edges"
     if frame.index.dtype.kind not in "iu" or (len(across) > 3 and len(across) >= len(down)):
         return "matrix"

@@ -9,13 +9,17 @@ import numpy as np
 from jwsbm.errors import InputError
 from jwsbm.sorting import compact, in_blocks, sort_rows
 
-REPEATS = ("sum", "mean")
+REPEATS = ("sum", "mean", "count")
 SYMMETRISE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "mean": lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.fmax(a, b), a / 2 + b / 2),
     "sum": lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.fmax(a, b), a + b),
     "max": np.fmax,
     "min": np.fmin,
 }
+
+
+class Guess(str):
+    """A note on an assumption that could change the result. Readers also warn of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +98,7 @@ def layer_notes(notes: Sequence[Sequence[str]], names: Sequence[Hashable]) -> tu
     for note, owners in joined.items():
         counted = len(names) > 1 and note.startswith(("Self-loops", "Repeated"))
         whose = f"Layer {owners[0]}" if len(owners) == 1 else f"Each of {len(owners)} layers"
-        shown.append(f"{whose}: {note}" if counted else note)
+        shown.append(type(note)(f"{whose}: {note}") if counted else note)
     return tuple(shown)
 
 
@@ -102,7 +106,7 @@ def tidy(
     rows: Layer,
     names: Sequence[Hashable],
     directed: bool | None,
-    repeats: str = "sum",
+    repeats: str | None = None,
     symmetrise: str | None = None,
     *,
     absent_is_zero: bool = False,
@@ -110,17 +114,22 @@ def tidy(
     """Drop loops, combine repeats, settle the direction and set missing pairs apart.
 
     `absent_is_zero` is for a matrix, which states both directions of every pair: there an edge
-    one way only is a disagreement, unless a whole triangle is left empty.
+    one way only is a disagreement, unless a whole triangle is left empty. With
+    `repeats=None`, repeats are summed and that is noted as a guess.
     """
-    if repeats not in REPEATS:
-        raise InputError(f"repeats={repeats!r} is not known. Use 'sum' or 'mean'.")
+    if repeats not in (None, *REPEATS):
+        raise InputError(f"repeats={repeats!r} is not known. Use {', '.join(REPEATS)}.")
     if symmetrise is not None and symmetrise not in SYMMETRISE:
         raise InputError(f"symmetrise={symmetrise!r} is not known. Use {', '.join(SYMMETRISE)}.")
     if symmetrise is not None and directed:
         raise InputError("A directed network cannot be symmetrised. Leave out one of the two.")
+    if repeats == "count":
+        rows = replace(rows, weights=(Column("count", np.ones(len(rows.source))),))
     _refuse_infinite(rows, names)
     n = len(names)
-    keys = pair_keys(rows.source, rows.target, n)
+    # An undirected contact counts for its pair, whichever end is written first.
+    ordered = repeats != "count" or directed is None or directed or symmetrise is not None
+    keys = pair_keys(rows.source, rows.target, n, ordered)
     kept = rows.source != rows.target
     self_loops = len(keys) - int(np.count_nonzero(kept))
     unknown = pair_keys(*rows.missing, n)[rows.missing[0] != rows.missing[1]]
@@ -170,8 +179,7 @@ def tidy(
     if self_loops:
         notes.append(f"Self-loops are not modelled: {self_loops:,} left out.")
     if repeated:
-        how = "summed (--repeats mean takes the mean)" if repeats == "sum" else "averaged"
-        notes.append(f"Repeated pairs: {repeated:,}, {how if weights else 'counted once'}.")
+        notes.append(_repeats_note(repeated, repeats, bool(weights)))
     layer = Layer(*key_pairs(keys, n), tuple(weights), key_pairs(unknown, n), rows.name)
     _refuse_infinite(layer, names)
     return Tidied(layer, bool(directed), self_loops, repeated, tuple(notes))
@@ -197,7 +205,7 @@ def _refuse_infinite(rows: Layer, names: Sequence[Hashable]) -> None:
 
 
 def _combine_repeats(
-    keys: np.ndarray, weights: list[Column], how: str, names: Sequence[Hashable]
+    keys: np.ndarray, weights: list[Column], how: str | None, names: Sequence[Hashable]
 ) -> tuple[np.ndarray, list[Column]]:
     again = keys[1:] == keys[:-1]
     if not again.any():
@@ -283,6 +291,15 @@ def _fold(
     return keys[kept] & ~1, [column.take(kept) for column in folded]
 
 
+def _repeats_note(count: int, how: str | None, weighted: bool) -> str:
+    if not weighted:
+        return Guess(f"Repeated pairs: {count:,}, counted once (--repeats count makes weights).")
+    if how is None:
+        return Guess(f"Repeated pairs: {count:,}, summed (--repeats mean takes the mean).")
+    done = {"sum": "summed", "mean": "averaged", "count": "counted"}[how]
+    return f"Repeated pairs: {count:,}, {done}."
+
+
 def _direction_note(directed: bool, two_way: bool) -> str:
     if directed:
         return (
@@ -290,7 +307,8 @@ def _direction_note(directed: bool, two_way: bool) -> str:
             "pass --undirected (directed=False) with --symmetrise."
         )
     why = "it is symmetric" if two_way else "no pair is listed both ways"
-    return f"Assumed undirected, because {why}. To change that, pass --directed (directed=True)."
+    note = f"Assumed undirected, because {why}. To change that, pass --directed (directed=True)."
+    return note if two_way else Guess(note)
 
 
 def _clash_message(

@@ -65,7 +65,8 @@ class Network:
             missing: The sources and targets of pairs that were not observed.
             names: The names of the vertices 0…n−1.
             bipartite: Sources and targets are two separate sides, which may share names.
-            repeats: "sum" or "mean", for a pair that is listed more than once.
+            repeats: "sum" or "mean", for a pair that is listed more than once; or "count", to make
+                the number of times that it is listed its weight.
             symmetrise: "mean", "sum", "max" or "min", where an undirected pair has two weights.
 
         >>> Network.from_edges(["a", "b"], ["b", "c"], [2.0, 0.0])
@@ -78,6 +79,8 @@ class Network:
             columns.vector(end, "missing") for end in (((), ()) if missing is None else missing)
         ]
         weights = columns.weight_columns(weight)
+        if weights and repeats == "count":
+            raise InputError("repeats='count' makes the weights. Leave out it or weight.")
         lengths = {"source": len(ends[0]), "target": len(ends[1])}
         _same_length(lengths | {column.name: len(column.values) for column in weights})
         _same_length({"missing[0]": len(ends[2]), "missing[1]": len(ends[3])})
@@ -142,7 +145,7 @@ class Network:
             return cls.from_layers(layers)
         names = vertex_names(names, matrix.shape[0])
         return cls._tidied(
-            columns.matrix_cells(matrix, zeros), names, None, directed, "sum", symmetrise, True
+            columns.matrix_cells(matrix, zeros), names, None, directed, None, symmetrise, True
         )
 
     @classmethod
@@ -173,7 +176,7 @@ class Network:
         else:
             names += vertex_names(column_names, others)
         return cls._tidied(
-            columns.matrix_cells(matrix, zeros, offset=rows), names, rows, False, "sum", None
+            columns.matrix_cells(matrix, zeros, offset=rows), names, rows, False, None, None
         )
 
     @classmethod
@@ -221,7 +224,7 @@ class Network:
         names: list[Hashable],
         rows: int | None,
         directed: bool | None,
-        repeats: str,
+        repeats: str | None,
         symmetrise: str | None,
         absent_is_zero: bool = False,
     ) -> "Network":

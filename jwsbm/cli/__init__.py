@@ -3,10 +3,14 @@
 import gc
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from jwsbm.cli.parser import parse
 from jwsbm.errors import InputError
+from jwsbm.io.guesses import InputWarning
 
 INTERRUPTED = 130
 
@@ -23,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args.owns_process = argv is None
         from jwsbm.cli import commands
 
-        status = getattr(commands, args.command)(args)
+        with _guesses_shown():
+            status = getattr(commands, args.command)(args)
         sys.stdout.flush()
         if argv is None:
             gc.freeze()  # spares the interpreter a last collection on its way out
@@ -45,8 +50,28 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"{type(error).__name__}: {first} (JWSBM_DEBUG=1 shows where it arose.)")
 
 
-def _fail(message: str) -> int:
+@contextmanager
+def _guesses_shown() -> Iterator[None]:
+    """Print each guess about the input as one line, whatever Python's filters say."""
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, InputWarning):
+            _say(f"warning: {message}")
+        else:
+            usual(message, category, *place, **more)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
+
+
+def _say(message: str) -> None:
     from jwsbm.summary import printable
 
     print(f"jwsbm: {printable(message)}", file=sys.stderr)
+
+
+def _fail(message: str) -> int:
+    _say(message)
     return 1

@@ -5,6 +5,7 @@ import shlex
 import sys
 import textwrap
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ from jwsbm.errors import InputError
 from jwsbm.io import atomic, write
 from jwsbm.io import info as reading
 from jwsbm.io.arguments import read_from_arguments
+from jwsbm.layer import Guess
 from jwsbm.summary import finding, printable
 
 if TYPE_CHECKING:
@@ -95,6 +97,12 @@ def predict(args: Namespace) -> None:
     asked = (args.pairs, args.pair, args.likely, args.surprising, args.new_vertices)
     if sum(one is not None for one in asked) != 1:
         raise InputError("Give one of PAIRS, --pair, --likely, --surprising and --new-vertices.")
+    if args.new_vertices:
+        _refuse(args, ("average", "layer", "weight_column", "probability"), "--new-vertices")
+    elif args.likely is not None:
+        _refuse(args, ("weight_column", "probability"), "--likely")
+    elif args.surprising is not None:
+        _refuse(args, ("probability",), "--surprising")
     _check_outputs(args.out)
     fits = [_load(path, args.weights) for path in (args.fit, *args.average)]
     network, where = fits[0].network, {"layer": args.layer, "weight": args.weight_column}
@@ -117,8 +125,9 @@ def predict(args: Namespace) -> None:
         if layer.weights or args.weight_column:
             table["weight"] = analysis.predict_weight(fits, source, target, **where)
             if table["weight"].dtype.kind == "f":
+                probability = 0.9 if args.probability is None else args.probability
                 table["low"], table["high"] = analysis.predict_interval(
-                    fits, source, target, probability=args.probability, **where
+                    fits, source, target, probability=probability, **where
                 )
     write.write_table(table, args.out or sys.stdout)
 
@@ -127,6 +136,8 @@ def sample(args: Namespace) -> None:
     """Write a drawn network, or check a fit against many."""
     from jwsbm import analysis
 
+    if args.check:
+        _refuse(args, ("out", "labels", "sizes", "density", "parameter", "directed"), "--check")
     _check_outputs(args.out, args.labels)
     stored = _load(args.fit, args.weights) if args.fit else None
     if stored is None and (args.check or args.sizes is None):
@@ -151,7 +162,17 @@ def sample(args: Namespace) -> None:
 
 
 def _described(network: jwsbm.Network) -> str:
+    if sys.stdout.isatty() and sys.stderr.isatty():
+        # The terminal has just shown the guesses, as warnings.
+        notes = tuple(note for note in network.notes if not isinstance(note, Guess))
+        network = replace(network, notes=notes)
     return "\n".join(map(printable, reading.describe(network).split("\n")))
+
+
+def _refuse(args: Namespace, names: tuple[str, ...], other: str) -> None:
+    for name in names:
+        if getattr(args, name) not in (None, []):
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {other}. Leave it out.")
 
 
 def _command(args: Namespace) -> str:
@@ -165,4 +186,5 @@ def _check_outputs(*paths: str | None) -> None:
 
 def _load(path: str, families: list[str]) -> "Fit":
     stored = Path(path, "fit.npz") if Path(path).is_dir() else path
+    atomic.recover(Path(stored).parent)
     return jwsbm.load(stored, [jwsbm.families.resolve(spec) for spec in families])

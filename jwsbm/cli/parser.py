@@ -51,7 +51,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         "--out", metavar="DIR", help="where to write (default: FILE's name, then -jwsbm)"
     )
     fit.add_argument("--no-report", action="store_true", help="leave out report.html")
-    fit.add_argument("--quiet", action="store_true", help="print nothing but errors")
+    fit.add_argument("--quiet", action="store_true", help="print only errors and warnings")
     add_model_arguments(fit)
     add_read_arguments(fit)
 
@@ -116,7 +116,6 @@ def _predict(parser: argparse.ArgumentParser) -> None:
         "--probability",
         metavar="P",
         type=float,
-        default=0.9,
         help="of the weight's interval (default: 0.9)",
     )
     add(

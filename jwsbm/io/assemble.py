@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from jwsbm.errors import InputError
-from jwsbm.io.options import Options, listed
+from jwsbm.io.options import Options, listed, quoted
 from jwsbm.layer import Column, Layer, layer_notes, pair_keys, tidy
 from jwsbm.network import Network
+
+_ALL_MISSING = "{} is missing. Fill them in, or pass --unweighted to model only the edges."
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Listing:
         directed: What the input says of direction: for all edges, for each one, or nothing.
         rows: The size of the first side, if bipartite. Sources are on that side.
         layers: The layers' names, and each edge's layer.
+        cells: Whether the edges are the cells of a matrix, in which an absent one is a 0.
     """
 
     names: list[Any]
@@ -29,6 +32,7 @@ class Listing:
     directed: bool | np.ndarray | None = None
     rows: int | None = None
     layers: tuple[Sequence[Hashable], np.ndarray] | None = None
+    cells: bool = False
 
     def take(self, edges: np.ndarray) -> "Listing":
         """Return the listing of the given edges."""
@@ -37,6 +41,9 @@ class Listing:
             source=self.source[edges],
             target=self.target[edges],
             weights=tuple(column.take(edges) for column in self.weights),
+            directed=self.directed[edges]
+            if isinstance(self.directed, np.ndarray)
+            else self.directed,
             layers=self.layers and (self.layers[0], self.layers[1][edges]),
         )
 
@@ -45,26 +52,27 @@ def from_listing(listing: Listing, options: Options) -> Network:
     """Apply the rules for direction, loops, repeats and missing pairs to each layer."""
     if not listing.names:
         raise InputError("It has no vertices or edges. Check that it was saved whole.")
-    if listing.weights:
-        options.notes.append(f"Weights are from {listed(c.name for c in listing.weights)}.")
-    else:
-        options.notes.append("There are no weights: only the presence of edges is modelled.")
-    for column in listing.weights:
-        if column.categories is not None:
-            options.notes.append(f"The weights are categories: {listed(column.categories)}.")
     listing, directed = _settle_direction(listing, options)
+    listing = _settle_weights(_settle_zeros(listing, options), options)
     parts = {"": listing}
     if listing.layers is not None and len(listing.source):
         titles, codes = listing.layers
-        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        ends = np.cumsum(np.bincount(codes, minlength=len(titles)))
+        groups = np.split(np.argsort(codes, kind="stable"), ends[:-1])
         parts = {str(t): listing.take(edges) for t, edges in zip(titles, groups, strict=True)}
     layers = [Layer(p.source, p.target, p.weights, name=title) for title, p in parts.items()]
-    rules = (options.repeats, options.symmetrise)
-    made = [tidy(layer, listing.names, directed, *rules) for layer in layers]
+    rules: dict[str, Any] = {"repeats": options.repeats, "symmetrise": options.symmetrise}
+    rules["absent_is_zero"] = listing.cells and listing.directed is None and listing.rows is None
+    made = [tidy(layer, listing.names, directed, **rules) for layer in layers]
     notes = list(layer_notes([one.notes for one in made], list(parts)))
     if len({one.directed for one in made}) > 1:
         notes = [note for note in notes if not note.startswith("Assumed undirected")]
-        made = [tidy(layer, listing.names, True, *rules) for layer in layers]
+        made = [tidy(layer, listing.names, True, **rules) for layer in layers]
+    if options.repeats in ("sum", "mean") and not listing.weights and any(x.repeats for x in made):
+        raise InputError(
+            f"It has no weights for --repeats {options.repeats} to combine. Pass --repeats count "
+            "to count each pair's rows, or leave it out to count each pair once."
+        )
     return Network(
         listing.names,
         made[0].directed,
@@ -84,42 +92,115 @@ def from_cells(
 ) -> Network:
     """Return an adjacency or incidence matrix, or a stack of them, as a network."""
     options.refuse(("source", "target", "weight", "layer"), "a matrix")
-    if options.repeats == "mean" and getattr(matrix, "format", None) == "coo":
-        matrix = _mean_of_repeats(matrix, options)
+    zeros, is_sparse = options.zeros or "absent", hasattr(matrix, "tocoo")
+    if 0 in np.shape(matrix):
+        raise InputError("The matrix has no cells, so the network is empty. Give it some.")
+    if getattr(matrix, "format", None) == "coo" and options.repeats is not None:
+        matrix = _without_repeats(matrix, options)
+    elif options.repeats in ("mean", "count"):
+        options.refuse(["repeats"], "a matrix that holds each pair once")
+    if is_sparse and zeros == "edge":
+        _check_stored_zeros(matrix, options)
     if options.bipartite:
+        _refuse_direction(options)
         sides = {"row_names": row_names, "column_names": column_names}
         stack = matrix if np.ndim(matrix) == 3 else [matrix]
-        parts = [Network.from_incidence(one, options.zeros, **sides) for one in stack]
+        parts = [Network.from_incidence(one, zeros, **sides) for one in stack]
         network = Network.from_layers(parts) if np.ndim(matrix) == 3 else parts[0]
     else:
         network = Network.from_matrix(
-            matrix, options.directed, options.zeros, names=row_names, symmetrise=options.symmetrise
+            matrix, options.directed, zeros, names=row_names, symmetrise=options.symmetrise
         )
     if row_names is None:
         options.notes.append("The vertices have no names, so they are numbered from 0.")
-    if options.unweighted:
+    if not network.m and any(len(layer.missing[0]) for layer in network.layers):
+        if not options.unweighted:
+            raise InputError(_ALL_MISSING.format("Every weight"))
+        layers = tuple(Layer(*one.missing, name=one.name) for one in network.layers)
+        network = replace(network, layers=layers)
+    elif options.unweighted and options.repeats != "count":
         network = replace(network, layers=tuple(replace(x, weights=()) for x in network.layers))
     elif not any(layer.weights for layer in network.layers):
         options.notes.append("It holds only 0 and 1, so only the presence of edges is modelled.")
-    elif options.zeros == "absent" and network.m < network.pairs * len(network.layers):
+    elif zeros == "absent" and network.m < network.pairs * len(network.layers):
         options.notes.append("A 0 is no edge. --zeros edge makes it an edge of weight 0.")
     return replace(network, notes=(*options.notes, *network.notes))
 
 
-def _mean_of_repeats(matrix: Any, options: Options) -> Any:
+def _without_repeats(matrix: Any, options: Options) -> Any:
     total, count = matrix.astype(float), matrix.astype(float)
     count.data = np.ones(len(count.data))
+    if options.repeats == "count":
+        total.data = (matrix.data != 0) * 1.0 if options.zeros == "absent" else count.data
     total, count = total.tocsr(), count.tocsr()
     if repeats := matrix.nnz - count.nnz:
-        options.notes.append(f"Repeated cells: {repeats:,}, averaged.")
-    total.data /= count.data
+        options.notes.append(f"Repeated cells: {repeats:,}, combined by their {options.repeats}.")
+    if options.repeats == "mean":
+        total.data /= count.data
     return total
+
+
+def _check_stored_zeros(matrix: Any, options: Options) -> None:
+    cells, (rows, others) = matrix.tocoo(), matrix.shape[-2:]
+    pairs = rows * (others - (not options.bipartite))
+    values = cells.data if options.bipartite else cells.data[cells.row != cells.col]
+    if len(values) >= pairs:
+        return
+    if values.all():
+        raise InputError(
+            "--zeros edge applies to the zeros that a sparse matrix stores, and this one stores "
+            "none. Leave it out, or make the matrix dense."
+        )
+    options.guess(
+        "Only the zeros that the sparse matrix stores are edges. The other cells are not."
+    )
+
+
+def _settle_zeros(listing: Listing, options: Options) -> Listing:
+    numbers = [column.values for column in listing.weights if column.categories is None]
+    if not numbers or options.zeros == "edge":
+        return listing
+    zero = np.logical_and.reduce([values == 0 for values in numbers])
+    count = np.count_nonzero(zero & (listing.source != listing.target)) if zero.any() else 0
+    if options.zeros is None:
+        if count:
+            options.guess(f"Edges of weight 0: {count:,}. --zeros absent makes them non-edges.")
+        return listing
+    if not zero.any():
+        return listing
+    options.notes.append(f"A 0 is no edge: {count:,} left out.")
+    keys = pair_keys(listing.source, listing.target, len(listing.names))
+    # A 0 opposite an edge says that the edge goes one way, as it does in a matrix.
+    opposed = listing.layers is None and np.isin(keys[zero] ^ 1, keys[~zero]).any()
+    return replace(listing.take(np.flatnonzero(~zero)), cells=listing.cells or bool(opposed))
+
+
+def _settle_weights(listing: Listing, options: Options) -> Listing:
+    if options.repeats == "count":
+        options.notes.append("Each pair's weight is the number of times that it is listed.")
+    elif options.unweighted or not listing.weights:
+        options.notes.append("There are no weights: only the presence of edges is modelled.")
+    else:
+        options.notes.append(f"Weights are from {listed(c.name for c in listing.weights)}.")
+    if options.drops_weights:
+        return replace(listing, weights=())
+    for column in listing.weights:
+        if len(column.values) and np.isnan(column.values).all():
+            raise InputError(_ALL_MISSING.format(f"Every weight in {quoted(column.name)}"))
+        if column.categories is not None:
+            options.notes.append(f"The weights are categories: {listed(column.categories)}.")
+    return listing
+
+
+def _refuse_direction(options: Options) -> None:
+    if options.directed or options.symmetrise:
+        name = "--directed" if options.directed else "--symmetrise"
+        raise InputError(f"A bipartite network has no direction. Leave out {name}.")
 
 
 def _settle_direction(listing: Listing, options: Options) -> tuple[Listing, bool | None]:
     if listing.rows is not None:
-        if options.directed:
-            raise InputError("It is bipartite, so it has no direction. Leave out --directed.")
+        _refuse_direction(options)
         return listing, False
     if listing.directed is None:
         return listing, options.directed
@@ -138,7 +219,9 @@ def _settle_direction(listing: Listing, options: Options) -> tuple[Listing, bool
     if listing.layers is not None:
         keys = 2 * np.unique(keys >> 1, return_inverse=True)[1] + (keys & 1)
         keys += 2 * m * listing.layers[1][edges].astype(np.int64)
-    edges = edges[~np.isin(keys ^ 1, keys) & (listing.source[edges] != listing.target[edges])]
+    # Contacts are counted whichever way they are written, so each needs its own reverse.
+    lacking = ~np.isin(keys ^ 1, keys) | (options.repeats == "count")
+    edges = edges[lacking & (listing.source[edges] != listing.target[edges])]
     both = listing.take(np.r_[np.arange(m), edges])
     both.source[m:], both.target[m:] = listing.target[edges], listing.source[edges]
     return both, True

@@ -1,50 +1,23 @@
-"""A file's bytes: unpacked, recognised and decoded, within the limits of size."""
+"""A file's bytes: unpacked and decoded."""
 
 import bz2
 import codecs
 import gzip
 import io
 import lzma
-import math
 import os
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from jwsbm.errors import InputError
+from jwsbm.io import limits
 from jwsbm.io.options import Options, flag, listed
+from jwsbm.io.recognise import SUFFIXES, recognise
 
-MAX_BYTES = 8 << 30
-MAX_CELLS = 1_000_000_000
-# Networks compress up to about 20 times, and a small matrix of mostly zeros far more.
-MAX_EXPANSION = 100
-ALWAYS_UNPACKED = 256 << 20
-
-_SUFFIXES = {
-    **dict.fromkeys((".xlsx", ".xlsm", ".xls"), "excel"),
-    **dict.fromkeys((".parquet", ".pq"), "parquet"),
-    **{f".{name}": name for name in ("mtx", "mat", "npy", "npz", "graphml", "gexf", "gml")},
-}
-# Some of these would pass for an edge list, and be misread.
-_OTHERS = "adjlist dl dot gdf gr graph gv json lgl metis ods rda rdata rds sif tgf vna"
-_SIGNATURES = {
-    b"\x93NUMPY": "npy",
-    b"PAR1\x15": "parquet",
-    b"MATLAB 5.0": "mat",
-    b"MATLAB 7.3": "mat",
-    b"\x89HDF": "mat",
-    b"\xd0\xcf\x11\xe0": "excel",
-}
-_OPENINGS = {
-    "mtx": r"(?i)\A\s*%+ ?MatrixMarket",
-    "graphml": r"(?s)\A\s*(?=<).*<(\w+:)?graphml[\s>]",
-    "gexf": r"(?s)\A\s*(?=<).*<(\w+:)?gexf[\s>]",
-    "pajek": r"(?im)^[ \t]*\*vertices[ \t]+\d",
-    "gml": r"(?m)(^|\"[ \t]+)[ \t]*graph\s*\[",
-}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -88,32 +61,34 @@ def load(path: str | os.PathLike[str], options: Options) -> tuple[bytes, str]:
     """Return the file's content, decompressed, and its format."""
     file = Path(path).expanduser()
     try:
-        _refuse_size(file.stat().st_size)
+        limits.check_file(file.stat().st_size)
         with file.open("rb") as stream:
-            data = stream.read() if file.is_file() else _drain(stream, MAX_BYTES)
+            data = stream.read() if file.is_file() else _drain(stream, limits.check_file)
     except OSError as error:
         raise InputError(f"{error.strerror}. Give the path of a file that you can read.") from None
-    data, name = _unpack(data, file.name.lower())
+    data, name, kind = _unpack(data, file.name.lower())
     if not data or data.isspace():
         raise InputError("The file is empty. Save or download it again.")
-    return data, options.format or _recognise(data, name)
+    return data, options.format or kind or recognise(data, name, _marked_encoding(data))
 
 
-def archive(data: bytes) -> zipfile.ZipFile:
+def archive(data: bytes, arrays: bool = False) -> zipfile.ZipFile:
     """Open a zip archive whose members are within the limits."""
     opened = zipfile.ZipFile(io.BytesIO(data))
-    if sum(member.file_size for member in opened.infolist()) > allowance(data):
-        raise too_large(allowance(data))
+    limits.check_unpacked(sum(member.file_size for member in opened.infolist()), len(data), arrays)
     return opened
 
 
-def refuse_cells(shape: Sequence[int]) -> None:
-    """Stop before a dense array past the limit is allocated."""
-    if math.prod(map(int, shape)) > MAX_CELLS:
-        raise InputError(
-            f"It declares a dense array of {' × '.join(f'{size:,}' for size in shape)} cells, more "
-            f"than the limit of {MAX_CELLS:,}. Save it as a sparse matrix or an edge list."
-        )
+def member(opened: zipfile.ZipFile, name: str) -> bytes:
+    """Return a member's content. It is read in pieces, as its stated size may be false."""
+    with opened.open(name) as stream:
+        return _drain(stream, limits.check_file)
+
+
+def lines(data: bytes, options: Options) -> Iterator[tuple[int, str]]:
+    """Yield the lines of text that are not blank, without padding and with their numbers."""
+    text = io.TextIOWrapper(io.BytesIO(utf8(data, options)), "utf-8")
+    return ((number, line) for number, line in enumerate(map(str.strip, text), 1) if line)
 
 
 def utf8(data: bytes, options: Options) -> bytes:
@@ -157,7 +132,7 @@ def _western(data: bytes, at: int, options: Options) -> bytes:
             f"line {_line(data, at)}: byte 0x{data[at]:02x} is not UTF-8, and the encoding is "
             f"unclear. Save the file as UTF-8, or name its {flag('encoding')}, such as cp1251."
         )
-    options.notes.append("Assumed Windows-1252, as it is not UTF-8. --encoding changes that.")
+    options.guess("Assumed Windows-1252, as it is not UTF-8. --encoding changes that.")
     return data.decode("cp1252").encode()
 
 
@@ -165,79 +140,38 @@ def _line(data: bytes, at: int) -> int:
     return 1 + max(data.count(b"\n", 0, at), data.count(b"\r", 0, at))
 
 
-def _unpack(data: bytes, name: str) -> tuple[bytes, str]:
+def _unpack(data: bytes, name: str) -> tuple[bytes, str, str | None]:
+    """Return the content, its name, and its format if the members of an archive show it."""
     openers: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
     for signature, module in openers.items():
         if data.startswith(signature):
-            with parsing("a compressed file"), module.open(io.BytesIO(data)) as stream:
-                return _drain(stream, allowance(data)), re.sub(r"\.(gz|bz2|xz)$", "", name)
-    if data.startswith(b"PK\x03\x04") and Path(name).suffix not in (*_SUFFIXES, ".ods"):
+            return _decompressed(data, module), re.sub(r"\.(gz|bz2|xz)$", "", name), None
+    if data.startswith(b"PK\x03\x04") and Path(name).suffix not in (*SUFFIXES, ".ods"):
         with parsing("a zip archive"):
-            opened = archive(data)
-            members = [m for m in opened.namelist() if not re.search(r"/$|^__MACOSX", m)]
+            names = zipfile.ZipFile(io.BytesIO(data)).namelist()
+            members = [one for one in names if not re.search(r"/$|^__MACOSX", one)]
             if "[Content_Types].xml" in members:
-                return data, name + ".xlsx"
-            if all(member.endswith(".npy") for member in members):
-                return data, name + ".npz"
+                return data, name, "excel"
+            if all(one.endswith(".npy") for one in members):
+                return data, name, "npz"
+            if {"edges.csv", "nodes.csv"} <= {Path(one).name for one in members}:
+                return data, name, "netzschleuder"
             if len(members) != 1:
                 raise InputError(f"The archive holds {listed(members)}. Unpack the one to read.")
-            return opened.read(members[0]), members[0].lower()
-    return data, name
+            return member(archive(data), members[0]), members[0].lower(), None
+    return data, name, None
 
 
-def _drain(stream: Any, limit: int) -> bytes:
+def _decompressed(data: bytes, module: Any) -> bytes:
+    packed = io.BytesIO(data)
+    with parsing("a compressed file"), module.open(packed) as stream:
+        # Judged by the bytes used so far, so that padding at the end buys nothing.
+        return _drain(stream, lambda size: limits.check_unpacked(size, packed.tell()))
+
+
+def _drain(stream: Any, check: Callable[[int], None]) -> bytes:
     content = io.BytesIO()
-    while chunk := stream.read(1 << 24):
-        if content.tell() + len(chunk) > limit:
-            raise too_large(limit)
+    while chunk := stream.read(1 << 22):
+        check(content.tell() + len(chunk))
         content.write(chunk)
     return content.getvalue()
-
-
-def allowance(data: bytes) -> int:
-    """Return how many bytes a compressed file may unpack to."""
-    return min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_EXPANSION * len(data)))
-
-
-def too_large(limit: int) -> InputError:
-    """Return the error for a file that unpacks past its allowance."""
-    return InputError(
-        f"It unpacks to more than {limit >> 20:,} MiB, the limit for a file of its size. If "
-        "that is right, save it without compression."
-    )
-
-
-def _refuse_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise InputError(
-            f"Its {size / 2**30:,.1f} GiB are more than the limit of {MAX_BYTES >> 30} GiB. Load "
-            "the edges in Python and pass them to Network.from_edges."
-        )
-
-
-def _recognise(data: bytes, name: str) -> str:
-    for signature, kind in _SIGNATURES.items():
-        if data.startswith(signature):
-            return kind
-    start = data[: 1 << 16].decode(_marked_encoding(data) or "utf-8-sig", "ignore")
-    if start.startswith("version https://git-lfs"):
-        raise InputError("It is a Git LFS pointer, not the data. Fetch it with git lfs pull.")
-    if re.match(r"(?i)\s*<(!doctype html|html)", start):
-        raise InputError("It is a web page, not a network. Download the raw file.")
-    if re.match(rb"\x80[\x02-\x05]", data):
-        raise InputError("It is a pickle, which could run code. Save it as CSV or GraphML.")
-    for kind, opening in _OPENINGS.items():
-        if re.search(opening, start.replace("\r", "\n")):
-            return kind
-    if Path(name).suffix[1:] in _OTHERS.split():
-        raise InputError(
-            f"{Path(name).suffix} files are not read. Save it as CSV or GraphML, or pass --format "
-            "text if it is a plain table."
-        )
-    kind = _SUFFIXES.get(Path(name).suffix, "text")
-    # MATLAB's `save -ascii` and FSL write plain text under the name .mat.
-    if kind == "mat" and re.fullmatch(r"[-+.,\deE\s]+", start):
-        return "text"
-    if kind == "text" and re.match(r'\s*(<\?xml|\{\s*"|\[\s*[\[{])', start):
-        raise InputError("This kind of XML or JSON is not read. Save it as CSV, GraphML or GEXF.")
-    return kind

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jwsbm.errors import InputError
-from jwsbm.layer import REPEATS, SYMMETRISE
+from jwsbm.layer import REPEATS, SYMMETRISE, Guess
 
 FORMATS = (
-    *("text", "excel", "parquet", "mtx", "mat", "npy", "npz"),
-    *("graphml", "gexf", "gml", "pajek"),
+    *("text", "excel", "parquet", "mtx", "mat", "hdf5", "npy", "npz"),
+    *("graphml", "gexf", "gml", "pajek", "dl", "json", "sif", "lgl", "netzschleuder"),
 )
 CHOICES: dict[str, tuple[str, ...]] = {
     "format": FORMATS,
@@ -36,8 +36,8 @@ class Options:
     layer: str | int | None = None
     sheet: str | int | None = None
     variable: str | None = None
-    zeros: str = "absent"
-    repeats: str = "sum"
+    zeros: str | None = None
+    repeats: str | None = None
     symmetrise: str | None = None
     bipartite: bool = False
     delimiter: str | None = None
@@ -58,10 +58,24 @@ class Options:
         """Whether a column is named, which makes a table an edge list."""
         return bool(self.weights) or (self.source, self.target, self.layer) != (None, None, None)
 
+    @property
+    def drops_weights(self) -> bool:
+        """Whether the input's own weights are not to be modelled."""
+        return self.unweighted or self.repeats == "count"
+
+    @property
+    def needs_weights(self) -> bool:
+        """Whether the input's weights must be found, if only to tell which are 0."""
+        return not self.drops_weights or self.zeros == "absent"
+
+    def guess(self, note: str) -> None:
+        """Note an assumption that could change the result."""
+        self.notes.append(Guess(note))
+
     def refuse(self, names: Iterable[str], kind: str) -> None:
         """Stop at an option that this kind of input would silently ignore."""
         for name in names:
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not getattr(Options, name):
                 raise InputError(f"{flag(name)} does not apply to {kind}. Leave it out.")
 
 
@@ -77,8 +91,8 @@ def checked(**given: Any) -> Options:
         raise InputError(f"directed={options.directed!r} is not known. Use True, False or None.")
     if options.unweighted and options.weights:
         raise InputError("--unweighted contradicts --weight-column. Leave out one of the two.")
-    if options.bipartite and options.directed:
-        raise InputError("A bipartite network has no direction. Leave out --directed.")
+    if options.repeats == "count" and options.weights:
+        raise InputError("--repeats count contradicts --weight-column. Leave out one of the two.")
     return options
 
 

@@ -3,20 +3,26 @@
 import os
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from jwsbm.errors import InputError
-from jwsbm.io import files
-from jwsbm.io.formats.text import text_table
-from jwsbm.io.options import Options, checked
+from jwsbm.io import files, guesses
+from jwsbm.io.options import FORMATS, Options, checked
 from jwsbm.io.tables.matrix import table_network
 from jwsbm.io.tables.table import Table
 from jwsbm.network import Network
 
-_MODULES = {
-    **dict.fromkeys(("mtx", "npy", "npz"), "arrays"),
-    **dict.fromkeys(("graphml", "gexf", "gml"), "markup"),
-    "mat": "matlab",
-    "pajek": "pajek",
+_TABLES = ("text", "excel", "parquet")
+_MODULES = {"npy": "numpy", "npz": "numpy", "mat": "matlab", "json": "node_link"}
+# The options that say how a file is written, and the formats that each applies to.
+_BINARY = ("parquet", "mat", "hdf5", "npy", "npz")
+_APPLIES = {
+    "sheet": {"excel"},
+    "variable": {"mat", "hdf5", "npz"},
+    "delimiter": {"text"},
+    "header": {"text", "excel"},
+    "encoding": set(FORMATS) - {*_BINARY, "excel"},
+    "decimal": set(FORMATS) - {*_BINARY, "mtx", "json", "sif"},
 }
 
 
@@ -33,8 +39,8 @@ def read(
     layer: str | int | None = None,
     sheet: str | int | None = None,
     variable: str | None = None,
-    zeros: str = "absent",
-    repeats: str = "sum",
+    zeros: str | None = None,
+    repeats: str | None = None,
     symmetrise: str | None = None,
     bipartite: bool = False,
     delimiter: str | None = None,
@@ -45,22 +51,24 @@ def read(
     """Read a network. `network.notes` says how it was read and what was assumed.
 
     An option left as None is found from the file. Columns and sheets are given by title, or by
-    position counted from 1.
+    position counted from 1. A guess that could change the result is also an `InputWarning`.
 
     Args:
         path: The file, which may be compressed with gzip, bzip2, xz or zip.
         directed: Overrides what the file says or suggests.
-        format: "text", "excel", "parquet", "mtx", "mat", "npy", "npz", "graphml", "gexf", "gml"
-            or "pajek".
+        format: "text", "excel", "parquet", "mtx", "mat", "hdf5", "npy", "npz", "graphml", "gexf",
+            "gml", "pajek", "dl", "json", "sif", "lgl" or "netzschleuder".
         layout: "edges" or "matrix".
         source, target: The columns of an edge's two ends.
         weight: The column or attribute of the weight, or a list for several weights on an edge.
         unweighted: Ignores any weights.
         layer: The column or attribute that names each edge's layer.
         sheet: The sheet of a workbook.
-        variable: The array in a .mat or .npz file, such as "A" or "study.subjects{2}".
-        zeros: "absent", or "edge" to make a 0 in a matrix an edge of weight 0.
-        repeats: "sum" or "mean", for a pair that is listed more than once.
+        variable: The array in a .mat, .h5 or .npz file, such as "A" or "study.subjects{2}".
+        zeros: "absent" makes a 0 no edge, as is usual in a matrix. "edge" makes it an edge of
+            weight 0, as is usual in a list.
+        repeats: "sum" (the default) or "mean", for the weights of a pair that is listed more than
+            once; or "count", to make the number of its rows the weight.
         symmetrise: "mean", "sum", "max" or "min", to make two directions one undirected edge.
         bipartite: Sources and targets, or rows and columns, are two separate sides.
         delimiter: One character, "tab", or "space" for any run of white space.
@@ -82,26 +90,24 @@ def read(
     options = checked(**{name: value for name, value in locals().items() if name != "path"})
     with files.blamed(path):
         data, kind = files.load(path, options)
-        if kind not in ("mat", "npz"):
-            options.refuse(["variable"], f"this format ({kind})")
-        if kind not in _MODULES:
+        if kind in _TABLES:
             table = load_table(data, kind, options)
             del data
-            return table_network(table, options)
-        options.refuse(("sheet", "delimiter", "header"), f"this format ({kind})")
-        return getattr(import_module(f"jwsbm.io.formats.{_MODULES[kind]}"), f"read_{kind}")(
-            data, options
-        )
+            network = table_network(table, options)
+        else:
+            network = _reader(kind, f"read_{kind}", options)(data, options)
+    return guesses.announced(network, os.fspath(path))
 
 
 def load_table(data: bytes, kind: str, options: Options) -> Table:
     """Return the cells of a text, Excel or Parquet file."""
-    if kind in _MODULES:
+    if kind not in _TABLES:
         raise InputError(f"Its format ({kind}) is not a table. Save it as CSV, Excel or Parquet.")
-    if kind != "excel":
-        options.refuse(["sheet"], f"this format ({kind})")
-    if kind == "text":
-        return text_table(data, options)
-    from jwsbm.io.formats import sheets
+    return _reader(kind, f"{kind}_table", options)(data, options)
 
-    return (sheets.excel_table if kind == "excel" else sheets.parquet_table)(data, options)
+
+def _reader(kind: str, function: str, options: Options) -> Any:
+    """Return a function of a format's module, which is imported only when a file needs it."""
+    unfit = [name for name, kinds in _APPLIES.items() if kind not in kinds]
+    options.refuse(unfit, f"this format ({kind})")
+    return getattr(import_module(f"jwsbm.io.formats.{_MODULES.get(kind, kind)}"), function)

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from jwsbm.errors import InputError
-from jwsbm.io import files
+from jwsbm.io import files, guesses
 from jwsbm.io.options import Options, checked, listed, quoted
 from jwsbm.io.read import load_table
 from jwsbm.io.tables import cells, edges, headers
@@ -13,6 +13,8 @@ from jwsbm.io.tables.table import Table
 __all__ = ["read_pairs", "read_vertex_table"]
 
 _VERTEX = ("vertex", "node", "id", "name", "vertexid", "nodeid")
+_WRITTEN = ("format", "sheet", "delimiter", "encoding", "decimal")
+_COLUMNS = ("header", "source", "target", "weight", "layer", "bipartite")
 
 
 def read_vertex_table(
@@ -32,7 +34,8 @@ def read_vertex_table(
     {'age': {'007': '41'}}
     """
     with files.blamed(path):
-        table = _table(path, checked(**options))
+        given = _only(options, _WRITTEN, "a table of vertices")
+        table = _table(path, given)
         titles, body = table.head[0], table.rows(1)
         plain = [headers.simple(title) for title in titles]
         key = next((plain.index(title) for title in _VERTEX if title in plain), 0)
@@ -65,7 +68,8 @@ def read_vertex_table(
                     vertices, map(cells.name, cells.as_list(body.columns[at])), strict=True
                 )
                 found[title or f"column {at + 1}"] = {name: text for name, text in values if text}
-        return found
+    guesses.warn(given.notes, os.fspath(path))
+    return found
 
 
 def read_pairs(path: str | os.PathLike[str], **options: Any) -> tuple[list[str], list[str]]:
@@ -81,10 +85,17 @@ def read_pairs(path: str | os.PathLike[str], **options: Any) -> tuple[list[str],
     (['b', 'c'], ['a', 'a'])
     """
     with files.blamed(path):
-        given = checked(**options)
-        table, _, ends, _ = edges.split_header(_table(path, given), given)
-        names, (source, target) = edges.named(table, list(ends), "vertex")
-        return [names[at] for at in source.tolist()], [names[at] for at in target.tolist()]
+        given = _only(options, (*_WRITTEN, *_COLUMNS), "a table of pairs")
+        rows = edges.split_header(_table(path, given), given)
+        names, (source, target) = edges.named(rows.table, list(rows.ends), "vertex")
+    guesses.warn(given.notes, os.fspath(path))
+    return [names[at] for at in source.tolist()], [names[at] for at in target.tolist()]
+
+
+def _only(options: dict[str, Any], usable: tuple[str, ...], kind: str) -> Options:
+    given = checked(**options)
+    given.refuse([name for name in options if name not in usable], kind)
+    return given
 
 
 def _table(path: str | os.PathLike[str], options: Options) -> Table:

@@ -283,7 +283,7 @@ def test_a_damaged_matlab_file_never_crashes_the_interpreter(tmp_path):
 
 
 def test_a_matlab_variable_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("jwsbm.io.files.ALWAYS_UNPACKED", 1 << 20)
+    monkeypatch.setattr("jwsbm.io.limits.ARRAY_BYTES", 1 << 20)
     scipy.io.savemat(tmp_path / "a.mat", {"s": {"A": np.zeros((600, 600))}}, do_compression=True)
     with pytest.raises(InputError, match="more than 1 MiB"):
         jwsbm.read(tmp_path / "a.mat")

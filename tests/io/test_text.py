@@ -10,7 +10,7 @@ import pytest
 from pairs import edges, missing
 
 from jwsbm import InputError
-from jwsbm.io import files
+from jwsbm.io import limits
 from jwsbm.io.formats import text
 
 LIST = "source,target,weight\nZürich,NA,1.5\nNA,007,2\n007,NA,1234.5\n"
@@ -283,6 +283,6 @@ def test_a_doubtful_file_is_refused_in_one_line_with_its_cause(read, content, me
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(files, "ALWAYS_UNPACKED", 1 << 20)
+    monkeypatch.setattr(limits, "TEXT_BYTES", 1 << 20)
     with pytest.raises(InputError, match="more than 1 MiB"):
         read(gzip.compress(b"1 2\n" * (1 << 19)))

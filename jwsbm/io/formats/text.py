@@ -35,6 +35,7 @@ def text_table(data: bytes, options: Options) -> Table:
     opening = _opening(data)
     plain = [line for line in opening if not line.lstrip().startswith(_MARKED)]
     if plain and all(re.fullmatch(r"\S+ \S+ \{.*\}", line) for line in plain):
+        options.refuse(["header"] if delimiter in (None, " ") else ["delimiter"], "networkx's list")
         options.notes.append("Read as the edge list that networkx writes.")
         return _attribute_table(data)
     delimiter = delimiter or _sniff(plain or opening)
@@ -51,7 +52,11 @@ def text_table(data: bytes, options: Options) -> Table:
     if len(data) > LARGE and len(sample) > frame.start + 1:
         table = _large(data, delimiter, sample, frame, is_comment, lambda: rows([]))
     if table is None:
-        table = gather(islice(rows([]), frame.start, None), frame, "line")
+        try:
+            table = gather(islice(rows([]), frame.start, None), frame, "line")
+        except InputError:
+            if delimiter not in " \t" or not (table := _link_list(list(rows([])), options)):
+                raise
     dotted = [cell for row in table.head for cell in row if "." in cell and is_number(cell)]
     if (
         delimiter == ";"
@@ -59,10 +64,23 @@ def text_table(data: bytes, options: Options) -> Table:
         and dotted
         and all(map(_GROUPED.fullmatch, dotted))
     ):
-        options.notes.append(
-            f"If the point in {dotted[0]} marks thousands, pass --decimal , instead."
-        )
+        options.guess(f"If the point in {dotted[0]} marks thousands, pass --decimal , instead.")
     return _with_commented_header(replace(table, comments=comments), delimiter, options)
+
+
+def _link_list(rows: list[Row], options: Options) -> Table | None:
+    """Return numbered edges of which some leave out a weight of 1, as Infomap allows."""
+    short = [at for at, (_, row) in enumerate(rows) if len(row) == 2]
+    numbered = all(len(row) in (2, 3) and (row[0] + row[1]).isdecimal() for _, row in rows)
+    # A short last line may be cut, and a short first one may be the counts.
+    if not numbered or short in ([], [len(rows) - 1]) or options.layout == "matrix":
+        return None
+    if short[0] == 0 and rows[0][1][1] == str(len(rows) - 1):
+        return None
+    if options.needs_weights:
+        options.guess(f"Edges with no weight count 1: there are {len(short):,}.")
+    columns = [[(*row, "1")[at] for _, row in rows] for at in range(3)]
+    return Table(columns, lambda row: f"line {rows[row][0]}", layout="edges")
 
 
 def _lines(data: bytes) -> Iterator[str]:
@@ -236,19 +254,25 @@ def _neat(data: bytes, delimiter: str) -> bool:
 
 
 def _with_commented_header(table: Table, delimiter: str, options: Options) -> Table:
-    if options.header is False or headers.is_header(table.head[0], options):
+    first, place = table.head[0], table.place
+    if options.header is False or headers.is_header(first, options):
         return table
+    has_titles = not any(map(is_number, first)) and headers.describes_edges(first)
     for comment in reversed(table.comments):
         for mark in (delimiter, ",", " "):
-            top = _split(comment.lstrip("#% \t"), mark)
-            if len(top) == table.width and headers.is_header(top, options):
+            top = _split(re.sub(r"(?i)^[#%\s]*((columns|fields|format):)?", "", comment), mark)
+            if len(top) != table.width:
+                continue
+            loose = not (has_titles or options.header) and len(top) < 8
+            if headers.is_header(top, options) or (loose and headers.describes_edges(top)):
                 if isinstance(table.columns[0], list):
                     columns = [[t, *cells] for t, cells in zip(top, table.columns, strict=True)]
                 else:
                     from jwsbm.io.tables import arrow
 
                     columns = list(map(arrow.prepend, top, table.columns))
-                return replace(table, columns=columns, place=lambda row: table.place(row - 1))
+                table = replace(table, columns=columns, titled=True, layout="edges")
+                return replace(table, place=lambda row: place(row - 1))
     return table
 
 
@@ -262,7 +286,7 @@ def _attribute_table(data: bytes) -> Table:
                 rest = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", rest)
                 rest = re.sub(r": nan(?=[,}])", ": 'nan'", rest)
                 edges.append({**ast.literal_eval(rest), "source": source, "target": target})
-            except (ValueError, SyntaxError, TypeError, RecursionError):
+            except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
                 raise InputError(
                     f"line {number}: it is not two vertices and a dictionary of plain values. "
                     "Correct it, or save the graph as GraphML."
@@ -273,4 +297,5 @@ def _attribute_table(data: bytes) -> Table:
         [str(key), *(str(edge.get(key, "1" if key == "weight" else "")) for edge in edges)]
         for key in titles
     ]
-    return Table(columns, lambda row: f"line {lines[row]}", titled=True)
+    texts = [at for at, key in enumerate(titles) if all(type(e.get(key, "")) is str for e in edges)]
+    return Table(columns, lambda row: f"line {lines[row]}", titled=True, texts=frozenset(texts))

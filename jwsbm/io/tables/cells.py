@@ -5,7 +5,7 @@ A column is a list of strings, or for a large file an Arrow array of them. Both 
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -40,6 +40,25 @@ def is_number(cell: str) -> bool:
     return text in _WORDS or any(style.fullmatch(text) for style in _STYLES.values())
 
 
+def mostly_numbers(cells: Iterable[str]) -> bool:
+    """Whether most of the cells that are not gaps are numbers."""
+    found = [is_number(cell) for cell in cells if not is_gap(cell)]
+    return 2 * sum(found) > len(found)
+
+
+def are_words(counts: Mapping[str, int]) -> bool:
+    """Whether cells, given with how often each stands, would be categories as a weight."""
+    labels = list(counts)
+    if floats(labels) is not None:
+        return False
+    return is_labels(labels, np.array(list(counts.values())), *_words_and_gaps(labels))
+
+
+def _words_and_gaps(labels: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    gap = np.array([is_gap(label) for label in labels], bool)
+    return np.array([not is_number(label) for label in labels], bool) & ~gap, gap
+
+
 def as_list(cells: Cells) -> list[str]:
     """Return the cells as a list."""
     return cells if isinstance(cells, list) else cells.to_pylist()
@@ -63,14 +82,19 @@ def factorise(*columns: Cells) -> tuple[list[str], list[np.ndarray]]:
     names = list(map(str.strip if "".join(labels).isascii() else name, labels))
     if names == labels:
         return labels, codes
-    merged: dict[str, int] = {}
-    new = np.array([merged.setdefault(one, len(merged)) for one in names], np.int32)
-    return list(merged), [new[code] for code in codes]
+    return merged(names, codes)
+
+
+def merged(names: list[str], codes: list[np.ndarray]) -> tuple[list[str], list[np.ndarray]]:
+    """Return the names once each, and the codes renumbered to match."""
+    index: dict[str, int] = {}
+    new = np.array([index.setdefault(one, len(index)) for one in names], np.int32)
+    return list(index), [new[code] for code in codes]
 
 
 def numbers(columns: Sequence[Cells], place: Place, decimal: str | None) -> np.ndarray:
     """Return the columns as rows × columns floats, with one decimal mark throughout."""
-    plain = [_floats(cells) for cells in columns] if decimal != "," else [None]
+    plain = [floats(cells) for cells in columns] if decimal != "," else [None]
     if all(values is not None for values in plain):
         return np.array(plain).T
     labels, codes = factorise(*columns)
@@ -79,17 +103,17 @@ def numbers(columns: Sequence[Cells], place: Place, decimal: str | None) -> np.n
 
 def column(title: str, cells: Cells, place: Place, decimal: str | None) -> Column:
     """Return a weight as numbers, or as categories where it is text."""
-    if decimal != "," and (values := _floats(cells)) is not None:
+    if decimal != "," and (values := floats(cells)) is not None:
         return Column(title, values)
     labels, (codes,) = factorise(cells)
-    gap = np.array([is_gap(label) for label in labels], bool)
-    words = np.array([not is_number(label) for label in labels], bool) & ~gap
+    words, gap = _words_and_gaps(labels)
     if not is_labels(labels, np.bincount(codes), words, gap):
         return Column(title, _parse(labels, codes[:, None], place, decimal)[:, 0])
     return categorical(title, labels, codes, gap)
 
 
-def _floats(cells: Cells) -> np.ndarray | None:
+def floats(cells: Cells) -> np.ndarray | None:
+    """Return plain numbers as floats, or None if there is anything else."""
     if not isinstance(cells, list):
         from jwsbm.io.tables import arrow
 

@@ -1,30 +1,47 @@
 """A table with one edge in each row."""
 
 import re
-import unicodedata
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from jwsbm.errors import InputError
 from jwsbm.io.assemble import Listing, from_listing
-from jwsbm.io.options import Options, flag, quoted
-from jwsbm.io.tables import cells, headers
-from jwsbm.io.tables.table import Table, mostly_numbers
-from jwsbm.layer import Column
-from jwsbm.network import Network, check_size
+from jwsbm.io.options import Options, quoted
+from jwsbm.io.tables import cells, counts, headers
+from jwsbm.io.tables.cells import mostly_numbers
+from jwsbm.io.tables.ends import end_columns
+from jwsbm.io.tables.profile import Profile
+from jwsbm.io.tables.table import Table
+from jwsbm.io.tables.weights import weight_columns
+from jwsbm.network import Network
 
-TOTALS = ("total", "totals", "grandtotal", "sum", "all")
+TOTALS = ("total", "totals", "grandtotal", "rowtotal", "columntotal", "sum", "all")
+_R_EXPONENT = re.compile(r"[1-9](\.\d{1,14})?e\+[01]\d")
+
+
+class Rows(NamedTuple):
+    """An edge list without its header: the rows, what each column holds, and the ends' columns."""
+
+    table: Table
+    columns: list[Profile]
+    ends: tuple[int, int]
 
 
 def edge_network(table: Table, options: Options) -> Network:
     """Return the network of an edge list."""
-    kind, declared = _declarations(table.comments)
-    table, titles, ends, titled = split_header(table, options)
+    return from_listing(edge_listing(table, options), options)
+
+
+def edge_listing(table: Table, options: Options) -> Listing:
+    """Return the edges as the table lists them."""
+    kind, declared = counts.declarations(table.comments)
+    table, columns, ends = split_header(table, options)
+    titles, titled = [column.name for column in columns], columns[0].title is not None
     options.notes.append(
         f"It is an edge list, from {quoted(titles[ends[0]])} to {quoted(titles[ends[1]])}."
     )
-    table = _without_total(table, ends, options)
     lone = not titled and table.height == 1 and table.width > 2 and options.header is None
     if not table.height or (
         lone
@@ -32,34 +49,34 @@ def edge_network(table: Table, options: Options) -> Network:
         and not cells.is_number(table.head[0][2])
     ):
         raise InputError("It has a header but no edges. Check that it was saved whole.")
-    if not titled and not table.counts and options.header is None:
-        table = _without_count_row(table)
-    size = _declared_size(table, declared, options)
+    size = counts.declared_size(table, declared, options)
 
-    free = [at for at in range(table.width) if at not in ends]
-    layers = None
+    used, layers = [], None
     if options.layer is not None:
-        at = headers.find(options.layer, titles, "layer")
-        labels, (codes,) = named(table, [at], "layer")
-        layers, free = (labels, codes), [other for other in free if other != at]
+        used.append(headers.find(options.layer, titles, "layer"))
+        labels, (codes,) = named(table, used, "layer")
+        layers = labels, codes
     directed: bool | np.ndarray | None = {"directed": True, "undirected": False}.get(kind)
-    for at in [at for at in free if headers.simple(titles[at]) in ("type", "direction")]:
-        labels, (codes,) = cells.factorise(table.columns[at])
-        if {label.lower() for label in labels} <= {"directed", "undirected", "mutual"}:
-            directed = np.array([label.lower() == "directed" for label in labels])[codes]
-            free.remove(at)
+    for at, title in enumerate(titles):
+        if (
+            at not in (*used, *ends)
+            and (arrows := directions(title, table.columns[at])) is not None
+        ):
+            directed, used = arrows, [*used, at]
 
     rows = None
     if options.bipartite or kind == "bipartite":
-        (names, (source,)), (others, (target,)) = (named(table, [at], "vertex") for at in ends)
+        (names, (source,)), (others, (target,)) = (_vertices(table, [at], options) for at in ends)
         rows, names, target = len(names), names + others, target + len(names)
     else:
-        names, (source, target) = named(table, list(ends), "vertex")
-        names = _with_isolated(names, size)
-        _note_lookalikes(names, options)
+        names, (source, target) = _vertices(table, list(ends), options)
+        names = counts.with_isolated(names, size, options)
     if titled and headers.ends(titles):
         _refuse_second_header(table, [titles[at] for at in ends], names, source, target)
-    weights = _weights(table, titles, free, titled, options)
+    weights = tuple(
+        cells.column(titles[at], table.columns[at], table.place, options.decimal)
+        for at in weight_columns(columns, used, options, ends)
+    )
     for column in weights:
         infinite = np.flatnonzero(np.isinf(column.values))
         for row in infinite[source[infinite] != target[infinite]][:1]:
@@ -68,20 +85,63 @@ def edge_network(table: Table, options: Options) -> Network:
                 f"{names[target[row]]}) is infinite, which no family fits. Give a finite weight "
                 "(the normal family takes any), or leave it empty to mark a missing pair."
             )
-    return from_listing(Listing(names, source, target, weights, directed, rows, layers), options)
+    return Listing(names, source, target, weights, directed, rows, layers)
 
 
-def split_header(table: Table, options: Options) -> tuple[Table, list[str], tuple[int, int], bool]:
-    """Return the rows of data, the titles, the two ends' columns, and whether it had a header."""
+def directions(title: str, column: cells.Cells) -> np.ndarray | None:
+    """Return which edges are directed, if the column says so as Gephi's `Type` does."""
+    if headers.simple(title) not in ("type", "direction"):
+        return None
+    labels, (codes,) = cells.factorise(column)
+    if not {label.lower() for label in labels} <= {"directed", "undirected", "mutual"}:
+        return None
+    return np.array([label.lower() == "directed" for label in labels], bool)[codes]
+
+
+def split_header(table: Table, options: Options) -> Rows:
+    """Set apart the header and any row of counts or totals, and find the ends."""
     titled = options.header
     if titled is None:
         titled = table.titled or _has_header(table, options)
         if not titled and not any(map(cells.is_number, table.head[0])):
-            options.notes.append("The first row is taken as data. --header makes it a header.")
-    titles = table.head[0] if titled else [f"column {at + 1}" for at in range(table.width)]
-    # A first column with no title is the row numbers of pandas or R.
-    ends = headers.end_columns(titles, options, skip=int(not titles[0] and table.width > 2))
-    return table.rows(int(titled)), titles, ends, titled
+            options.guess("The first row is taken as data. --header makes it a header.")
+    titles = table.head[0] if titled else None
+    table = _without_total(table.rows(int(titled)), options)
+    if titles is not None:
+        table, titles = _with_ends_from_names(table, titles, options)
+    elif not table.counts and options.header is None:
+        table = counts.without_count_row(table)
+    columns = table.profiles(titles)
+    stated = not titled and bool(counts.declarations(table.comments)[0])
+    return Rows(table, columns, end_columns(columns, options, stated))
+
+
+def _with_ends_from_names(
+    table: Table, titles: list[str], options: Options
+) -> tuple[Table, list[str]]:
+    """Add the ends to Cytoscape's table of edges, which has only names like `a (binds) b`."""
+    plain = [headers.simple(title) for title in titles]
+    at = next((plain.index(title) for title in ("name", "sharedname") if title in plain), None)
+    if at is None or headers.ends(titles) or (options.source, options.target) != (None, None):
+        return table, titles
+    if not table.height or not all(re.search(r"\S \(.*\) \S", row[at]) for row in table.head):
+        return table, titles
+    names = cells.as_list(table.columns[at])
+    has_kinds = "interaction" in plain
+    kinds = cells.as_list(table.columns[plain.index("interaction")]) if has_kinds else names
+    ends = []
+    for row, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        ends.append(name.split(f" ({kind}) ") if has_kinds else [])
+        if len(ends[-1]) != 2:
+            ends[-1] = re.split(r"(?<= )\([^()]*\)(?= )", name)
+        if len(ends[-1]) != 2:
+            raise InputError(
+                f"{table.place(row)}: {quoted(name)} does not split into a source and a target. "
+                "Export the network as GraphML, or add the two columns."
+            )
+    options.guess(f"The source and the target are taken from the names in {quoted(titles[at])}.")
+    columns = [*table.columns, *map(list, zip(*ends, strict=True))]
+    return replace(table, columns=columns), [*titles, "source", "target"]
 
 
 def named(table: Table, columns: list[int], what: str) -> tuple[list[str], list[np.ndarray]]:
@@ -94,6 +154,23 @@ def named(table: Table, columns: list[int], what: str) -> tuple[list[str], list[
             "remove the row."
         )
     return names, codes
+
+
+def _vertices(
+    table: Table, columns: list[int], options: Options
+) -> tuple[list[str], list[np.ndarray]]:
+    """Return names and codes, joining the two ways in which R writes one number."""
+    names, codes = named(table, columns, "vertex")
+    if "e+" not in "".join(names):
+        return names, codes
+    plain = {name: f"{float(name):.0f}" for name in names if _R_EXPONENT.fullmatch(name)}
+    present = set(names)
+    plain = {a: b for a, b in plain.items() if b in present and float(a) == float(b)}
+    if not plain or not all(name.isdecimal() or _R_EXPONENT.fullmatch(name) for name in names):
+        return names, codes
+    one, other = next(iter(plain.items()))
+    options.guess(f"{quoted(one)} and {quoted(other)} are taken as one vertex, as R writes them.")
+    return cells.merged([plain.get(name, name) for name in names], codes)
 
 
 def _refuse_second_header(
@@ -122,7 +199,9 @@ def _has_header(table: Table, options: Options) -> bool:
     names = {name for row in body for name in row[:2]}
     if names & set(top[:2]):
         return False
-    if headers.are_roles(top[:2]):
+    if headers.is_key(top[0]) and any(map(headers.is_attribute, top[1:])):
+        return True
+    if all(map(headers.is_role, top[:2])) or headers.qualified(top):
         return True
     for at, title in enumerate(top):
         below = [row[at] for row in body]
@@ -132,127 +211,20 @@ def _has_header(table: Table, options: Options) -> bool:
     # node1,node2 is a header unless the vertices too are called node3 or x.
     stem = headers.simple(top[0])[:-1]
     alike = any(re.fullmatch(rf"{stem}(\d+|.)", headers.simple(name)) for name in names)
-    return bool(body) and headers.twins(top) is not None and not alike
+    return bool(body) and bool(headers.twins(top)) and not alike
 
 
-def _weights(
-    table: Table, titles: list[str], free: list[int], titled: bool, options: Options
-) -> tuple[Column, ...]:
-    def numeric(at: int) -> bool:
-        return mostly_numbers(row[at] for row in table.head)
-
-    guessed = not (titled or options.weights or options.unweighted)
-    chosen = free[:1] if guessed else headers.weight_columns(titles, free, numeric, options)
-    if guessed and free[1:]:
-        options.notes.append(f"The columns after {titles[free[0]]} are not used.")
-    weights = tuple(
-        cells.column(titles[at], table.columns[at], table.place, options.decimal) for at in chosen
-    )
-    for at, column in zip(chosen, weights, strict=True) if guessed else ():
-        first = column.values[:1000]
-        seconds = ((first == np.rint(first)) & (first > 6e8) & (first < 2.2e9)).all()
-        if seconds or re.match(r"\d+[-/:]\d+[-/:]\d", table.head[0][at]):
-            raise InputError(
-                f"{table.place(0)}: {quoted(table.head[0][at])} looks like a time, not a weight. "
-                f"Pass --unweighted, or name the weight's position with {flag('weight')}."
-            )
-        if column.categories and 2 * len(column.categories) > table.height:
-            raise InputError(
-                f"There is no header, and {titles[at]} holds text such as "
-                f"{quoted(column.categories[0])}. Pass --header if the first row is titles, "
-                f"--unweighted to ignore it, or --weight-column {at + 1} to use it as categories."
-            )
-    return weights
-
-
-def _declarations(comments: list[str]) -> tuple[str, tuple[int | None, int] | None]:
-    """Return the kind of network and its (vertices, edges), as KONECT and SNAP comments say."""
-    size: tuple[int | None, int] | None = None
-    kind, konect = "", False
-    for comment in comments:
-        if found := re.match(r"%\s*(sym|asym|bip)\b", comment):
-            kind = {"sym": "undirected", "asym": "directed", "bip": "bipartite"}[found[1]]
-            konect = True
-        elif found := re.match(r"(?i)#\s*((un)?directed) (\w+ )?(graph|network)", comment):
-            kind = found[1].lower()
-        elif konect and (found := re.fullmatch(r"%\s*(\d+)\s+(\d+)\s+(\d+)", comment)):
-            size = int(found[2]), int(found[1])
-        elif found := re.match(r"#\s*Nodes: (\d+),? Edges: (\d+)", comment):
-            size = None, int(found[2])
-    return kind, size
-
-
-def _declared_size(
-    table: Table, declared: tuple[int | None, int] | None, options: Options
-) -> int | None:
-    """Return the declared number of vertices, having checked the declared number of edges."""
-    counts, m = table.counts, table.height
-    if counts:
-        options.notes.append(f"The line {quoted(' '.join(map(str, counts)))} is taken as counts.")
-        if len(counts) == 1:
-            declared = None if counts[0] == m else counts[0], m
-        else:
-            swapped = counts[0] == m != counts[-1]
-            declared = (counts[-1], counts[0]) if swapped else (counts[0], counts[-1])
-    if declared is None:
-        return None
-    check_size(declared[0] or 0)
-    if declared[1] > m or (counts and declared[1] not in (m, m / 2)):
-        raise InputError(
-            f"It declares {declared[1]:,} edges but lists {m:,}, so it may be cut short. Fetch it "
-            "again, or remove the line of counts."
-        )
-    return declared[0]
-
-
-def _without_count_row(table: Table) -> Table:
-    """Set apart a first row `n m` or `n n m`, which is as wide as the edges below it."""
-    top, m = table.head[0], table.height - 1
-    counts = tuple(int(cell) for cell in top if cell.isdecimal() and len(cell) < 30)
-    if len(counts) != table.width or len(counts) > 3 or counts[-1] != m or len(set(top[:-1])) > 1:
+def _without_total(table: Table, options: Options) -> Table:
+    """Drop a last row that says Total in one end's column, and nothing in the other's."""
+    last = table.rows(table.height - 1).head[0] if table.height > 1 else []
+    words = [headers.simple(cell) for cell in last if cell and not cells.is_number(cell)]
+    if len(words) != 1 or words[0] not in TOTALS or "" not in last:
         return table
-    rest = table.rows(1)
-    names, _ = cells.factorise(*rest.columns[:2])
-    numbers = [int(name) for name in names if name.isdecimal() and len(name) < 30]
-    largest = max(numbers, default=-1)
-    if counts[0] != len(names) and (len(numbers) < len(names) or counts[0] < largest or not m):
+    above = table.rows(0, table.height - 1)
+    # The ends are among the columns that are always filled above.
+    filled = [at for at in range(table.width) if all(row[at] for row in above.head)]
+    ends = [at for at in filled if not cells.is_number(last[at])]
+    if len(ends) < 2 or (words == ["all"] and any(map(cells.is_number, last[:2]))):
         return table
-    if max(counts[:2]) <= largest:
-        raise InputError(
-            f"{table.place(0)}: {quoted(' '.join(top))} may be an edge, or the numbers of vertices "
-            "and edges. Pass --no-header (header=False) for an edge, or --header to skip it."
-        )
-    return replace(rest, counts=counts)
-
-
-def _with_isolated(names: list[str], size: int | None) -> list[str]:
-    if size is None or size <= len(names):
-        return names
-    if not all(re.fullmatch(r"0|[1-9]\d{0,17}", name) for name in names):
-        return names
-    present = set(map(int, names))
-    start = int(0 not in present)
-    if max(present) >= start + size:
-        return names
-    return names + [str(i) for i in range(start, start + size) if i not in present]
-
-
-def _without_total(table: Table, ends: tuple[int, int], options: Options) -> Table:
-    last = table.rows(max(table.height - 1, 0)).head
-    if last and sorted(headers.simple(last[0][at]) for at in ends) in [["", t] for t in TOTALS]:
-        options.notes.append("Skipped the last row, which holds totals.")
-        return table.rows(0, table.height - 1)
-    return table
-
-
-def _note_lookalikes(names: list[str], options: Options) -> None:
-    seen: dict[str, str] = {}
-    for name in names[:5_000]:
-        plain = unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".")
-        first = seen.setdefault(plain, name)
-        if first != name:
-            options.notes.append(
-                f"{quoted(first)} and {quoted(name)} differ only in letter case, width or a final "
-                "point, and are kept as two vertices. If they are one, spell them alike."
-            )
-            return
+    options.guess("Skipped the last row, which holds totals.")
+    return above

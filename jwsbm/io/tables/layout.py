@@ -7,10 +7,31 @@ from typing import Any
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, listed
 from jwsbm.io.tables import cells, headers
-from jwsbm.io.tables.table import Table, mostly_numbers
+from jwsbm.io.tables.cells import mostly_numbers
+from jwsbm.io.tables.ends import layer_pair
+from jwsbm.io.tables.table import Table
 
 _KINDS = ("sym ", "asym ", "bip ", "directed graph", "undirected graph", "nodes:")
 DASHES = ("-", "--", "–", "—", "x", "X", "*", ".")
+
+
+def with_one_line_of_labels(table: Table, options: Options) -> Table:
+    """Keep only the names of a matrix with several lines of labels, as DSI Studio writes."""
+    for depth in (3, 2) if table.height == table.width else ():
+        if table.width <= depth + 1 or mostly_numbers(table.head[depth - 1][depth:]):
+            continue
+        across = [row[depth:] for row in table.head[:depth]]
+        down = [[cells.name(x) for x in cells.as_list(c[depth:])] for c in table.columns[:depth]]
+        named = [at for at in range(depth) if len(set(down[at])) == len(down[at])]
+        if across == down and named:
+            at = named[-1]
+            options.notes.append(f"Of {depth} rows and columns of labels, number {at + 1} is used.")
+            columns = [["", *down[at]]] + [
+                [label, *cells.as_list(column[depth:])]
+                for label, column in zip(down[at], table.columns[depth:], strict=True)
+            ]
+            return replace(table, columns=columns, place=table.rows(depth - 1).place)
+    return table
 
 
 def with_labels_first(table: Table, options: Options) -> Table:
@@ -39,7 +60,7 @@ def find_layout(table: Table, options: Options) -> str:
     """Return the layout that the options, titles or comments state, or that the shape shows."""
     top, height, width = table.head[0], table.height, table.width
     rows = table.head[1:] or [top]
-    if options.names_columns:
+    if options.names_columns or table.layout == "edges":
         return "edges"
     if height == width > 2 and not cells.is_number(top[0]) and _labels_agree(table):
         return "matrix"
@@ -50,6 +71,8 @@ def find_layout(table: Table, options: Options) -> str:
         return "edges"
     if any(map(headers.is_weight, top[2:])) and width < 8:
         return "edges"
+    if _has_titles_of_edges(table) or _has_layers(table, options):
+        return "edges"
     is_matrix = _has_shape_of_matrix(table, options)
     if is_matrix is None:
         raise InputError(
@@ -57,6 +80,22 @@ def find_layout(table: Table, options: Options) -> str:
             "Say which with --layout matrix or --layout edges (layout=)."
         )
     return "matrix" if is_matrix else "edges"
+
+
+def _has_titles_of_edges(table: Table) -> bool:
+    """Whether a table of numbers is too long for its titles, like t, i and j, to be vertices."""
+    top = table.head[0]
+    titled = headers.qualified(top) or headers.twins(top)
+    known = any(headers.meaning(title) for title in top) or all(top)
+    return bool(titled) and known and table.height > table.width + 1 and table.width < 8
+
+
+def _has_layers(table: Table, options: Options) -> bool:
+    """Whether rows of five numbers are a vertex, its layer, another of each, and a weight."""
+    if table.width != 5 or table.height <= 5 or options.bipartite:
+        return False
+    found = layer_pair(table.profiles(None))
+    return found is not None and all(column.whole for column in found[0])
 
 
 def _has_shape_of_matrix(table: Table, options: Options) -> bool | None:
@@ -68,8 +107,17 @@ def _has_shape_of_matrix(table: Table, options: Options) -> bool | None:
     # Many zeros are usual in a matrix, and rare among both the names and the weights of edges.
     zeros = [sum(row[at] == "0" for row in rows) / len(rows) for at in range(side, width) if rows]
     holes = height > 2 and width > 2 and min(zeros) >= 0.25
+    # Unlabelled, narrow and with no empty cell, it may as well be edges with times or layers.
+    full = not any(cell in ("0", "") for row in rows for cell in row[1:])
+    if options.bipartite and full and 4 < width < 8 and height > 2 * width and not side:
+        return None
     if titled and not top[0]:
-        return square or options.bipartite or width > 4 or not is_count([row[0] for row in rows])
+        names = [row[0] for row in rows]
+        # R keeps the numbers of the rows that pass a filter.
+        numbered = is_count(names) or all(map(str.isdecimal, names))
+        if numbered and width <= 4 and headers.twins(top):
+            return square
+        return square or options.bipartite or width > 4 or not numbered
     if side:
         if len({row[0] for row in rows}) < len(rows):
             return False
@@ -78,12 +126,12 @@ def _has_shape_of_matrix(table: Table, options: Options) -> bool | None:
         return None if holes and options.bipartite else False
     ends = [cell for row in rows for cell in row[:2]]
     if not all(map(_is_whole, ends)) and (square or options.bipartite or width > 3):
-        return True
+        return None if full and width <= 4 < height else True
     if square and width <= 3:
         if table.counts == (width,):
             return True
         looped = width == 2 and any(ends[at] not in ("0", "") for at in (0, 3))
-        return False if looped or (titled and headers.twins(top)) else None
+        return False if looped or (titled and (headers.twins(top) or is_count(top))) else None
     if square or (width > 3 and height < width and not titled):
         return True
     if width > 4:

@@ -1,5 +1,6 @@
 """A table with one vertex in each row and column."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -17,15 +18,19 @@ from jwsbm.io.tables.layout import (
     find_layout,
     is_count,
     with_labels_first,
+    with_one_line_of_labels,
 )
 from jwsbm.io.tables.table import Table
 from jwsbm.network import Network
+
+# Web of Life's matrices give each species' numbers in a row or a column of their own.
+_CENSUS = re.compile(r"abundances?|(number|num|no)of\w+|frequencyofoccurrences?")
 
 
 def table_network(table: Table, options: Options) -> Network:
     """Return the network in a table of either layout."""
     if options.layout != "edges":
-        table = with_labels_first(table, options)
+        table = with_labels_first(with_one_line_of_labels(table, options), options)
     if (options.layout or find_layout(table, options)) == "edges":
         return edge_network(table, options)
     top, side = find_labels(table, options)
@@ -44,7 +49,6 @@ def table_network(table: Table, options: Options) -> Network:
         for at, column in enumerate(columns[: body.height]):
             column[at] = "" if column[at].strip() in DASHES else column[at]
     values = cells.numbers(columns, body.place, options.decimal)
-    values, down, across = _without_totals(values, down, across, options)
     if not (top or side or options.bipartite) and _lost_its_diagonal(values):
         raise InputError(
             "It is one triangle of a matrix, and may lack its diagonal. Label its rows and "
@@ -59,13 +63,17 @@ def labelled_network(
     values: np.ndarray, down: list[Any] | None, across: list[Any] | None, options: Options
 ) -> Network:
     """Return the network of a matrix, with its columns matched to its rows by their labels."""
+    values, rows = _without_margins(values, down, across, "row", options)
+    values, across = _without_margins(values.T, across, down, "column", options)
+    values, down = values.T, rows
     if options.bipartite:
         return from_cells(values, options, down, across)
     if values.shape[0] != values.shape[1]:
         raise InputError(
             f"The matrix has {values.shape[0]:,} rows and {values.shape[1]:,} columns, so it may "
             "be cut short. If its rows and columns are two kinds of vertex, pass --bipartite; if "
-            "each row is an edge, pass --layout edges."
+            "each row is an edge, pass --layout edges, with --source-column and --target-column. A "
+            "table of vertices and their values is no network."
         )
     if down is None or across is None:
         return from_cells(values, options, down or across)
@@ -95,19 +103,32 @@ def _lost_its_diagonal(values: np.ndarray) -> bool:
     return not (np.triu(filled, 1).any() and np.tril(filled, -1).any())
 
 
-def _without_totals(
-    values: np.ndarray, down: list[str] | None, across: list[str] | None, options: Options
-) -> tuple[np.ndarray, list[str] | None, list[str] | None]:
-    def totals(labels: list[str] | None, rows: np.ndarray) -> bool:
-        if not labels or headers.simple(labels[-1]) not in TOTALS:
-            return False
-        shown = ~np.isnan(rows[-1])
-        return np.allclose(np.nansum(rows[:-1], axis=0)[shown], rows[-1][shown], rtol=1e-3)
+def _without_margins(
+    values: np.ndarray,
+    labels: list[Any] | None,
+    others: list[Any] | None,
+    line: str,
+    options: Options,
+) -> tuple[np.ndarray, list[Any] | None]:
+    """Drop the first and last rows while they hold totals, or a census of the columns."""
+    for at in (-1, -1, 0, 0):
+        if labels is None or len(labels) < 2:
+            break
+        label, rest = labels[at], slice(1, None) if at == 0 else slice(-1)
+        is_total = headers.simple(label) in TOTALS
+        is_census = _CENSUS.fullmatch(headers.simple(label)) and (
+            options.bipartite or label not in (others or labels)
+        )
+        if is_census or (is_total and _adds_up(values[at], values[rest])):
+            options.guess(f"Skipped the {line} {quoted(label)}, which holds totals, not a vertex.")
+            values, labels = values[rest], labels[rest]
+    for label in dict.fromkeys(labels or ()):
+        if headers.simple(label) in TOTALS:
+            options.guess(f"The {line} {quoted(label)} is kept as a vertex. If not one, remove it.")
+    return values, labels
 
-    if down and totals(down, values):
-        values, down = values[:-1], down[:-1]
-        options.notes.append("Skipped the last row, which holds totals.")
-    if across and totals(across, values.T):
-        values, across = values[:, :-1], across[:-1]
-        options.notes.append("Skipped the last column, which holds totals.")
-    return values, down, across
+
+def _adds_up(total: np.ndarray, rows: np.ndarray) -> bool:
+    shown = ~np.isnan(total)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.allclose(np.nansum(rows, axis=0)[shown], total[shown], rtol=1e-3)

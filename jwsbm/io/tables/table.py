@@ -1,16 +1,18 @@
 """A rectangle of text cells, found among the rows of a text file or a sheet."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, quoted
 from jwsbm.io.tables import headers
-from jwsbm.io.tables.cells import Cells, as_list, is_gap, is_number, name
+from jwsbm.io.tables.cells import Cells, as_list, is_gap, is_number, mostly_numbers, name
+from jwsbm.io.tables.profile import Profile
 
 SAMPLE = 200
 Row = tuple[int, list[str]]
@@ -25,6 +27,8 @@ class Table:
         titled: Whether the format guarantees a header.
         comments: The comment lines above the table.
         counts: The numbers on a line of their own above the table.
+        layout: "edges" where a comment has given the columns the titles of an edge list.
+        texts: The columns that the format declares not to be numbers.
     """
 
     columns: list[Cells]
@@ -32,6 +36,8 @@ class Table:
     titled: bool = False
     comments: list[str] = field(default_factory=list)
     counts: tuple[int, ...] = ()
+    layout: str | None = None
+    texts: frozenset[int] = frozenset()
 
     @property
     def height(self) -> int:
@@ -55,6 +61,17 @@ class Table:
         columns = [cells[start:stop] for cells in self.columns]
         return replace(self, columns=columns, place=lambda row: self.place(row + start))
 
+    def profiles(self, titles: Sequence[str] | None) -> list[Profile]:
+        """Return the evidence on each column of a table whose header has been taken off."""
+
+        def fetch(at: int, rows: slice) -> list[str]:
+            return as_list(self.columns[at][rows])
+
+        return [
+            Profile(at, title, self.height, partial(fetch, at), at in self.texts)
+            for at, title in enumerate(titles or [None] * self.width)
+        ]
+
 
 class Frame(NamedTuple):
     """Where the table lies: its first row, what that row holds, and its columns."""
@@ -64,12 +81,6 @@ class Frame(NamedTuple):
     left: int
     right: int
     counts: tuple[int, ...]
-
-
-def mostly_numbers(cells: Iterable[str]) -> bool:
-    """Whether most of the cells that are not gaps are numbers."""
-    found = [is_number(cell) for cell in cells if not is_gap(cell)]
-    return 2 * sum(found) > len(found)
 
 
 def locate(sample: Sequence[Row], options: Options, unit: str) -> Frame:
@@ -92,8 +103,10 @@ def locate(sample: Sequence[Row], options: Options, unit: str) -> Frame:
         short = len(rows[start]) < usual and len(first) <= 3 and start + 1 < len(rows)
         if short and all(cell.isdecimal() and len(cell) < 30 for cell in first):
             counts, start = tuple(map(int, first)), start + 1
+        elif _is_counts_with_settings(rows[start:], usual):
+            counts, start = tuple(map(int, first[:2])), start + 1
     if titles := start - bool(counts):
-        options.notes.append(
+        options.guess(
             f"Skipped {titles} {unit}{'s' * (titles > 1)} above the table, starting with "
             f"{quoted(_filled(rows[0])[0])}."
         )
@@ -101,6 +114,14 @@ def locate(sample: Sequence[Row], options: Options, unit: str) -> Frame:
     if len(top) == right - 1 and _has_row_names(top, body, options):
         top = ["", *top]
     return Frame(start, top, min(map(_margin, [top, *body])), right, counts)
+
+
+def _is_counts_with_settings(rows: Sequence[list[str]], usual: int) -> bool:
+    """Whether the first row is `n m` and further numbers, above narrower rows of edges."""
+    first = _filled(rows[0])
+    sizes = all(cell.isdecimal() and len(cell) < 30 for cell in first[:2])
+    narrow = usual in (2, 3, 4) and all(len(row) == usual for row in rows[1:])
+    return len(first) > usual and sizes and all(map(is_number, first)) and narrow
 
 
 def gather(rows: Iterable[Row], frame: Frame, unit: str) -> Table:
@@ -126,6 +147,8 @@ def _ragged(place: str, row: list[str], width: int) -> str:
         if len(row) < width
         else "Put quotes round any name or number that holds the delimiter"
     )
+    if {len(row), width} == {2, 3}:
+        cure += ", or give every row a weight"
     return (
         f"{place}: it has {len(row)} cell{'s' * (len(row) != 1)} where other rows have {width} "
         f"(it starts {quoted(row[0])}). {cure}, or check --delimiter."
@@ -179,7 +202,19 @@ def _below_gap(sample: Sequence[Row], usual: int) -> int:
 def _has_row_names(top: list[str], body: Sequence[list[str]], options: Options) -> bool:
     """Whether the header is one short because, as R writes it, the row names have no title."""
     names = [row[0].strip() for row in body]
+    if len(set(names)) < len(names) or any(len(row) <= len(top) for row in body[:1]):
+        return False
+    numbered = all(re.fullmatch(r"\d+(\.\d+)?", name) for name in names)
     if headers.is_header(top, options):
-        return names == [str(i + 1) for i in range(len(names))]
-    values = [cell for row in body[:5] for cell in row[1:]]
-    return len(set(names)) == len(names) and mostly_numbers(values)
+        # A last column with no title would leave the header one short as well.
+        ends = {cell.strip() for row in body for cell in row[1:3]}
+        if numbered:
+            return (
+                names == [str(i + 1) for i in range(len(names))]
+                or not all(map(str.isdecimal, ends))
+                or len(top) > 2
+            )
+        return len(top) > 2 and not ends & set(names) and not is_number(body[0][2])
+    if numbered and not any(map(is_number, top)):
+        return True
+    return mostly_numbers(cell for row in body[:5] for cell in row[1:])

@@ -1,0 +1,131 @@
+"""HDF5, also as MATLAB 7.3 writes it."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jwsbm.errors import InputError
+from jwsbm.io import files, limits
+from jwsbm.io.formats.variables import DEPTH, Found, Variable, cell_array, choose
+from jwsbm.io.options import Options
+from jwsbm.io.tables.arrays import array_network
+from jwsbm.network import Network
+
+
+def read_hdf5(data: bytes, options: Options) -> Network:
+    """Read a matrix or a stack from any group of the file."""
+    import h5py
+
+    with (
+        files.parsing("HDF5"),
+        warnings.catch_warnings(action="ignore"),
+        h5py.File(io.BytesIO(data), "r") as file,
+    ):
+        marked = any("MATLAB_class" in node.attrs for _, node in _children(file))
+        by_columns = data.startswith(b"MATLAB") or b"OCTAVE_NEW_FORMAT" in data or marked
+        walk = _Walk(len(data), by_columns)
+        kind = "MATLAB" if walk.matlab else "HDF5"
+        array, names = choose(dict(walk.members(file, "", 0)), options, kind, len(data))
+    return array_network(array, options, names, layers_last=walk.matlab)
+
+
+def _children(group: Any) -> Iterator[tuple[str, Any]]:
+    import h5py
+
+    for key in group:
+        # Any other kind of link can lead to another file.
+        if not key.startswith("#") and isinstance(group.get(key, getlink=True), h5py.HardLink):
+            yield key, group[key]
+
+
+def _has_own_values(dataset: Any) -> bool:
+    elsewhere = dataset.external or dataset.is_virtual
+    return bool(dataset.shape) and not (elsewhere or dataset.attrs.get("MATLAB_empty"))
+
+
+@dataclass
+class _Walk:
+    """A pass over the file's arrays.
+
+    Attributes:
+        packed: The file's bytes.
+        matlab: Whether the axes are in reverse order, as MATLAB and Octave store them.
+        unpacked: The bytes loaded so far. An array that was never written takes none in the file.
+        seen: The groups and cell arrays entered so far, as links can lead back to them.
+    """
+
+    packed: int
+    matlab: bool
+    unpacked: int = 0
+    seen: set[Any] = field(default_factory=set)
+
+    def members(self, group: Any, prefix: str, depth: int) -> Found:
+        for key, node in _children(group):
+            yield from self._node(prefix + key, node, depth)
+
+    def _node(self, name: str, node: Any, depth: int) -> Found:
+        import h5py
+
+        if depth > DEPTH or node.id in self.seen:
+            return
+        if "pandas_type" in node.attrs:
+            raise InputError(
+                "It is a pandas store, whose arrays are parts of a table. Load it with "
+                "pandas.read_hdf, and pass the frame or save it as Parquet."
+            )
+        if "MATLAB_sparse" in node.attrs:
+            parts = dict(self.members(node, "", depth + 1))
+            shape = (int(node.attrs["MATLAB_sparse"]), max(parts["jc"].shape) - 1)
+            yield name, Variable(shape, partial(_sparse, parts, shape))
+        elif isinstance(node, h5py.Group):
+            self.seen.add(node.id)
+            yield from self.members(node, f"{name}.", depth + 1)
+        elif not isinstance(node, h5py.Dataset) or not _has_own_values(node):
+            return
+        elif h5py.check_string_dtype(node.dtype):
+            yield name, Variable((node.size,), partial(self._strings, node), True)
+        elif h5py.check_ref_dtype(node.dtype):
+            self.seen.add(node.id)
+            # Each item takes more than a byte of the file, unless the references repeat.
+            if node.size > self.packed:
+                raise ValueError("a cell array has more items than the file")
+            items = enumerate(self._dense(node).ravel("F"), 1)
+            cell = [dict(self._node(f"{name}{{{i}}}", node.file[x], depth + 1)) for i, x in items]
+            yield from cell_array(name, cell)
+        elif node.attrs.get("MATLAB_class") in (b"char", "char"):
+            yield name, Variable(node.shape[-1:], partial(self._characters, node), True)
+        elif node.dtype.kind != "O":
+            shape = node.shape[::-1] if self.matlab else node.shape
+            yield name, Variable(shape, partial(self._dense, node))
+
+    def _dense(self, node: Any) -> np.ndarray:
+        limits.check_cells(node.shape[::-1] if self.matlab else node.shape)
+        chunk = int(np.prod(node.chunks or 0, dtype=object))
+        self.unpacked += max(node.size, chunk) * node.dtype.itemsize
+        limits.check_unpacked(self.unpacked, self.packed, arrays=True)
+        values = node[()].T if self.matlab else node[()]
+        return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+    def _strings(self, node: Any) -> list[str]:
+        limits.check_values(node.size, self.packed)
+        return [item.decode(errors="replace") for item in self._dense(node).ravel()]
+
+    def _characters(self, node: Any) -> list[str]:
+        return [row.astype("<u2").tobytes().decode("utf-16-le") for row in self._dense(node)]
+
+
+def _sparse(parts: dict[str, Variable], shape: tuple[int, int]) -> Any:
+    from scipy import sparse
+
+    limits.check_vertices(max(shape), max(parts["ir"].shape) if "ir" in parts else 0)
+    data, rows, starts = (
+        parts[key].load().ravel() if key in parts else np.zeros(0) for key in ("data", "ir", "jc")
+    )
+    matrix = sparse.csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape=shape)
+    limits.check_sparse(matrix)
+    return matrix

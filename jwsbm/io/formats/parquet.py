@@ -1,0 +1,66 @@
+"""A Parquet file as a table."""
+
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import parquet
+
+from jwsbm.errors import InputError
+from jwsbm.io import files, limits
+from jwsbm.io.options import Options
+from jwsbm.io.tables import arrow
+from jwsbm.io.tables.table import Table
+
+
+def parquet_table(data: bytes, options: Options) -> Table:
+    """Return a Parquet file's columns, with the index of a pandas frame first."""
+    with files.parsing("Parquet"):
+        table = _within_limits(data)
+        table.validate(full=True)
+        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+        named = sorted(
+            zip(table.column_names, table.columns, strict=True), key=lambda c: c[0] not in index
+        )
+        columns = [
+            arrow.prepend("" if title.startswith("__index_level_") else title, _as_text(cells))
+            for title, cells in named
+        ]
+    if not columns:
+        raise InputError("It has no columns of names or numbers. Save an edge list or a matrix.")
+    numbers = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+    texts = [at for at, (_, c) in enumerate(named) if not any(test(c.type) for test in numbers)]
+    options.notes.append("Read as Parquet.")
+    return Table(columns, lambda row: f"row {row}", titled=True, texts=frozenset(texts))
+
+
+def _within_limits(data: bytes) -> pa.Table:
+    file = parquet.ParquetFile(pa.BufferReader(data))
+    groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
+    chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
+    limits.check_values(sum(chunk.num_values for chunk in chunks), len(data))
+    limits.check_unpacked(sum(x.total_uncompressed_size for x in chunks), len(data), arrays=True)
+    # Text is read as codes, since one long value can stand in any number of rows.
+    coded = sorted({x.path_in_schema for x in chunks if x.physical_type == "BYTE_ARRAY"})
+    table = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=coded).read()
+    size = 0
+    for part in (part for column in table.columns for part in column.chunks):
+        if pa.types.is_dictionary(part.type) and not pa.types.is_primitive(part.type.value_type):
+            size += pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0
+    limits.check_unpacked(size, len(data), arrays=True)
+    return table
+
+
+def _as_text(cells: Any) -> pa.ChunkedArray:
+    """Return the cells as text. Those that have none, such as lists or shapes, are left empty."""
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), None, cells)
+        try:
+            # Arrow would write a whole number of 11 digits with an exponent.
+            return cells.cast(pa.int64()).cast(pa.string()).fill_null("")
+        except pa.ArrowException:
+            pass
+    try:
+        return cells.cast(pa.string()).fill_null("")
+    except pa.ArrowException:
+        return pa.chunked_array([pa.repeat("", len(cells))])
