@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm import columns
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, listed, quoted
 from jwsbm.layer import Column, Layer, layer_notes, pair_keys, tidy
@@ -111,20 +112,34 @@ def from_cells(
         network = Network.from_matrix(
             matrix, options.directed, zeros, names=row_names, symmetrise=options.symmetrise
         )
-    if row_names is None:
-        options.notes.append("The vertices have no names, so they are numbered from 0.")
-    if not network.m and any(len(layer.missing[0]) for layer in network.layers):
+    if not network.m and (filled := _with_ones_for_gaps(matrix, options)) is not None:
         if not options.unweighted:
             raise InputError(_ALL_MISSING.format("Every weight"))
-        layers = tuple(Layer(*one.missing, name=one.name) for one in network.layers)
-        network = replace(network, layers=layers)
-    elif options.unweighted and options.repeats != "count":
+        return from_cells(filled, options, row_names, column_names)
+    if row_names is None:
+        options.notes.append("The vertices have no names, so they are numbered from 0.")
+    if options.unweighted and options.repeats != "count":
         network = replace(network, layers=tuple(replace(x, weights=()) for x in network.layers))
     elif not any(layer.weights for layer in network.layers):
         options.notes.append("It holds only 0 and 1, so only the presence of edges is modelled.")
     elif zeros == "absent" and network.m < network.pairs * len(network.layers):
         options.notes.append("A 0 is no edge. --zeros edge makes it an edge of weight 0.")
     return replace(network, notes=(*options.notes, *network.notes))
+
+
+def _with_ones_for_gaps(matrix: Any, options: Options) -> Any:
+    """Return the matrix with an edge for each missing pair, or None if there is none."""
+    if hasattr(matrix, "tocoo"):
+        filled = matrix.tocoo().astype(float)
+        values, (rows, others) = filled.data, (filled.row, filled.col)
+    else:
+        values = filled = np.array(columns.matrix(matrix))
+        rows, others = np.ogrid[: filled.shape[-2], : filled.shape[-1]]
+    if values.dtype.kind != "f" or not np.isnan(values).any():
+        return None
+    gaps = np.isnan(values) & ((rows != others) | options.bipartite)
+    values[gaps] = 1
+    return filled if gaps.any() else None
 
 
 def _without_repeats(matrix: Any, options: Options) -> Any:

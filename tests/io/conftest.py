@@ -1,6 +1,9 @@
+import warnings
+
 import pytest
 
 import jwsbm
+from jwsbm.io.guesses import InputWarning
 
 
 @pytest.fixture
@@ -21,3 +24,15 @@ def read(saved):
     return lambda content, name="network.csv", **options: jwsbm.read(
         saved(content, name), **options
     )
+
+
+@pytest.fixture
+def warned(read):
+    """Read text or bytes, and return the network and its warnings as one text."""
+
+    def both(*arguments, **options):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            network = read(*arguments, **options)
+        return network, "\n".join(str(w.message) for w in caught if w.category is InputWarning)
+
+    return both

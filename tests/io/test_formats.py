@@ -19,6 +19,8 @@ import jwsbm
 from jwsbm import InputError
 from jwsbm.io.info import info
 
+pytestmark = pytest.mark.filterwarnings("ignore::jwsbm.io.guesses.InputWarning")
+
 NAMES = ["<b>&amp;", "=1+1", "a,b c", "NA", "007", "Zürich"]
 
 

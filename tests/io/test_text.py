@@ -13,6 +13,8 @@ from jwsbm import InputError
 from jwsbm.io import limits
 from jwsbm.io.formats import text
 
+pytestmark = pytest.mark.filterwarnings("ignore::jwsbm.io.guesses.InputWarning")
+
 LIST = "source,target,weight\nZürich,NA,1.5\nNA,007,2\n007,NA,1234.5\n"
 MATRIX = ",Zürich,NA,007\nZürich,0,1.5,0\nNA,0,0,2\n007,0,1234.5,0\n"
 EDGES = {("Zürich", "NA"): 1.5, ("NA", "007"): 2, ("007", "NA"): 1234.5}

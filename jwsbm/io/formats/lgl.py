@@ -10,7 +10,7 @@ from jwsbm.network import Network
 
 def read_lgl(data: bytes, options: Options) -> Network:
     """Read `# source` lines, each above its neighbours and any weights. LGL is undirected."""
-    graph, source = Graph(options.directed or False), None
+    graph, source = Graph(None if options.directed else False), None
     for number, line in files.lines(data, options):
         heading = line.startswith("#")
         words = cells.name(line.removeprefix("#")).split()
@@ -24,7 +24,7 @@ def read_lgl(data: bytes, options: Options) -> Network:
             source = words[0]
         else:
             weight = {"weight": words[1]} if words[1:] else {}
-            graph.edges.append((source, words[0], bool(graph.directed), weight))
+            graph.edges.append((source, words[0], False, weight))
             graph.lines.append(number)
     options.notes.append("Read as LGL.")
     return graph_network(graph, options, list(graph.vertices))

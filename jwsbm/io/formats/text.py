@@ -75,7 +75,8 @@ def _link_list(rows: list[Row], options: Options) -> Table | None:
     # A short last line may be cut, and a short first one may be the counts.
     if not numbered or short in ([], [len(rows) - 1]) or options.layout == "matrix":
         return None
-    if short[0] == 0 and rows[0][1][1] == str(len(rows) - 1):
+    n, m = rows[0][1][:2]
+    if short[0] == 0 and m == str(len(rows) - 1) and all(float(x[0]) <= float(n) for _, x in rows):
         return None
     if options.needs_weights:
         options.guess(f"Edges with no weight count 1: there are {len(short):,}.")

@@ -6,16 +6,13 @@ from itertools import combinations
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, flag, listed
 from jwsbm.io.tables import headers
-from jwsbm.io.tables.profile import FEW, Profile, loops, repeats, shared
+from jwsbm.io.tables.profile import COPIES, FEW, SHARED, Profile, loops, repeats, shared, variety
+from jwsbm.io.tables.shapes import Pair, layer_pair, vertex_key
 
-Pair = tuple[Profile, Profile]
-
-# Two ends share at least this much of their values, unless the network is nearly bipartite.
-_SHARED = 0.2
-# Columns that agree in more of their rows than this are copies of each other, not two ends.
-_COPIES = 0.5
 # A column whose title has one of these meanings may still hold vertices.
 _OPEN = (None, "an id", "a label")
+# These rule a column out even if that leaves no other.
+_NEVER = ("a flag", "a drawing option")
 
 
 def end_columns(
@@ -48,22 +45,6 @@ def end_columns(
     return pair[0].at, pair[1].at
 
 
-def layer_pair(columns: Sequence[Profile]) -> tuple[Pair, Pair] | None:
-    """Return the two vertices and the two layers of rows like `vertex layer vertex layer`."""
-    if (
-        len(columns) not in (4, 5)
-        or columns[0].height < 3
-        or any(c.fractional or c.meaning for c in columns[:4])
-    ):
-        return None
-    pairs = [(columns[0], columns[2]), (columns[1], columns[3])]
-    layers, vertices = sorted(pairs, key=lambda pair: len(pair[0].counts | pair[1].counts))
-    # An edge stays in its layer, or else it couples a vertex to itself in another.
-    if loops(*layers) + loops(*vertices) > _COPIES and loops(*layers) and shared(*vertices):
-        return vertices, layers
-    return None
-
-
 def _titled_pairs(columns: Sequence[Profile]) -> list[Pair]:
     titles = [column.title or "" for column in columns]
     plain = headers.ends(titles)
@@ -77,15 +58,14 @@ def _by_titles(free: Sequence[Profile], options: Options) -> Pair | None:
         return pairs[0]
     pairs = [pair for pair in pairs if not any(c.fractional or c.dated for c in pair)]
     # Pairs such as score1 and score2, or class1 and class2, describe the ends and vary less.
-    best = max(pairs, key=lambda pair: len(pair[0].counts | pair[1].counts), default=None)
+    best = max(pairs, key=lambda pair: (not pair[0].numeric, variety(*pair)), default=None)
     if best is None:
         return None
     if pairs[1:]:
-        worded = [pair for pair in pairs if not pair[0].numeric]
-        best = pairs[0] if worded and worded[0] == pairs[0] and best[0].numeric else best
+        best = pairs[0] if variety(*pairs[0]) >= variety(*best) else best
         _say(best, "of several pairs of titles", options)
         return best
-    before = [c for c in free[: best[0].at] if c not in best and _could_be_end(c) and not c.numeric]
+    before = [c for c in free[: free.index(best[0])] if _could_be_end(c) and not c.numeric]
     return None if before[1:] and any(shared(*two) for two in combinations(before, 2)) else best
 
 
@@ -109,8 +89,13 @@ def _could_be_end(column: Profile) -> bool:
 
 def _by_values(free: Sequence[Profile], options: Options) -> Pair:
     possible = [column for column in free if _could_be_end(column)]
-    _refuse_vertex_table(free, possible, options)
-    if len(free) == 2:
+    if key := vertex_key(possible, options.bipartite):
+        raise InputError(
+            f"It looks like a table of vertices, not of edges: {key} names each row once, and no "
+            "other column refers to it. Give the table of edges, or name the source and the target "
+            f"with {flag('source')} and {flag('target')}."
+        )
+    if len(free) == 2 and not any(c.meaning in _NEVER or c.truths for c in free):
         return free[0], free[1]
     if found := layer_pair(free):
         ends, (layer, _) = found
@@ -123,17 +108,13 @@ def _by_values(free: Sequence[Profile], options: Options) -> Pair:
     pair = _sharing_more((first, second), likely, options) or (first, second)
     if pair == (first, second) and (options.bipartite or not shared(first, second)):
         pair = _two_sides(likely)
+    familiar = all(headers.is_role(column.name) for column in pair)
     if list(pair) != [column for column in free if column.title != ""][:2]:
         _say(pair, "for what the columns hold", options)
     elif not shared(*pair) and not options.bipartite and first.height >= FEW:
-        options.guess(
-            f"The ends are taken from {first} and {second}, though they share no vertex. If they "
-            "are two kinds of vertex, pass --bipartite; if not, --source-column and "
-            "--target-column name others."
-        )
-    elif options.bipartite and any(not (c.fractional or c.truths) for c in others):
-        if not all(headers.is_role(column.name) for column in pair):
-            _say(pair, "as they come first", options)
+        _say(pair, "though they share no vertex (--bipartite makes them two sides)", options)
+    elif options.bipartite and not familiar and any(not (c.fractional or c.truths) for c in others):
+        _say(pair, "as they come first", options)
     return pair
 
 
@@ -145,7 +126,10 @@ def _numbers_the_rows(column: Profile, possible: Sequence[Profile]) -> bool:
     others = [other for other in possible if other is not column and not other.fractional]
     if len(others) < 2 or not column.distinct:
         return False
-    return untitled or not shared(column, others[0]) or shared(*others[:2]) >= _SHARED
+    if untitled or not shared(column, others[0]):
+        return True
+    refers = headers.is_role(others[0].name) and not headers.is_role(others[1].name)
+    return not refers and shared(*others[:2]) >= SHARED
 
 
 def _sharing_more(usual: Pair, likely: Sequence[Profile], options: Options) -> Pair | None:
@@ -154,43 +138,44 @@ def _sharing_more(usual: Pair, likely: Sequence[Profile], options: Options) -> P
     rivals = [
         pair
         for pair in combinations([column for column in likely if not column.fractional], 2)
-        if pair != usual and shared(*pair) >= _SHARED and loops(*pair) <= _COPIES
+        if pair != usual and shared(*pair) >= SHARED and loops(*pair) <= COPIES
+        if first.numeric or second.numeric or not pair[0].numeric
     ]
     if options.bipartite or not rivals:
         return None
-    rival = max(rivals, key=lambda pair: (not pair[0].numeric, shared(*pair)))
-    own, theirs = shared(*usual), shared(*rival)
-    odd = next((column for column in usual if column not in rival), first)
-    size = len(rival[0].counts | rival[1].counts)
+    # A weight agrees with an end in some rows by chance, while two ends seldom do.
+    rival = max(rivals, key=lambda x: (not x[0].numeric, not loops(*x), first not in x, shared(*x)))
+    own, theirs, clean = shared(*usual), shared(*rival), not loops(*rival)
+    odd = next(column for column in usual if column not in rival)
     if not rival[0].numeric and not own:
-        if odd.numeric or odd.distinct or size >= len(odd.counts):
+        if odd.numeric or odd.distinct or variety(*rival) >= len(odd.counts):
             return rival
         raise _unclear(f"{first} and {second} share no value, but two other columns do", rival)
-    # A weight agrees with an end in some rows by chance, while two ends seldom do.
-    clean = not loops(*rival)
-    narrow = len(odd.counts) < size or odd.ordered
-    doubted = not own and (odd.ordered or odd.clocked or first.numeric == rival[0].numeric)
-    # A star's leaves are all different, and share nothing with its hub.
-    doubted = doubted and not (second.distinct and len(first.counts) == 1)
-    if odd is first and not doubted and not _is_tree(first, second):
-        doubted = (
-            (first.ordered and first.distinct and (theirs > own or (clean and not second.distinct)))
-            or (narrow and clean and loops(*usual) > 0 and theirs >= own / 2)
-            or (
-                repeats(*usual) and (theirs > 2 * own or (narrow and clean and not repeats(*rival)))
-            )
-        )
-    if doubted and (first.height >= FEW or odd.clocked or (not own and theirs > 2 * _SHARED)):
+    is_star = second.distinct and len(first.counts) == 1
+    unlike = not own and (odd.ordered or odd.clocked or first.numeric == rival[0].numeric)
+    doubted = not is_star and (unlike or (odd is first and _orders_the_rows(usual, rival)))
+    if doubted and (first.height >= FEW or odd.clocked or (not own and theirs > 2 * SHARED)):
         raise _unclear(f"{odd} looks like {_kind(odd)}, not a vertex", rival)
-    if own and (theirs > own or (first.counter and clean)):
+    if own and clean and (theirs > own or first.counter):
         _say(usual, f"though {rival[0]} and {rival[1]} also share their values", options)
     return None
 
 
-def _is_tree(child: Profile, parent: Profile) -> bool:
-    """Whether each row joins a new vertex to an earlier one."""
-    numbered = child.distinct and len(child.values) == len(parent.values) > 0
-    return numbered and bool((parent.values < child.values).all())
+def _orders_the_rows(usual: Pair, rival: Pair) -> bool:
+    """Whether the first column is a counter, a time or a layer whose values happen to be ids."""
+    first, second = usual
+    own, theirs, clean = shared(*usual), shared(*rival), not loops(*rival)
+    if first.ordered and first.distinct:
+        is_tree = len(first.values) == len(second.values) and (second.values < first.values).all()
+        return not is_tree and (theirs > own or (clean and not second.distinct))
+    # Taken for an end, such a column makes loops and repeats that the true ends do not have.
+    narrow = len(first.counts) < min(len(column.counts) for column in rival)
+    if clean and (narrow or (first.ordered and first.height >= 2 * FEW)):
+        if loops(*usual) and theirs >= own / 2:
+            return True
+        if repeats(*usual) and not repeats(*rival):
+            return True
+    return repeats(*usual) and theirs > 2 * own
 
 
 def _two_sides(likely: Sequence[Profile]) -> Pair:
@@ -225,41 +210,6 @@ def _two_sides(likely: Sequence[Profile]) -> Pair:
     if headers.is_group(first.name):
         raise _unclear(f"{first} may be a vertex, or may group the edges", (second, third))
     return first, second
-
-
-def _refuse_vertex_table(
-    free: Sequence[Profile], possible: Sequence[Profile], options: Options
-) -> None:
-    key = next((c for c in possible if headers.is_key(c.name)), possible[0] if possible else None)
-    if key is None or not key.distinct:
-        return
-    others = [c for c in possible if c is not key and not c.fractional]
-    others = [c for c in others if not (headers.is_attribute(c.name) or headers.is_key(c.name))]
-    named = [c for c in others if not c.numeric]
-    refers = any(shared(key, c) and loops(key, c) <= _COPIES for c in named)
-    paired = any(shared(*pair) >= _SHARED for pair in combinations(named, 2))
-    if headers.is_key(key.name):
-        may_be_edge_id = headers.simple(key.name) in ("id", "name", "label")
-        labelled = any(headers.is_key(c.name) and c.distinct for c in possible if c is not key)
-        numbered = not labelled and any(shared(*two) for two in combinations(others, 2))
-        sided = options.bipartite or sum(headers.is_role(c.name) for c in others) > 1
-        refers = refers or any(shared(key, c) and headers.is_role(c.name) for c in others)
-        is_edges = refers or (may_be_edge_id and (paired or numbered or (sided and bool(others))))
-        is_edges = is_edges or (options.bipartite and len(free) == 2 and bool(others))
-    else:
-        rest = [c for c in possible if c is not key]
-        sharing = any(shared(*pair) for pair in combinations([key, *others], 2))
-        unlike = not others or (key.counter and len(named) == 1 and rest[0] in named)
-        is_edges = key.height < FEW or sharing or not (unlike or key.title is not None)
-        is_edges = (
-            is_edges or (bool(others) and options.bipartite) or (len(named) > 1 and key.numeric)
-        )
-    if not is_edges:
-        raise InputError(
-            f"It looks like a table of vertices, not of edges: {key} names each row once, and no "
-            "other column refers to it. Give the table of edges, or name the ends with "
-            f"{flag('source')} and {flag('target')}."
-        )
 
 
 def _kind(column: Profile) -> str:

@@ -41,9 +41,9 @@ _MEANINGS = {
         created updated period
     """),
     "a layer": _any_of(r"layer(id)?[12ab]? (edge)?(type|kind) relation (shared)?interaction"),
-    "a row number": _any_of(r"unnamed\d* (row|edge)(id|number|no|names?)? index idx"),
+    "a row number": _any_of(r"unnamed\d* (row|edge)(number|no|names?)? index idx"),
     "a label": _any_of(r"(edge|row)?(label|name) sharedname"),
-    "an id": _any_of(r"(edge|row|networkx)?key (su|uu|gu|u|pm|e|o)?id"),
+    "an id": _any_of(r"(edge|row|networkx)?key (edge|row|su|uu|gu|u|pm|e|o)?id"),
     "a flag": _any_of("selected directed hidden visible flag mutual"),
     "a drawing option": _any_of("""
         colou?r (pen|line|edge|stroke|arrow)?(width|size) thickness opacity transparency curved
@@ -89,6 +89,8 @@ def meaning(title: Any) -> str | None:
     for what, pattern in _LAST_WORDS.items():
         if words[1:] and pattern.fullmatch(words[-1]):
             return what
+    if "layer" in words:
+        return "a layer"
     if words[1:] and words[0] in ("is", "has"):
         return "a flag"
     return "an id" if plain.endswith("id") and is_role(title) else None

@@ -8,7 +8,7 @@ from jwsbm.errors import InputError
 from jwsbm.io.options import Options, listed
 from jwsbm.io.tables import cells, headers
 from jwsbm.io.tables.cells import mostly_numbers
-from jwsbm.io.tables.ends import layer_pair
+from jwsbm.io.tables.shapes import layer_pair
 from jwsbm.io.tables.table import Table
 
 _KINDS = ("sym ", "asym ", "bip ", "directed graph", "undirected graph", "nodes:")

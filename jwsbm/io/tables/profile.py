@@ -17,6 +17,10 @@ from jwsbm.io.tables import cells, headers
 _RUNS, _RUN = 20, 1_000
 # In fewer rows than this, a pattern such as 1, 2, 3 is as likely to be chance.
 FEW = 5
+# Two ends share at least this much of their values, unless the network is nearly bipartite.
+SHARED = 0.2
+# Columns that agree in more of their rows than this are copies of each other, not two ends.
+COPIES = 0.5
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1(\d{4}|\d\d?)([ T]\d.*)?|\d\d?:\d\d(:\d\d\S*)?")
 # Unix times from 1989 to 2039 in seconds down to nanoseconds, and dates as 20240131.
 _CLOCKS = [(6e8 * unit, 2.2e9 * unit) for unit in (1, 1e3, 1e6, 1e9)]
@@ -159,6 +163,11 @@ def shared(a: Profile, b: Profile) -> float:
     """Return the share of the two columns' values that stand in both."""
     common = len(a.counts.keys() & b.counts.keys())
     return common and common / (len(a.counts) + len(b.counts) - common)
+
+
+def variety(a: Profile, b: Profile) -> int:
+    """Return how many different values the two columns have between them."""
+    return len(a.counts.keys() | b.counts.keys())
 
 
 def loops(a: Profile, b: Profile) -> float:

@@ -209,11 +209,8 @@ def _has_row_names(top: list[str], body: Sequence[list[str]], options: Options) 
         # A last column with no title would leave the header one short as well.
         ends = {cell.strip() for row in body for cell in row[1:3]}
         if numbered:
-            return (
-                names == [str(i + 1) for i in range(len(names))]
-                or not all(map(str.isdecimal, ends))
-                or len(top) > 2
-            )
+            rising = all(float(a) < float(b) for a, b in pairwise(names))
+            return rising or not all(map(str.isdecimal, ends)) or len(top) > 2
         return len(top) > 2 and not ends & set(names) and not is_number(body[0][2])
     if numbered and not any(map(is_number, top)):
         return True

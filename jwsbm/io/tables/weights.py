@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, flag, listed, quoted
 from jwsbm.io.tables import cells, headers
-from jwsbm.io.tables.ends import layer_pair
 from jwsbm.io.tables.profile import FEW, Profile, repeats
+from jwsbm.io.tables.shapes import layer_pair
 
 # With no title to go by, weights may run 1, 2, 3 in a small example, but not up to this.
 _LONG_RUN = 20
+# Measurements of this many digits would not all be different and all be of one length.
+_CODE = 6
 
 
 def weight_columns(
@@ -57,12 +59,12 @@ def _by_title(free: Sequence[Profile], ends: Sequence[Profile], options: Options
         options.guess(_passed_over(column, what))
     if unused := [column.name for column in free if column not in found and column.name]:
         options.notes.append(f"Not used: {listed(unused)}. --weight-column makes one a weight.")
-    for column in free if options.layer is None else ():
-        if column.meaning == "a layer" and len(column.counts) > 1:
-            options.guess(
-                f"Edges that differ in {column} are put in one layer. --layer-column "
-                f"{column.at + 1} keeps them apart."
-            )
+    layers = [c for c in free if c.meaning == "a layer" and options.layer is None]
+    for column in [column for column in layers if len(column.counts) > 1][:1]:
+        options.guess(
+            f"Edges that differ in {column} are put in one layer. --layer-column {column.at + 1} "
+            "keeps them apart."
+        )
     return [column.at for column in found]
 
 
@@ -76,9 +78,20 @@ def _other_than_weight(column: Profile, ends: Sequence[Profile]) -> str | None:
         return "a flag"
     if column.text:
         return "text"
-    if _is_time(column, ends):
+    title = headers.simple(column.name)
+    # A title such as travel_time may be a duration, which would not be in order.
+    if _is_time(column, ends) or ("time" in title and column.ordered):
         return "a time"
-    return "an id" if column.counter or column.padded else None
+    serial = column.whole and column.distinct and column.height >= FEW
+    lengths = set(map(len, column.filled))
+    leading = any(column.at < end.at for end in ends)
+    coded = (
+        leading
+        or column.ticking
+        or title.endswith("id")
+        or (len(lengths) == 1 and min(lengths) >= _CODE)
+    )
+    return "an id" if column.counter or column.padded or (serial and coded) else None
 
 
 def _is_time(column: Profile, ends: Sequence[Profile]) -> bool:
@@ -109,7 +122,7 @@ def _by_position(
         for column in [column for column in after if not column.fractional][:1]:
             raise _doubtful(column, "may be the weight, or a time, a layer or an id")
     for column in free[:1] if not after else ():
-        options.guess(_passed_over(column, "a time, a layer or an id"))
+        options.guess(_passed_over(column, "a time or an id" if column.numeric else "text"))
     if not after:
         return []
     column = after[0]
@@ -117,9 +130,9 @@ def _by_position(
         raise _doubtful(column, "looks like a time, not a weight")
     if column.padded or (column.counter and column.values[-1] >= _LONG_RUN):
         raise _doubtful(column, "looks like an id or a time, not a weight")
-    if column.counter:
+    if column.counter or column.ticking:
         options.guess(
-            f"{column} counts the rows, yet is taken as the weight. --unweighted omits it."
+            f"The weight is {column}, though it rises in steps like a time. --unweighted omits it."
         )
     if column.truths or cells.are_words(column.counts):
         if 2 * len(column.counts) > column.height and not column.truths:
@@ -139,7 +152,7 @@ def _by_position(
 
 
 def _passed_over(column: Profile, what: str) -> str:
-    return f"{column} looks like {what}, so it is not the weight. --weight-column makes it one."
+    return f"The weight is not {column}, which looks like {what}. --weight-column makes it one."
 
 
 def _doubtful(column: Profile, cause: str) -> InputError:
