@@ -112,7 +112,7 @@ def _frame(frame: Any, options: Options) -> Network:
         frame, down, across = frame.iloc[:, 1:], frame.iloc[:, 0].tolist(), across[1:]
     try:
         values = frame.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(
             f"A matrix holds only numbers ({error}). Move its labels to the index with set_index."
         ) from None

@@ -129,17 +129,16 @@ def from_cells(
 
 def _with_ones_for_gaps(matrix: Any, options: Options) -> Any:
     """Return the matrix with an edge for each missing pair, or None if there is none."""
-    if hasattr(matrix, "tocoo"):
-        filled = matrix.tocoo().astype(float)
-        values, (rows, others) = filled.data, (filled.row, filled.col)
-    else:
-        values = filled = np.array(columns.matrix(matrix))
-        rows, others = np.ogrid[: filled.shape[-2], : filled.shape[-1]]
-    if values.dtype.kind != "f" or not np.isnan(values).any():
+    is_sparse = hasattr(matrix, "tocoo")
+    cells = matrix.tocoo() if is_sparse else columns.matrix(matrix)
+    gaps = np.isnan(cells.data if is_sparse else cells)
+    if not options.bipartite and gaps.any():
+        gaps &= cells.row != cells.col if is_sparse else ~np.eye(cells.shape[-1], dtype=bool)
+    if not gaps.any():
         return None
-    gaps = np.isnan(values) & ((rows != others) | options.bipartite)
-    values[gaps] = 1
-    return filled if gaps.any() else None
+    filled = cells.copy()
+    (filled.data if is_sparse else filled)[gaps] = 1
+    return filled
 
 
 def _without_repeats(matrix: Any, options: Options) -> Any:

@@ -204,7 +204,8 @@ def labelled(
     names = list(ids)
     for at, label in labels.items():
         names[at] = label
-    if len(set(names)) == len(names):
+    given = set(labels.values())
+    if len(given) == len(labels) == sum(map(given.__contains__, names)):
         return names
     counts = Counter(sided := list(zip(names, sides.tolist(), strict=True)))
     names = [

@@ -16,7 +16,8 @@ from jwsbm.network import Network
 # Names are joined by NUL, so that a million of them take a few passes over one string.
 # This finds the numbers among them that are not written as plain integers.
 _SPELLED = re.compile(
-    r"\0(?![1-9]\d*\0)([-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:e[-+]?\d\d?)?)(?=\0)", re.ASCII
+    r"\0(?=[-+.0]|\d++[.e])([-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:e[-+]?\d\d?)?)(?=\0)",
+    re.ASCII,
 )
 _EXACT = Context(prec=40)
 
@@ -53,13 +54,17 @@ def warn(notes: Sequence[str], origin: str) -> None:
 
 
 def _lookalikes(names: list[Hashable]) -> list[tuple[Hashable, Hashable]]:
-    if str not in set(map(type, names)):
+    kinds = set(map(type, names))
+    if not any(issubclass(kind, str) for kind in kinds):
         return []
-    joined = "\0" + "\0".join(map(str, names)) + "\0"
+    texts: list[Any] = names if kinds == {str} else list(map(str, names))
+    joined = "\0" + "\0".join(texts) + "\0"
     if joined.count("\0") != len(names) + 1 or _are_plain_integers(joined):
         return []
     plain = "".join(unicodedata.normalize("NFKC", joined).casefold().split()).replace(".\0", "\0")
     plain = _SPELLED.sub(lambda found: f"\0{Decimal(found[1]).normalize(_EXACT):f}", plain)
+    if plain == joined and kinds == {str}:
+        return []
     keys = plain[1:-1].split("\0")
     if len(set(keys)) == len(keys):
         return []

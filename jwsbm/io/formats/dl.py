@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import count, filterfalse, islice
 
 import numpy as np
 
@@ -54,8 +55,9 @@ class _Side:
         return at
 
     def names(self, first: int = 1) -> list[str]:
-        numbers = map(str, range(first + len(self.labels), first + self.size))
-        return vertex_names([*self.labels, *numbers], self.size)
+        """Return the labels, and then numbers for the vertices that have none."""
+        spare = filterfalse(self.labels.__contains__, map(str, count(first + len(self.labels))))
+        return [*self.labels, *islice(spare, self.size - len(self.labels))]
 
 
 @dataclass
@@ -148,10 +150,12 @@ def _header(text: str, entries: int, options: Options) -> _Header:
                 "Its rows and columns have their labels in two orders. Sort them alike."
             )
         rows.labels = columns.labels = rows.labels or columns.labels
-    limits.check_stack(count := max(int(said.get("nm", 1)), 1))
-    layers = labels.get("mat") or [str(i + 1) for i in range(count)]
-    if len(set(layers)) != count or len(layers) != count:
-        raise InputError(f"It has nm={count} and {len(layers)} matrix labels. Give one for each.")
+    limits.check_stack(matrices := max(int(said.get("nm", 1)), 1))
+    layers = labels.get("mat") or [str(i + 1) for i in range(matrices)]
+    if len(set(layers)) != matrices or len(layers) != matrices:
+        raise InputError(
+            f"It has nm={matrices} and {len(layers)} matrix labels. Give one for each."
+        )
     diagonal = two_mode or not said.get("diagonal", "").startswith(("a", "no"))
     return _Header(rows, columns, layers, form, diagonal, two_mode)
 

@@ -36,13 +36,19 @@ def parquet_table(data: bytes, options: Options) -> Table:
 
 def _within_limits(data: bytes) -> pa.Table:
     file = parquet.ParquetFile(pa.BufferReader(data))
+    # The columns' own metadata is left alone: Arrow ends the process where that is damaged.
     groups = [file.metadata.row_group(at) for at in range(file.num_row_groups)]
-    chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
-    limits.check_values(sum(chunk.num_values for chunk in chunks), len(data))
-    limits.check_unpacked(sum(x.total_uncompressed_size for x in chunks), len(data), arrays=True)
+    fields, rows = list(file.schema_arrow), sum(group.num_rows for group in groups)
+    limits.check_values(rows * len(fields), len(data))
+    limits.check_unpacked(sum(group.total_byte_size for group in groups), len(data), arrays=True)
+    flat = [field for field in fields if not pa.types.is_nested(field.type)]
     # Text is read as codes, since one long value can stand in any number of rows.
-    coded = sorted({x.path_in_schema for x in chunks if x.physical_type == "BYTE_ARRAY"})
-    table = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=coded).read()
+    coded = [field.name for field in flat if not pa.types.is_primitive(field.type)]
+    file = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=coded)
+    table = file.read(None if flat == fields else [field.name for field in flat])
+    for at, field in enumerate(fields):
+        if pa.types.is_nested(field.type):
+            table = table.add_column(at, field.name, pa.nulls(len(table)))
     size = 0
     for part in (part for column in table.columns for part in column.chunks):
         if pa.types.is_dictionary(part.type) and not pa.types.is_primitive(part.type.value_type):

@@ -172,6 +172,8 @@ def _rows(
     def lines() -> Iterator[str]:
         nonlocal start
         for number, line in enumerate(_lines(data), 1):
+            if not start and line.isspace():
+                continue
             if not start and line.lstrip().startswith(_MARKED) and is_comment(line):
                 comments.append(line.strip())
             else:
