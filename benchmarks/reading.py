@@ -10,6 +10,7 @@ import argparse
 import statistics
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -20,6 +21,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 import jwsbm
+from jwsbm.io.guesses import InputWarning
 
 
 def write_edges(path: Path, lines: int, vertices: int, words: bool) -> None:
@@ -47,6 +49,7 @@ def main() -> None:
     parser.add_argument("--names", choices=("numbers", "words"), default="numbers")
     parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
+    warnings.simplefilter("ignore", InputWarning)
     ratios = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "edges.csv")

@@ -86,7 +86,9 @@ def read_pairs(path: str | os.PathLike[str], **options: Any) -> tuple[list[str],
     """
     with files.blamed(path):
         given = _only(options, (*_WRITTEN, *_COLUMNS), "a table of pairs")
-        rows = edges.split_header(_table(path, given), given)
+        table = _table(path, given)
+        # Pairs to predict need not share a vertex, as the ends of a network's edges do.
+        rows = edges.split_header(table, given, in_order=table.width == 2)
         names, (source, target) = edges.named(rows.table, list(rows.ends), "vertex")
     guesses.warn(given.notes, os.fspath(path))
     return [names[at] for at in source.tolist()], [names[at] for at in target.tolist()]

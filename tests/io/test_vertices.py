@@ -19,6 +19,11 @@ def test_a_vertex_listed_twice_is_refused_with_its_line(saved):
         read_vertex_table(saved("who,age\na,1\nb,2\na,3\n"))
 
 
+def test_pairs_that_share_no_vertex_are_no_table_of_vertices(saved):
+    content = "id,bee\n" + "".join(f"p{i},{i}\n" for i in range(6))
+    assert read_pairs(saved(content))[1] == list("012345")
+
+
 @pytest.mark.parametrize("header", ["", "source,target\n", "u,v\n"])
 def test_pairs_keep_their_order_and_repeats(saved, header):
     assert read_pairs(saved(header + "2,1\n2,1\n007,3\n")) == (["2", "2", "007"], ["1", "1", "3"])

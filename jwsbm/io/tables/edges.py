@@ -98,8 +98,11 @@ def directions(title: str, column: cells.Cells) -> np.ndarray | None:
     return np.array([label.lower() == "directed" for label in labels], bool)[codes]
 
 
-def split_header(table: Table, options: Options) -> Rows:
-    """Set apart the header and any row of counts or totals, and find the ends."""
+def split_header(table: Table, options: Options, in_order: bool = False) -> Rows:
+    """Set apart the header and any row of counts or totals, and find the ends.
+
+    With `in_order`, the ends are the first two columns unless their titles say otherwise.
+    """
     titled = options.header
     if titled is None:
         titled = table.titled or _has_header(table, options)
@@ -112,7 +115,7 @@ def split_header(table: Table, options: Options) -> Rows:
     elif not table.counts and options.header is None:
         table = counts.without_count_row(table)
     columns = table.profiles(titles)
-    stated = not titled and bool(counts.declarations(table.comments)[0])
+    stated = in_order or (not titled and bool(counts.declarations(table.comments)[0]))
     return Rows(table, columns, end_columns(columns, options, stated))
 
 

@@ -36,6 +36,8 @@ def vertex_key(columns: Sequence[Profile], bipartite: bool) -> Profile | None:
         return None if _has_ends(key, others, labelled, bipartite) else key
     if key.height < FEW or any(shared(*pair) for pair in combinations([key, *rest], 2)):
         return None
+    if others and headers.is_role(key.name) and headers.is_role(others[0].name):
+        return None
     words = [column for column in others if not column.numeric]
     if others and (bipartite or (key.numeric and words[1:])):
         return None
