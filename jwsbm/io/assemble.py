@@ -37,14 +37,13 @@ class Listing:
 
     def take(self, edges: np.ndarray) -> "Listing":
         """Return the listing of the given edges."""
+        arrows = self.directed
         return replace(
             self,
             source=self.source[edges],
             target=self.target[edges],
             weights=tuple(column.take(edges) for column in self.weights),
-            directed=self.directed[edges]
-            if isinstance(self.directed, np.ndarray)
-            else self.directed,
+            directed=arrows[edges] if isinstance(arrows, np.ndarray) else arrows,
             layers=self.layers and (self.layers[0], self.layers[1][edges]),
         )
 
@@ -142,8 +141,9 @@ def _with_ones_for_gaps(matrix: Any, options: Options) -> Any:
 
 
 def _without_repeats(matrix: Any, options: Options) -> Any:
-    total, count = matrix.astype(float), matrix.astype(float)
-    count.data = np.ones(len(count.data))
+    # SciPy's astype would sum the repeats, and in the caller's matrix.
+    total, count = matrix.copy(), matrix.copy()
+    total.data, count.data = matrix.data * 1.0, np.ones(len(matrix.data))
     if options.repeats == "count":
         total.data = (matrix.data != 0) * 1.0 if options.zeros == "absent" else count.data
     total, count = total.tocsr(), count.tocsr()

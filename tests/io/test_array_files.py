@@ -3,6 +3,8 @@
 import csv
 import json
 import struct
+from contextlib import nullcontext
+from zipfile import ZipFile
 
 import h5py
 import numpy as np
@@ -86,6 +88,26 @@ def test_a_formula_that_was_never_worked_out_is_refused(tmp_path):
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(InputError, match="row 3: the formula in C3"):
         jwsbm.read(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("cell", "weights"),
+    [
+        ("><f>C2*2</f><v>2</v>", [1, 2]),
+        (' t="str"><f>""</f><v></v>', [1]),
+        ("><f>C2*2</f><v>0</v>", None),
+    ],
+)
+def test_a_saved_value_is_used_unless_it_is_a_writers_placeholder(tmp_path, cell, weights):
+    book = openpyxl.Workbook()
+    for row in (["source", "target", "weight"], ["a", "b", 1], ["b", "c", 9]):
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    with ZipFile(tmp_path / "a.xlsx") as old, ZipFile(tmp_path / "b.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b' t="n"><v>9</v>', cell.encode()))
+    with nullcontext() if weights else pytest.raises(InputError, match="formula"):
+        assert jwsbm.read(tmp_path / "b.xlsx").weight.tolist() == weights
 
 
 def test_the_collected_faults_are_read_rightly_or_refused(shared, capsys):

@@ -165,6 +165,11 @@ def test_an_id_a_flag_a_time_or_a_width_is_a_weight_only_when_named(warned, titl
     assert len(warned(content, weight=title)[0].weight) == len(TRIPS)
 
 
+@pytest.mark.parametrize("title", ["association_index", "trips_per_year", "travel_time"])
+def test_a_measurement_with_a_title_like_an_id_or_a_time_is_the_weight(read, title):
+    assert read(table(f"source,target,{title}", "{a},{b},{w}.5")).weight.sum() == 40
+
+
 def test_words_with_no_title_are_categories_only_when_named(read):
     content = table("", "{a},{b},{side}")
     assert read(content).weight is None

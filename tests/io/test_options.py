@@ -57,6 +57,12 @@ def test_a_melted_matrix_without_its_zeros_is_the_matrix():
     assert melted.directed and edges(melted) == edges(as_network(matrix))
 
 
+def test_repeated_cells_of_a_sparse_matrix_of_integers_are_averaged_or_counted():
+    cells = sparse.coo_array(([2, 4, 5], ([0, 0, 1], [1, 1, 0])))
+    assert edges(as_network(cells, repeats="mean")) == {(0, 1): 3, (1, 0): 5}
+    assert edges(as_network(cells, repeats="count")) == {(0, 1): 2, (1, 0): 1}
+
+
 def test_undirected_contacts_are_counted_whichever_end_comes_first(read):
     content = "t,i,j\n20,a,b\n20,b,c\n40,b,a\n60,a,b\n"
     assert edges(read(content, directed=False, repeats="count")) == {("a", "b"): 3, ("b", "c"): 1}

@@ -57,11 +57,8 @@ def edge_listing(table: Table, options: Options) -> Listing:
         labels, (codes,) = named(table, used, "layer")
         layers = labels, codes
     directed: bool | np.ndarray | None = {"directed": True, "undirected": False}.get(kind)
-    for at, title in enumerate(titles):
-        if (
-            at not in (*used, *ends)
-            and (arrows := directions(title, table.columns[at])) is not None
-        ):
+    for at in sorted(set(range(table.width)) - {*used, *ends}):
+        if (arrows := _directions(titles[at], table.columns[at])) is not None:
             directed, used = arrows, [*used, at]
 
     rows = None
@@ -88,7 +85,7 @@ def edge_listing(table: Table, options: Options) -> Listing:
     return Listing(names, source, target, weights, directed, rows, layers)
 
 
-def directions(title: str, column: cells.Cells) -> np.ndarray | None:
+def _directions(title: str, column: cells.Cells) -> np.ndarray | None:
     """Return which edges are directed, if the column says so as Gephi's `Type` does."""
     if headers.simple(title) not in ("type", "direction"):
         return None

@@ -36,7 +36,7 @@ _WEIGHTS = (
 # What a title can say that its column is: by the whole title, or by its last word.
 _MEANINGS = {
     "a time": _any_of("""
-        (start|end|unix)?(t|ts|time|times|timestamp|timeset|date|datetime|year|month|day) start end
+        (start|end|unix)?(t|ts|time|timestamp|timeset|date|datetime|year|month|day) start end
         time(step|point|slot|bin|window|ms|s|sec|seconds) week hour onset terminus epoch frame
         created updated period
     """),
@@ -87,7 +87,7 @@ def meaning(title: Any) -> str | None:
         if pattern.fullmatch(plain):
             return what
     for what, pattern in _LAST_WORDS.items():
-        if words[1:] and pattern.fullmatch(words[-1]):
+        if words[1:] and words[-2] != "per" and pattern.fullmatch(words[-1]):
             return what
     if "layer" in words:
         return "a layer"

@@ -39,7 +39,7 @@ def _by_title(free: Sequence[Profile], ends: Sequence[Profile], options: Options
     passed: dict[Profile, str] = {}
     if best is None:
         numeric = [column for column in free if column.name and column.numeric]
-        passed = {c: what for c in numeric if (what := c.meaning or _other_than_weight(c, ends))}
+        passed = {c: what for c in numeric if (what := _other_than_weight(c, ends))}
         found = [column for column in numeric if column not in passed]
     else:
         found = [column for column, rank in zip(free, ranks, strict=True) if rank == best]
@@ -74,6 +74,9 @@ def _belied(column: Profile) -> str | None:
 
 
 def _other_than_weight(column: Profile, ends: Sequence[Profile]) -> str | None:
+    # A title such as jaccard_index names no id if the values are fractions.
+    if column.meaning and not (column.meaning in ("an id", "a row number") and column.fractional):
+        return column.meaning
     if column.truths or set(column.filled) == {"0", "1"}:
         return "a flag"
     if column.text:
