@@ -19,6 +19,8 @@ import jwsbm
 from jwsbm import InputError
 from jwsbm.io.info import info
 
+pytestmark = pytest.mark.filterwarnings("ignore::jwsbm.io.guesses.InputWarning")
+
 NAMES = ["<b>&amp;", "=1+1", "a,b c", "NA", "007", "Zürich"]
 
 
@@ -283,7 +285,7 @@ def test_a_damaged_matlab_file_never_crashes_the_interpreter(tmp_path):
 
 
 def test_a_matlab_variable_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("jwsbm.io.files.ALWAYS_UNPACKED", 1 << 20)
+    monkeypatch.setattr("jwsbm.io.limits.ARRAY_BYTES", 1 << 20)
     scipy.io.savemat(tmp_path / "a.mat", {"s": {"A": np.zeros((600, 600))}}, do_compression=True)
     with pytest.raises(InputError, match="more than 1 MiB"):
         jwsbm.read(tmp_path / "a.mat")

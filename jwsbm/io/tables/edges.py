@@ -1,0 +1,230 @@
+"""A table with one edge in each row."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jwsbm.errors import InputError
+from jwsbm.io.assemble import Listing, from_listing
+from jwsbm.io.options import Options, quoted
+from jwsbm.io.tables import cells, counts, headers
+from jwsbm.io.tables.cells import mostly_numbers
+from jwsbm.io.tables.ends import end_columns
+from jwsbm.io.tables.profile import Profile
+from jwsbm.io.tables.table import Table
+from jwsbm.io.tables.weights import weight_columns
+from jwsbm.network import Network
+
+TOTALS = ("total", "totals", "grandtotal", "rowtotal", "columntotal", "sum", "all")
+_R_EXPONENT = re.compile(r"[1-9](\.\d{1,14})?e\+[01]\d")
+
+
+class Rows(NamedTuple):
+    """An edge list without its header: the rows, what each column holds, and the ends' columns."""
+
+    table: Table
+    columns: list[Profile]
+    ends: tuple[int, int]
+
+
+def edge_network(table: Table, options: Options) -> Network:
+    """Return the network of an edge list."""
+    return from_listing(edge_listing(table, options), options)
+
+
+def edge_listing(table: Table, options: Options) -> Listing:
+    """Return the edges as the table lists them."""
+    kind, declared = counts.declarations(table.comments)
+    table, columns, ends = split_header(table, options)
+    titles, titled = [column.name for column in columns], columns[0].title is not None
+    options.notes.append(
+        f"It is an edge list, from {quoted(titles[ends[0]])} to {quoted(titles[ends[1]])}."
+    )
+    lone = not titled and table.height == 1 and table.width > 2 and options.header is None
+    if not table.height or (
+        lone
+        and not all(map(cells.is_gap, table.head[0][2:]))
+        and not cells.is_number(table.head[0][2])
+    ):
+        raise InputError("It has a header but no edges. Check that it was saved whole.")
+    size = counts.declared_size(table, declared, options)
+
+    used, layers = [], None
+    if options.layer is not None:
+        used.append(headers.find(options.layer, titles, "layer"))
+        labels, (codes,) = named(table, used, "layer")
+        layers = labels, codes
+    directed: bool | np.ndarray | None = {"directed": True, "undirected": False}.get(kind)
+    for at in sorted(set(range(table.width)) - {*used, *ends}):
+        if (arrows := _directions(titles[at], table.columns[at])) is not None:
+            directed, used = arrows, [*used, at]
+
+    rows = None
+    if options.bipartite or kind == "bipartite":
+        (names, (source,)), (others, (target,)) = (_vertices(table, [at], options) for at in ends)
+        rows, names, target = len(names), names + others, target + len(names)
+    else:
+        names, (source, target) = _vertices(table, list(ends), options)
+        names = counts.with_isolated(names, size, options)
+    if titled and headers.ends(titles):
+        _refuse_second_header(table, [titles[at] for at in ends], names, source, target)
+    weights = tuple(
+        cells.column(titles[at], table.columns[at], table.place, options.decimal)
+        for at in weight_columns(columns, used, options, ends)
+    )
+    for column in weights:
+        infinite = np.flatnonzero(np.isinf(column.values))
+        for row in infinite[source[infinite] != target[infinite]][:1]:
+            raise InputError(
+                f"{table.place(row)}: weight {column.values[row]} ({names[source[row]]} → "
+                f"{names[target[row]]}) is infinite, which no family fits. Give a finite weight "
+                "(the normal family takes any), or leave it empty to mark a missing pair."
+            )
+    return Listing(names, source, target, weights, directed, rows, layers)
+
+
+def _directions(title: str, column: cells.Cells) -> np.ndarray | None:
+    """Return which edges are directed, if the column says so as Gephi's `Type` does."""
+    if headers.simple(title) not in ("type", "direction"):
+        return None
+    labels, (codes,) = cells.factorise(column)
+    if not {label.lower() for label in labels} <= {"directed", "undirected", "mutual"}:
+        return None
+    return np.array([label.lower() == "directed" for label in labels], bool)[codes]
+
+
+def split_header(table: Table, options: Options, in_order: bool = False) -> Rows:
+    """Set apart the header and any row of counts or totals, and find the ends.
+
+    With `in_order`, the ends are the first two columns unless their titles say otherwise.
+    """
+    titled = options.header
+    if titled is None:
+        titled = table.titled or _has_header(table, options)
+        if not titled and not any(map(cells.is_number, table.head[0])):
+            options.guess("The first row is taken as data. --header makes it a header.")
+    titles = table.head[0] if titled else None
+    table = _without_total(table.rows(int(titled)), options)
+    if titles is not None:
+        table, titles = _with_ends_from_names(table, titles, options)
+    elif not table.counts and options.header is None:
+        table = counts.without_count_row(table)
+    columns = table.profiles(titles)
+    stated = in_order or (not titled and bool(counts.declarations(table.comments)[0]))
+    return Rows(table, columns, end_columns(columns, options, stated))
+
+
+def _with_ends_from_names(
+    table: Table, titles: list[str], options: Options
+) -> tuple[Table, list[str]]:
+    """Add the ends to Cytoscape's table of edges, which has only names like `a (binds) b`."""
+    plain = [headers.simple(title) for title in titles]
+    at = next((plain.index(title) for title in ("name", "sharedname") if title in plain), None)
+    if at is None or headers.ends(titles) or (options.source, options.target) != (None, None):
+        return table, titles
+    if not table.height or not all(re.search(r"\S \(.*\) \S", row[at]) for row in table.head):
+        return table, titles
+    names = cells.as_list(table.columns[at])
+    has_kinds = "interaction" in plain
+    kinds = cells.as_list(table.columns[plain.index("interaction")]) if has_kinds else names
+    ends = []
+    for row, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        ends.append(name.split(f" ({kind}) ") if has_kinds else [])
+        if len(ends[-1]) != 2:
+            ends[-1] = re.split(r"(?<= )\([^()]*\)(?= )", name)
+        if len(ends[-1]) != 2:
+            raise InputError(
+                f"{table.place(row)}: {quoted(name)} does not split into a source and a target. "
+                "Export the network as GraphML, or add the two columns."
+            )
+    options.guess(f"The source and the target are taken from the names in {quoted(titles[at])}.")
+    columns = [*table.columns, *map(list, zip(*ends, strict=True))]
+    return replace(table, columns=columns), [*titles, "source", "target"]
+
+
+def named(table: Table, columns: list[int], what: str) -> tuple[list[str], list[np.ndarray]]:
+    """Return the names in the columns and their codes, refusing an empty cell."""
+    names, codes = cells.factorise(*(table.columns[at] for at in columns))
+    if "" in names:
+        row = int(np.any(np.array(codes) == names.index(""), axis=0).argmax())
+        raise InputError(
+            f"{table.place(row)}: a {what} has no name, as its cell is empty. Fill it in or "
+            "remove the row."
+        )
+    return names, codes
+
+
+def _vertices(
+    table: Table, columns: list[int], options: Options
+) -> tuple[list[str], list[np.ndarray]]:
+    """Return names and codes, joining the two ways in which R writes one number."""
+    names, codes = named(table, columns, "vertex")
+    if "e+" not in "".join(names):
+        return names, codes
+    plain = {name: f"{float(name):.0f}" for name in names if _R_EXPONENT.fullmatch(name)}
+    present = set(names)
+    plain = {a: b for a, b in plain.items() if b in present and float(a) == float(b)}
+    if not plain or not all(name.isdecimal() or _R_EXPONENT.fullmatch(name) for name in names):
+        return names, codes
+    one, other = next(iter(plain.items()))
+    options.guess(f"{quoted(one)} and {quoted(other)} are taken as one vertex, as R writes them.")
+    return cells.merged([plain.get(name, name) for name in names], codes)
+
+
+def _refuse_second_header(
+    table: Table, titles: list[str], names: list[str], source: np.ndarray, target: np.ndarray
+) -> None:
+    if all(title in names for title in titles):
+        again = (source == names.index(titles[0])) & (target == names.index(titles[1]))
+        for row in np.flatnonzero(again)[:1]:
+            raise InputError(f"{table.place(row)}: the header is repeated. Remove this row.")
+
+
+def _has_header(table: Table, options: Options) -> bool:
+    top, body = table.head[0], table.head[1:]
+    if headers.is_header(top, options):
+        return True
+    wanted = [headers.simple(title) for title in (*options.weights, options.layer or "")]
+    if any(t and not t.isdigit() and t in map(headers.simple, top) for t in wanted):
+        return True
+    if top == [str(at) for at in range(table.width)] or top == ["", *"012"[: table.width - 1]]:
+        # pandas titles unnamed columns 0, 1, 2. Among names that are words, those are no edge.
+        return not top[0] or (bool(body) and not any(map(cells.is_number, (r[0] for r in body))))
+    if any(map(cells.is_number, top)):
+        return False
+    if not top[0] or any(map(headers.is_weight, top[2:])):
+        return True
+    names = {name for row in body for name in row[:2]}
+    if names & set(top[:2]):
+        return False
+    if headers.is_key(top[0]) and any(map(headers.is_attribute, top[1:])):
+        return True
+    if all(map(headers.is_role, top[:2])) or headers.qualified(top):
+        return True
+    for at, title in enumerate(top):
+        below = [row[at] for row in body]
+        categories = at > 1 and title not in below and 0 < 5 * len(set(below)) <= len(below)
+        if not cells.is_gap(title) and (categories or mostly_numbers(below)):
+            return True
+    # node1,node2 is a header unless the vertices too are called node3 or x.
+    stem = headers.simple(top[0])[:-1]
+    alike = any(re.fullmatch(rf"{stem}(\d+|.)", headers.simple(name)) for name in names)
+    return bool(body) and bool(headers.twins(top)) and not alike
+
+
+def _without_total(table: Table, options: Options) -> Table:
+    """Drop a last row that says Total in one end's column, and nothing in the other's."""
+    last = table.rows(table.height - 1).head[0] if table.height > 1 else []
+    words = [headers.simple(cell) for cell in last if cell and not cells.is_number(cell)]
+    if len(words) != 1 or words[0] not in TOTALS or "" not in last:
+        return table
+    above = table.rows(0, table.height - 1)
+    # The ends are among the columns that are always filled above.
+    filled = [at for at in range(table.width) if all(row[at] for row in above.head)]
+    ends = [at for at in filled if not cells.is_number(last[at])]
+    if len(ends) < 2 or (words == ["all"] and any(map(cells.is_number, last[:2]))):
+        return table
+    options.guess("Skipped the last row, which holds totals.")
+    return above
