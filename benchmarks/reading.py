@@ -21,7 +21,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 import jwsbm
-from jwsbm.io.guesses import InputWarning
+from jwsbm.errors import InputWarning
 
 
 def write_edges(path: Path, lines: int, vertices: int, words: bool) -> None:

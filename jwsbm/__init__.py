@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from jwsbm._version import __version__
-from jwsbm.errors import InputError
+from jwsbm.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from jwsbm import analysis, core, datasets, families, plot, report
@@ -40,6 +40,7 @@ __all__ = [
     "Family",
     "Fit",
     "InputError",
+    "InputWarning",
     "Network",
     "__version__",
     "analysis",

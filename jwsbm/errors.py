@@ -1,5 +1,9 @@
-"""The one exception for input that jwsbm cannot use."""
+"""The one exception for input that jwsbm cannot use, and the one warning for a guess at it."""
 
 
 class InputError(ValueError):
     """Data or options that cannot be used. The message names the cause and the cure."""
+
+
+class InputWarning(UserWarning):
+    """A guess about the input. The message names the option that settles it."""

@@ -50,7 +50,7 @@ class WSBM(ClusterMixin, BaseEstimator):
         precision: str = "auto",
         random_state: int | np.random.RandomState | None = 0,
         directed: bool | None = None,
-        zeros: str = "absent",
+        zeros: str | None = None,
         bipartite: bool = False,
     ) -> None:
         self.k = k

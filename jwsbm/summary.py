@@ -86,6 +86,11 @@ def vertex_columns(fit: "Fit") -> dict[str, Any]:
     return columns
 
 
+def lists_empty_bundles(fit: "Fit") -> bool:
+    """Return whether a fit has so few groups that tables list its bundles without edges too."""
+    return fit.mu.shape[1] <= _MOST_WITH_EMPTY_BUNDLES
+
+
 def bundle_columns(
     fit: "Fit", probability: float = 0.95, empty: bool | None = None
 ) -> dict[str, np.ndarray]:
@@ -98,7 +103,7 @@ def bundle_columns(
     )
     several, parts = len(fit.layers) > 1 or len(fit.layers[0].weights) > 1, []
     for layer in fit.layers:
-        every = k <= _MOST_WITH_EMPTY_BUNDLES if empty is None else empty
+        every = lists_empty_bundles(fit) if empty is None else empty
         at = r, s = np.nonzero(real & (every | (layer.edges >= 0.5)))
         posterior = None if layer.rate_posterior is None else layer.rate_posterior[at]
         own = replace(

@@ -252,7 +252,7 @@ def test_the_cache_drops_its_oldest_entries(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_a_terminal_gets_a_bar_and_ctrl_c_keeps_the_best_fit(edges, tmp_path):
+def test_a_terminal_gets_progress_and_ctrl_c_keeps_the_best_fit(edges, tmp_path):
     import pty
     import termios
 
@@ -286,5 +286,5 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_keeps_the_best_fit(edges, tmp_path):
     finally:
         child.kill()
         os.close(ours)
-    assert b"left" in shown
+    assert b"Splitting and merging, K = " in shown
     assert json.loads((tmp_path / "summary.json").read_text())["stopped"] == "interrupted"

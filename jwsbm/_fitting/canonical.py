@@ -25,7 +25,7 @@ def canonical_order(network: Network) -> np.ndarray:
     """
     owner, other, kind = _ends(network)
     colour = _mixed(network.sides.astype(np.uint64))
-    passes, distinct = max(_WORK // (len(owner) + _PASS_OVERHEAD), _LEAST_PASSES), 0
+    passes, distinct = max(_WORK // (len(owner) + network.n + _PASS_OVERHEAD), _LEAST_PASSES), 0
     for _ in range(passes):
         seen = np.zeros(network.n, np.uint64)
         np.add.at(seen, owner, _mixed(colour[other] ^ kind))

@@ -21,7 +21,7 @@ def _notes(fit: Fit, stage: Stage) -> Iterator[str]:
     finished = fit.stopped != "interrupted"
     if filled < asked and finished:
         yield f"The data fill only {filled} of the {asked} groups; the others are empty."
-    elif better and finished and not fit.group_names:
+    elif better and finished and stage.task.targets.listed and not fit.group_names:
         best = min(better, key=lambda k: better[k])
         yield f"The evidence is higher at K = {best}. Leave k out to let the data choose."
     if scores := fit.comparisons.get("degree_corrected"):

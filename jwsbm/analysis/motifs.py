@@ -1,6 +1,6 @@
 """How each two groups relate: assortative, disassortative or core–periphery."""
 
-from itertools import combinations
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,12 +39,15 @@ def omega(fit: Fit, *, layer: Any = None, weight: Any = None) -> np.ndarray:
     return model.density * np.where(model.edges > 0.01, mean, 0.0)
 
 
-def classify_motifs(fit: Fit, *, layer: Any = None, weight: Any = None) -> list[Motif]:
+def classify_motifs(
+    fit: Fit, *, layer: Any = None, weight: Any = None, empty: bool = True
+) -> list[Motif]:
     """Class each two groups r < s by their mean weights ω (see `omega`).
 
     They are assortative where min(ω_rr, ω_ss) > ω_rs, disassortative where ω_rs exceeds both,
     and otherwise core–periphery. In a directed network ω_rs pools the two directions. The motif
     is undefined where all three are equal, or one has no pair, as in a group of one vertex.
+    `empty=False` leaves out the pairs of groups with no edge between them.
 
     >>> import jwsbm
     >>> cliques = np.kron(np.eye(2), np.ones((10, 10)))
@@ -57,7 +60,8 @@ def classify_motifs(fit: Fit, *, layer: Any = None, weight: Any = None) -> list[
             "bundles with jwsbm.analysis.omega."
         )
     mean = omega(fit, layer=layer, weight=weight)
-    pairs = np.where(np.isnan(mean), 0, fit.layers[position(fit.layers, layer, "layer")].pairs)
+    model = fit.layers[position(fit.layers, layer, "layer")]
+    pairs = np.where(np.isnan(mean), 0, model.pairs)
     total = np.nan_to_num(mean) * pairs
     # Values that are equal but for the rounding of soft memberships must compare as equal.
     tolerance = 1e-6 * np.abs(np.nan_to_num(mean)).max()
@@ -65,11 +69,10 @@ def classify_motifs(fit: Fit, *, layer: Any = None, weight: Any = None) -> list[
         pooled = (total + total.T) / (pairs + pairs.T)
     pooled[np.abs(pooled) < tolerance] = 0
     np.fill_diagonal(pooled, np.where(fit.sizes < 2, np.nan, pooled.diagonal()))
-    filled, values = np.flatnonzero(fit.sizes).tolist(), pooled.tolist()
-    return [
-        _motif(r, s, values[r][r], values[s][s], values[r][s], tolerance)
-        for r, s in combinations(filled, 2)
-    ]
+    listed = np.outer(fit.sizes, fit.sizes) * (empty | (model.edges + model.edges.T >= 0.5))
+    r, s = np.nonzero(np.triu(listed, 1))
+    columns = (part.tolist() for part in (r, s, pooled[r, r], pooled[s, s], pooled[r, s]))
+    return list(map(partial(_motif, tolerance=tolerance), *columns))
 
 
 def _motif(r: int, s: int, first: float, second: float, between: float, tolerance: float) -> Motif:

@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from jwsbm.cli.parser import parse
-from jwsbm.errors import InputError
-from jwsbm.io.guesses import InputWarning
+from jwsbm.errors import InputError, InputWarning
 
 INTERRUPTED = 130
 

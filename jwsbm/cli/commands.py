@@ -186,5 +186,4 @@ def _check_outputs(*paths: str | None) -> None:
 
 def _load(path: str, families: list[str]) -> "Fit":
     stored = Path(path, "fit.npz") if Path(path).is_dir() else path
-    atomic.recover(Path(stored).parent)
     return jwsbm.load(stored, [jwsbm.families.resolve(spec) for spec in families])

@@ -35,7 +35,6 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--degree-corrected",
         nargs="?",
         choices=("yes", "no", "auto"),
-        const="yes",
         default="auto",
         metavar="yes|no|auto",
         help="give each vertex its own propensity for edges; alone it means yes (default: auto, "

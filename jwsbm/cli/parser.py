@@ -14,7 +14,7 @@ _EXAMPLES = {
         "fit edges.csv",
         "fit edges.csv --k 2:12 --weights lognormal --out results",
         "fit visits.xlsx --bipartite",
-        "fit contacts.csv --degree-corrected auto --attributes pupils.csv",
+        "fit contacts.csv --degree-corrected --attributes pupils.csv",
     ],
     "info": ["info edges.csv", "info connectome.mat --variable sc --json"],
     "predict": [
@@ -85,7 +85,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     # A bare --degree-corrected must not take the file after it for its value.
     following = [*words[1:], ""]
     spelled = [
-        f"{w}=yes" if w == "--degree-corrected" and after not in ("yes", "auto") else w
+        f"{w}=yes" if w == "--degree-corrected" and after not in ("yes", "no", "auto") else w
         for w, after in zip(words, following, strict=False)
     ]
     args = parser.parse_args(spelled or ["--help"])

@@ -12,6 +12,7 @@ from jwsbm.io.schema import Arrays
 
 _LEAST_CELLS = 1 << 16  # below, an array is stored as it is
 _ROUNDING = 1e-12  # relative; a cell this near to its implied value is not stored
+_SAMPLE = 1001  # cells; an odd number, so that their median is one of them
 _PARTS = "shape", "usual", "cells", "values"
 # In this order, each array's implied values need only those before it.
 _NAMES = ("mu", "pairs", "rate_posterior", "rate", "edges", "tau", "count", "mean", "smoothed")
@@ -24,10 +25,14 @@ def shrunk(arrays: Arrays) -> Arrays:
         if array.size < _LEAST_CELLS or _rank(name) is None:
             continue
         rows, implied = _as_rows(name, array), _implied(name, arrays, array.shape)
-        usual = np.median((rows - implied)[:: len(rows) // 1009 + 1], 0)
-        alike = np.isclose(rows, implied + usual, _ROUNDING, 0, equal_nan=True).all(1)
+        sample = np.random.default_rng(0).integers(len(rows), size=_SAMPLE)
+        usual = np.median(rows[sample] - np.broadcast_to(implied, rows.shape)[sample], 0)
         if np.isnan(usual).any():
             usual, alike = usual * np.nan, np.isnan(rows).all(1)
+        elif isinstance(implied, float):
+            alike = (rows == usual).all(1)
+        else:
+            alike = np.isclose(rows, implied + usual, _ROUNDING, 0).all(1)
         if 2 * alike.sum() > len(rows):
             cells = np.flatnonzero(~alike)
             parts = np.array(out.pop(name).shape), usual, cells, rows[cells]

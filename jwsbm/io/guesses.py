@@ -9,6 +9,7 @@ from dataclasses import replace
 from decimal import Context, Decimal
 from typing import Any
 
+from jwsbm.errors import InputWarning
 from jwsbm.io.options import quoted
 from jwsbm.layer import Guess
 from jwsbm.network import Network
@@ -20,10 +21,6 @@ _SPELLED = re.compile(
     re.ASCII,
 )
 _EXACT = Context(prec=40)
-
-
-class InputWarning(UserWarning):
-    """A guess about the input. The message names the option that settles it."""
 
 
 def announced(network: Network, origin: str = "") -> Network:

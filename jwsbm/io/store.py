@@ -13,7 +13,7 @@ from jwsbm._version import __version__
 from jwsbm.errors import InputError
 from jwsbm.families import Family, resolve
 from jwsbm.io import compact, schema
-from jwsbm.io.atomic import Location, replacing
+from jwsbm.io.atomic import Location, recover, replacing
 from jwsbm.result import Fit
 
 FORMAT, VERSION = "jwsbm-fit", 2
@@ -71,6 +71,7 @@ def load(path: Location, families: Family | str | Iterable[Family | str] = ()) -
     own = tuple(map(resolve, given))
     path = os.path.expanduser(path)
     path = os.path.join(path, "fit.npz") if os.path.isdir(path) else path
+    recover(Path(path).parent)
     try:
         with open(path, "rb") as stream:
             return _read(stream, own)

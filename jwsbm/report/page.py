@@ -121,7 +121,8 @@ def _in_plain_words(fit: Fit, view: View) -> list[str]:
     ]
     if fit.network.bipartite:
         return lines
-    kinds = Counter(motif.kind for motif in classify_motifs(fit))
+    every = summary.lists_empty_bundles(fit)
+    kinds = Counter(motif.kind for motif in classify_motifs(fit, empty=every))
     meanings = {
         "assortative": "assortative (stronger within the groups than between them)",
         "disassortative": "disassortative (stronger between the groups than within them)",
@@ -132,10 +133,11 @@ def _in_plain_words(fit: Fit, view: View) -> list[str]:
         for kind, words in meanings.items()
         if kinds[kind]
     ]
-    if found and kinds.total() == 1:
+    if found and kinds.total() == 1 and every:
         lines.append(f"The two groups are {meanings[next(iter(kinds))]}{view.where}.")
     elif found:
-        lines.append(f"Of the {kinds.total():,} pairs of groups{view.where}, {'; '.join(found)}.")
+        which = f"pairs of groups{'' if every else ' that edges join'}{view.where}"
+        lines.append(f"Of the {kinds.total():,} {which}, {'; '.join(found)}.")
     return lines
 
 
@@ -164,7 +166,8 @@ def _plots(view: View) -> str:
 
 def _motifs(view: View) -> str:
     weight = view.weight.name if view.weight else None
-    motifs = classify_motifs(view.fit, layer=view.model.name, weight=weight)
+    every = summary.lists_empty_bundles(view.fit)
+    motifs = classify_motifs(view.fit, layer=view.model.name, weight=weight, empty=every)
     rows = [
         [
             motif.first,

@@ -83,6 +83,14 @@ class Partition:
         total = model.log_base + groups + self.by_bundle.sum() - self.priors.price
         return float(total) if np.isfinite(total) else -np.inf
 
+    @property
+    def without_groups(self) -> float:
+        """The evidence of the same network with one group a side, whatever labels are known."""
+        one = self.joined((self.sides[:, None] == self.sides).argmax(1))
+        one = replace(one, priors=prior_tools.fixed(self.assembly.terms))
+        attributes = one.of_attributes(one.groups).sum()
+        return float(self.assembly.model.log_base + one.by_bundle.sum() + attributes)
+
     def of_bundles(self, sums: np.ndarray, within: np.ndarray | bool) -> np.ndarray:
         """Return the evidence of bundles with these sums."""
         terms = zip(self.assembly.terms, self.priors.tau, strict=True)

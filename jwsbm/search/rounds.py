@@ -38,8 +38,7 @@ class Rounds:
         While the evidence is short of `to_beat`, only a fair part of the way there is progress.
         """
         bounds = self._targets.bounds if shape is None else (shape, shape)
-        none = current.joined((current.sides[:, None] == current.sides).argmax(1)).evidence
-        idle = 0
+        none, idle = current.without_groups, 0
         self._keep(current)
         while idle < patience:
             trial = self._round(current, *bounds)
@@ -57,6 +56,9 @@ class Rounds:
             if idle:
                 self._kind = next(self._kinds)
             self._report(current.k)
+        # The last sweeps may have left a merge that gains.
+        while (fewer := merged(current, *bounds)) is not current:
+            self._keep(current := fewer.relearned())
 
     def leader(self) -> Partition:
         """Return the best partition that is not too large; at a fixed K, one that fills it."""

@@ -39,7 +39,8 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
         pick(cut.means, graph.place(own, theirs, way[:, None])) * graph.seen[..., cut.counter]
     )
     signal = (jnp.clip((graph.seen - expected) / cut.spread, -OUTLIER, OUTLIER) * cut.blend).sum(2)
-    signal *= cut.roles | (cut.steps == 0) | (own == theirs)
+    # Two sides have no edges inside a group. Following those across cuts both sides alike.
+    signal *= cut.roles | (own == theirs) | graph.model.sides.any()
     across = graph.other * ways + (ways - 1 - way[:, None])
 
     def by_row(cells: Array) -> Array:

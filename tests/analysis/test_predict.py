@@ -30,9 +30,11 @@ def test_probabilities_sum_to_the_number_of_edges(options):
 
 def test_a_small_clique_in_a_sparse_network_keeps_its_density():
     network = jwsbm.sample(sizes=[112, 8], density=[[0.02, 0.02], [0.02, 1]])
-    fit = jwsbm.fit(network, known=network.labels, **planted.QUICK)
-    assert fit.predict_edge(112, 113) > 0.95
-    assert planted.all_pairs(fit).sum() / 2 == pytest.approx(network.m, rel=1e-6)
+    for priors, within in (("fixed", 1e-6), ("learned", 2e-3)):
+        fit = jwsbm.fit(network, known=network.labels, priors=priors, **planted.QUICK)
+        assert fit.predict_edge(112, 113) == pytest.approx(fit.layers[0].rate[1, 1])
+        assert fit.predict_edge(112, 113) > 0.95
+        assert planted.all_pairs(fit).sum() / 2 == pytest.approx(network.m, rel=within)
 
 
 def test_hubs_have_probabilities_below_1_that_keep_the_edges_even_with_missing_pairs():

@@ -12,6 +12,7 @@ from jwsbm.families.lattice import step_of
 
 TRUTH = np.arange(45) % 3
 COUNTS = np.triu(np.random.default_rng(0).poisson(np.where(TRUTH[:, None] == TRUTH, 6, 2)), 1)
+COUNTS += COUNTS.T
 
 
 def shuffled(network, seed):

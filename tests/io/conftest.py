@@ -3,7 +3,7 @@ import warnings
 import pytest
 
 import jwsbm
-from jwsbm.io.guesses import InputWarning
+from jwsbm.errors import InputWarning
 
 
 @pytest.fixture

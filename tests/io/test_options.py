@@ -13,7 +13,7 @@ from scipy import sparse
 import jwsbm
 from jwsbm import InputError, Network
 from jwsbm.convert import as_network
-from jwsbm.io.guesses import InputWarning
+from jwsbm.errors import InputWarning
 from jwsbm.io.vertices import read_vertex_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::jwsbm.io.guesses.InputWarning")

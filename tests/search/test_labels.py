@@ -106,7 +106,7 @@ def test_the_sweeps_lower_for_accelerators_as_one_loop_with_no_callback(n):
     with jax.enable_x64(False):
         network = plant(np.arange(n) % 2, (0.05, 0.01), (1, 0))
         graph = mover_of(network, Placement(np.float32, np.float32)).graph
-        priors, sides = tuple(t.prior for t in graph.model.terms), np.zeros(graph.room, "i")
+        priors, sides = tuple(t.prior for t in graph.model.terms), jax.numpy.zeros(graph.room, "i")
 
         def swept(labels):
             plan = sweeps.Schedule(1, 3, 0.8)
