@@ -55,8 +55,6 @@ class Contest:
 
         won = self._leading.complete()
         other = replace(other, weights=won.task.weights, attributes=won.task.attributes)
-        if not uneven:
-            other = other.corrected(True, won.search.leader().labels)
         assembly, start = other.assembly(), won.search.leader().start
         score, reach = _score_under(assembly, won), 0.0
         if trailing is not None:

@@ -64,13 +64,19 @@ class Stages:
         Given another model's `start`, begin there, and stop once `to_beat` is out of reach.
         """
         starts = self.task.starts if start is None else [start]
-        if self._rounds is None:
+        targets = self.task.targets
+        few_given = targets.fixed and sum(targets.smallest) <= FEW and not self._small
+        if self._rounds is None or (few_given and self._restarts != 0):
             self._run(starts or [self._one_group] * (not self._search.best))
             if self._restarts != 0:
                 ladder(self._search, self._portfolio, self._restarts)
-            if self._refit_propensities(self._search.leader().start):
-                self._again("vb")
-            return self._stage()
+            leader = self._search.leader()
+            if self._rounds is None or self._search.agreeing(targets.smallest) > 1:
+                self._rounds, self._on_labels = None, False
+                if self._refit_propensities(leader.start):
+                    self._again("vb")
+                return self._stage()
+            starts = [leader.start] * (max(leader.shape) > 1)
         # A small network's two models can want quite different groups, and rounds cost little.
         fresh = self._restarts != 0 and (start is None or self._small or len(start.sides) == 1)
         self._climb([*starts, *[self._one_group] * fresh] or [self._one_group], 1, to_beat)
@@ -139,9 +145,12 @@ class Stages:
                 break
             self._climb([partition.start], 0.5)
         assert self._rounds is not None
-        self._search = self._new_search("vb")
+        before, self._search = self._search, self._new_search("vb")
         self._finish(self._rounds.at_each(self._patience(0.25)))
         self._run([start for start in self.task.starts if self._is_dense(len(start.sides))])
+        if before.starts:
+            self._run([before.leader().start._replace(priors=None)])
+            self._search.inherit(before)
 
     def _is_dense(self, k: int) -> bool:
         """Return whether runs with k groups give every vertex a probability of every group."""

@@ -1,6 +1,7 @@
 """The host's side of the compiled sweeps and splits: a partition in, a partition out."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN, PADDING, places
 from jwsbm.inference.layout import Placement
 from jwsbm.search import constants
-from jwsbm.search.graph import graph_of
+from jwsbm.search.graph import Graph, graph_of
 from jwsbm.search.partition import Partition
 from jwsbm.search.splits import Cut, cut_vector
 from jwsbm.search.sweeps import Schedule, State, sweep
@@ -44,18 +45,28 @@ class Mover:
 
     def __init__(self, assembly: Assembly, placement: Placement, rng: np.random.Generator) -> None:
         self.assembly, self._placement, self._rng = assembly, placement, rng
-        self.graph, self._n = graph_of(assembly, placement), assembly.model.n
+        self._n = assembly.model.n
         active = [term for term in assembly.terms if term.coefficient]
         self._counts = [term for term in active if term.over == "pairs"]
         self._weights = [
             term for term in active if set(term.rows) - {term.counter} and term.over == "edges"
         ]
-        self._spread = np.ones(self.graph.seen.shape[-1])
-        for row in {row for term in self._weights for row in term.rows if row != term.counter}:
-            self._spread[row] = assembly.channels[row].values.std() or 1.0
         steps = constants.POWER_STEPS
         self.kinds = [Kind(False, steps, True), Kind(True, steps, True), Kind(True, 0, True)]
         self.kinds += [Kind(True, steps, False)] * bool(self._weights)
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The model on the device, laid out when the first sweep needs it."""
+        return graph_of(self.assembly, self._placement)
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        """The standard deviation of each channel that holds a statistic of the weights."""
+        spread = np.ones(self.graph.seen.shape[-1])
+        for row in {row for term in self._weights for row in term.rows if row != term.counter}:
+            spread[row] = self.assembly.channels[row].values.std() or 1.0
+        return spread
 
     def partition(self, labels: np.ndarray, sides: np.ndarray) -> Partition:
         """Return these labels with their sums and priors."""
