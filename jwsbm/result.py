@@ -42,7 +42,8 @@ class Fit:
         iterations: The length of the last run.
         starts: How many dense starts were made at this K; 0 if it came from the labels alone.
         starts_agreeing: How many of them reached this fit before any split or merge.
-        restart_labels: The labels that the best of those starts reached, one row each.
+        restart_labels: The labels that the best of those starts reached, one row each. Without
+            any, the fit's own.
         comparisons: The scores behind `alpha="auto"` and `degree_corrected="auto"`.
         notes: What a reader should know about the fit, in plain words.
         options: The arguments of `jwsbm.fit`, as plain data.

@@ -43,6 +43,8 @@ def outcome(
     by_k = {other: value for other, value in evidence.items() if other in task.targets}
     starts = search.starts.get(run.shape, [])
     kept = [start.labels for start in starts if start.labels is not None]
+    if not kept and task.options.restarts != 0:
+        kept = [mu.argmax(1)]
     ending = "converged" if run.converged else "out of iterations"
     fit = Fit(
         network=task.network,

@@ -9,11 +9,21 @@ import numpy as np
 from jwsbm._fitting.task import Task
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN
-from jwsbm.search.constants import BP_GROUPS, FEW, REFIT_GAIN, REVISIONS, SMALL, SMALL_PATIENCE
+from jwsbm.search.constants import (
+    BP_GROUPS,
+    DOUBT,
+    FAINT,
+    FEW,
+    LARGE,
+    REFIT_GAIN,
+    REVISIONS,
+    SMALL,
+    LONG_PATIENCE,
+)
 from jwsbm.search.explore import Search
 from jwsbm.search.lanes import Runner
 from jwsbm.search.memory import Memory
-from jwsbm.search.method import in_doubt, is_faint, is_tree_like
+from jwsbm.search.method import is_tree_like
 from jwsbm.search.mover import Mover
 from jwsbm.search.narrow import shortlisted
 from jwsbm.search.partition import Partition
@@ -48,6 +58,7 @@ class Stages:
         self._all_known = task.known is not None and task.known.complete
         self._restarts = 0 if self._all_known else task.options.restarts
         self._on_labels = task.options.effort > 0 and not self._all_known
+        self._few_given = task.targets.fixed and sum(task.targets.smallest) <= FEW
         self._one_group = from_labels(task.network.sides, np.unique(task.network.sides))
         most = max(map(sum, task.targets.listed or (task.targets.least,)))
         for method in {"vb", task.options.method} - {"auto"}:
@@ -64,14 +75,13 @@ class Stages:
         Given another model's `start`, begin there, and stop once `to_beat` is out of reach.
         """
         starts = self.task.starts if start is None else [start]
-        targets = self.task.targets
-        few_given = targets.fixed and sum(targets.smallest) <= FEW and not self._small
-        if self._rounds is None or (few_given and self._restarts != 0):
+        if self._rounds is None or (self._few_given and not self._small and self._restarts != 0):
             self._run(starts or [self._one_group] * (not self._search.best))
             if self._restarts != 0:
                 ladder(self._search, self._portfolio, self._restarts)
             leader = self._search.leader()
-            if self._rounds is None or self._search.agreeing(targets.smallest) > 1:
+            settled = self.task.network.m >= LARGE and self._search.agreeing(self._search.goal) > 1
+            if self._rounds is None or settled:
                 self._rounds, self._on_labels = None, False
                 if self._refit_propensities(leader.start):
                     self._again("vb")
@@ -166,21 +176,21 @@ class Stages:
         return self._small or (k <= FEW and not self.task.targets.fixed)
 
     def _wants_bp(self) -> bool:
-        method, leader = self.task.options.method, self._search.leader()
+        method, leader, doubt = self.task.options.method, self._search.leader(), self._search.doubt
         if method != "auto":
             return method == "bp"
         k, memory = len(leader.sides), Memory(self._assembly, self.task.placement, "bp")
-        affordable = k <= BP_GROUPS[is_faint(leader)] and memory.fits(k + 1) and not self._all_known
-        return affordable and in_doubt(leader) and is_tree_like(self.task.network)
+        affordable = k <= BP_GROUPS[doubt > FAINT] and memory.fits(k + 1) and not self._all_known
+        return affordable and doubt > DOUBT and is_tree_like(self.task.network)
 
     def _start(self) -> None:
         """Add dense starts, where they are the better tool."""
-        search, before = self._search, self._search.leader()
+        search, before, faint = self._search, self._search.leader(), self._search.doubt > FAINT
         if self._restarts == 0 or (self._on_labels and len(before.sides) > FEW):
             return
-        if not self._on_labels or is_faint(before) or self.task.options.ties is not None:
+        if not self._on_labels or faint or self.task.options.ties is not None:
             ladder(search, self._portfolio, self._restarts)
-        if self._small or self._restarts or is_faint(before):
+        if self._small or self._restarts or faint:
             start_at(search, self._portfolio, [search.goal], self._restarts)
         better = search.leader().bound > before.bound + search.margin
         if better and self._rounds is not None and search.runner.method == "vb":
@@ -198,7 +208,7 @@ class Stages:
                 return
             own = self._partition(leader.start)
             self._finish(rounds.reshaped(own, shape) for shape in shapes)
-            if search.runner.method == "bp" and is_faint(leader) and self._restarts != 0:
+            if search.runner.method == "bp" and search.doubt > FAINT and self._restarts != 0:
                 start_at(search, self._portfolio, shapes, self._restarts)
 
     def _climb(
@@ -323,7 +333,8 @@ class Stages:
     def _patience(self, share: float) -> int:
         """Return how many idle rounds end a search: by default, one for each kind of split."""
         assert self._rounds is not None
-        rounds = SMALL_PATIENCE if self._small else len(self._rounds.mover.kinds)
+        cheap = self._small or (self._few_given and self.task.network.m < LARGE)
+        rounds = LONG_PATIENCE if cheap else len(self._rounds.mover.kinds)
         return max(round(share * self.task.options.effort * rounds), 1)
 
     @cached_property

@@ -11,6 +11,7 @@ from jwsbm.parameters import LayerModel
 from jwsbm.result import Fit
 
 _BINS, _NEWTON_STEPS, _CELLS = 32, 40, 1 << 20
+_UNCROWDED = 0.01  # the rate at a typical edge, below which the next term is under 0.01%
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +39,16 @@ class Edges:
         (counts, own), (others, theirs) = (
             _binned(self.fit.mu, end) for end in self.layer.propensities
         )
-        intensity = self.rate.copy()
-        for r, row in enumerate(intensity):
-            pairs, scale = counts[r, :, None, None] * others, own[r, :, None, None] * theirs
+        # Where an edge is unlikely even between hubs, one term of the series is enough.
+        sizes = [
+            (count * value**2).sum(1) / np.maximum((count * value).sum(1), 1e-300)
+            for count, value in ((counts, own), (others, theirs))
+        ]
+        crowding = self.rate * np.outer(*sizes)
+        intensity = self.rate * (1 + (crowding < _UNCROWDED) * crowding / 2)
+        for r, crowded in enumerate(crowding >= _UNCROWDED):
+            pairs = counts[r, :, None, None] * others[crowded]
+            scale, row = own[r, :, None, None] * theirs[crowded], intensity[r, crowded]
             total = pairs.sum((0, 2))
             wanted = np.minimum(row * (pairs * scale).sum((0, 2)), total**2 / (total + 0.5))
             for _ in range(_NEWTON_STEPS):
@@ -49,6 +57,7 @@ class Edges:
                 if (gap <= 1e-6 * wanted).all():
                     break
                 row += gap / np.maximum((pairs * scale * (1 + lacking)).sum((0, 2)), 1e-12)
+            intensity[r, crowded] = row
         return intensity if self.fit.network.directed else (intensity + intensity.T) / 2
 
     def given(self, source: np.ndarray, target: np.ndarray, mixture: Mixture) -> np.ndarray:

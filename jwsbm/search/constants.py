@@ -4,6 +4,7 @@
 
 SMALL = 512  # vertices, up to which an n × K table costs little more than the overhead of a call
 FEW = 16  # groups, up to which a dense pass, O(m K), costs about as much as a sweep on labels
+LARGE = 250_000  # edges, from which the rounds that check a fit cost several times the fit
 DOUBT = 0.01  # the mean chance of a wrong label, above which VB and BP differ
 FAINT = 0.05  # the same, above which hard labels lose enough entropy to miss whole groups
 BP_GROUPS = 8, 32  # the most groups worth BP's K² an edge: for labels in doubt, and for faint ones
@@ -28,8 +29,13 @@ POWER_STEPS = 24  # sweeps mend a rough cut for less than an exact eigenvector c
 OUTLIER = 3.0  # standard deviations at which a weight is clipped, so that one cannot lead a cut
 ON_WEIGHTS = 0.5  # an edge's signal is 1 + this × its weight's score, and so seldom negative
 SIMILAR = 3  # the groups that each is scored against for a merge
+RIVALLING = 0.25  # of the best merge's gain; other merges seldom take that much of it away
 SCORED_AT_ONCE = 1 << 16  # bundles, which then stay in the cache
-SMALL_PATIENCE = 12  # idle rounds: a small network's cost little, and its landscape is rugged
+DEEP, DEEP_SIZE = (
+    64,
+    3,
+)  # groups that a deep split aims at: what a table holds, of this size or more
+LONG_PATIENCE = 24  # idle rounds where they cost little: a small network, or a few given groups
 LEAST_GAIN = 2e-3  # nats a vertex, which hard labels gain by fitting noise a little better
 PROGRESS = 1e-3  # the share of all that the groups explain, below which a gain is not progress
 CATCHING_UP = 0.25  # the share of its deficit that a round must make up; gains shrink by rounds

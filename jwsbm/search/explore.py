@@ -57,6 +57,15 @@ class Search:
         """The number of groups that would be returned: the leader's, or the next that is wanted."""
         return self.targets.holding(self.leader().shape) or self.targets.smallest
 
+    @property
+    def doubt(self) -> float:
+        """The mean chance of a wrong label, or 1 where the evidence is for no groups.
+
+        A fixed K can be filled with sure but idle groups, so the run with most evidence counts too.
+        """
+        runs = self.leader(), max(self.best.values(), key=lambda run: run.bound)
+        return max(1.0 if max(run.shape) == 1 else 1 - float(run.mu.max(1).mean()) for run in runs)
+
     def below(self, goal: Shape) -> list[Run]:
         """Return the runs with no more groups than `goal`."""
         return [run for shape, run in self.best.items() if within(shape, goal)]

@@ -5,7 +5,7 @@ import numpy as np
 from jwsbm._model.objective import log_group_prior
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.families.arrays import gammaln
-from jwsbm.search.constants import FEW, SCORED_AT_ONCE, SIMILAR
+from jwsbm.search.constants import FEW, RIVALLING, SCORED_AT_ONCE, SIMILAR
 from jwsbm.search.partition import Partition
 from jwsbm.search.targets import Shape
 
@@ -17,13 +17,7 @@ def merged(partition: Partition, least: Shape, most: Shape) -> Partition:
         gain = gains(partition, pairs)
         into = _matched(partition, pairs, gain, least, most)
         if (into == np.arange(partition.k)).all():
-            if np.less_equal(partition.shape, most).all():
-                break
-            fresh = _similar(partition)
-            if np.array_equal(fresh, pairs):
-                break
-            pairs = fresh
-            continue
+            break
         partition, new = partition.joined(into), np.unique(into, return_inverse=True)[1]
         forced = np.greater(partition.shape, most).any()
         # A merge that would lose is scored again only if one of its groups has changed.
@@ -102,7 +96,8 @@ def _matched(
     """Choose disjoint pairs, the best first, and return the group that each becomes part of.
 
     A merge looks better among many groups than it will among fewer, and one that is forced may
-    have been passed over for a rival. So only the better half is taken before scoring again.
+    have been passed over for a rival. So only the better half, and those near the best, are taken
+    before scoring again.
     """
     into, taken = np.arange(partition.k), np.zeros(partition.k, bool)
     spare = np.subtract(partition.shape, least)
@@ -119,6 +114,6 @@ def _matched(
             spare[side], forced[side] = spare[side] - 1, forced[side] - 1
             chosen.append((a, b, gain[at]))
     for a, b, own in chosen:
-        if own <= 0 or own >= chosen[0][2] / 4 or own >= chosen[len(chosen) // 2][2]:
+        if own <= 0 or own >= RIVALLING * chosen[0][2] or own >= chosen[len(chosen) // 2][2]:
             into[b] = a
     return into

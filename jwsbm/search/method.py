@@ -1,21 +1,10 @@
-"""When dense starts and belief propagation are worth their cost."""
+"""Whether belief propagation's assumption holds."""
 
 import numpy as np
 from scipy import sparse
 
 from jwsbm.network import Network
-from jwsbm.search.constants import DOUBT, FAINT, SAMPLED_CELLS, SAMPLED_EDGES, SPARSE
-from jwsbm.search.runs import Run
-
-
-def in_doubt(run: Run) -> bool:
-    """Return whether a run found no groups, or is unsure of its labels."""
-    return bool(max(run.shape) == 1 or 1 - run.mu.max(1).mean() > DOUBT)
-
-
-def is_faint(run: Run) -> bool:
-    """Return whether a run found no groups, or groups so faint that hard labels may mislead."""
-    return bool(max(run.shape) == 1 or 1 - run.mu.max(1).mean() > FAINT)
+from jwsbm.search.constants import SAMPLED_CELLS, SAMPLED_EDGES, SPARSE
 
 
 def is_tree_like(network: Network) -> bool:

@@ -89,8 +89,8 @@ class Mover:
         )
         return moved.without_empty_groups().relearned()
 
-    def split(self, partition: Partition, kind: Kind) -> Partition:
-        """Cut every group in two. The result has no sums until it is swept."""
+    def split(self, partition: Partition, kind: Kind, some: bool = False) -> Partition:
+        """Cut every group, or `some` at random, in two. The sums are stale until a sweep."""
         graph, k = self.graph, partition.k
         start = self._padded(self._rng.standard_normal(self._n), self._placement.narrow)
         # Without its terms, one compiled cut serves every family.
@@ -103,8 +103,9 @@ class Mover:
         )
         count = np.bincount(partition.labels, leaving, k)
         able = np.flatnonzero((count > 0) & (count < partition.groups[:, 0]))
-        if k <= constants.CROWDED * graph.room:
-            able = self._rng.permutation(able)[: graph.room - k]
+        most = graph.room - k if k <= constants.CROWDED * graph.room else k
+        most = min(most, int(k ** self._rng.random())) if some else most
+        able = self._rng.permutation(able)[:most]
         new = np.arange(k)
         new[able] = k + np.arange(len(able))
         halves = partition.labels, new[partition.labels]
@@ -114,6 +115,14 @@ class Mover:
             second=np.where(leaving, *halves),
             sides=np.r_[partition.sides, partition.sides[able]],
         )
+
+    def dissolved(self, partition: Partition) -> Partition:
+        """Send the vertices of a random group to their second groups. The sums are stale."""
+        labels, second = partition.labels, partition.second
+        group = self._rng.integers(partition.k)
+        moving = (labels == group) & (partition.sides[second] == partition.sides[group])
+        moving &= (self.assembly.model.log_prior > FORBIDDEN).all(1)
+        return replace(partition, labels=np.where(moving, second, labels))
 
     def likely(self, partition: Partition) -> Likely:
         """Score several draws of other groups for each vertex, and keep the best."""

@@ -5,7 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from jwsbm.search.constants import CATCHING_UP, LEAST_GAIN, PROGRESS
+from jwsbm.search.constants import CATCHING_UP, DEEP, DEEP_SIZE, FEW, LEAST_GAIN, PROGRESS
 from jwsbm.search.merges import merged
 from jwsbm.search.mover import Mover
 from jwsbm.search.partition import Partition
@@ -35,13 +35,14 @@ class Rounds:
     ) -> None:
         """Make rounds, at any wanted K or at one `shape`, until `patience` in a row are idle.
 
-        While the evidence is short of `to_beat`, only a fair part of the way there is progress.
+        While the evidence is short of `to_beat`, only a fair part of the way there is progress,
+        and each kind of split gets one try.
         """
         bounds = self._targets.bounds if shape is None else (shape, shape)
-        none, idle = current.without_groups, 0
+        none, idle, behind = current.without_groups, 0, 0.0
         self._keep(current)
-        while idle < patience:
-            trial = self._round(current, *bounds)
+        while idle < (len(self.mover.kinds) if behind > 0 else patience) + (current.k <= FEW):
+            trial = self._settled(self._proposal(current, idle), *bounds)
             self._keep(trial)
             gain = trial.evidence - current.evidence
             nearer = _distance(current.shape, *bounds) - _distance(trial.shape, *bounds)
@@ -100,9 +101,27 @@ class Rounds:
         if rival is None or partition.evidence > rival.evidence:
             self.best[partition.shape] = partition
 
-    def _round(self, partition: Partition, least: Shape, most: Shape) -> Partition:
+    def _proposal(self, partition: Partition, idle: int) -> Partition:
+        """Return the partition split and swept. Once every kind of split has failed, vary how."""
+        mover, again = self.mover, idle - len(self.mover.kinds)
+        if again < 0:
+            return mover.swept(mover.split(partition, self._kind), hot=True)
+        if again % 4 == 1 or (again % 4 == 0 and partition.k > FEW):
+            # Disturbing a few groups can gain where disturbing all of them loses more elsewhere.
+            return mover.swept(mover.split(partition, self._kind, some=True), hot=True)
+        if again % 4:
+            # A merge that loses at first can gain once the vertices have moved.
+            return mover.swept(
+                mover.split(mover.swept(mover.dissolved(partition)), self._kind), hot=True
+            )
+        # Small groups can be clear although no union of them is worth a group.
+        kind, wanted = mover.kinds[again // 4 % 2], min(DEEP, len(partition.labels) // DEEP_SIZE)
+        for _ in range(max(int(np.log2(max(wanted, 1) / partition.k)), 2)):
+            partition = mover.swept(mover.split(partition, kind), hot=True)
+        return partition
+
+    def _settled(self, partition: Partition, least: Shape, most: Shape) -> Partition:
         mover = self.mover
-        partition = mover.swept(mover.split(partition, self._kind), hot=True)
         partition = mover.swept(merged(partition, least, most))
         # Sweeps can leave a remnant of a group, and new priors can make other merges worthwhile.
         fewer = merged(partition, least, most)

@@ -92,6 +92,14 @@ def test_many_groups_on_two_sides_with_missing_pairs_and_known_labels():
     assert fit.labels[[0, 20, 1, 41]].tolist() == [0, 0, 1, 1]
 
 
+def test_small_groups_are_found_although_no_union_of_them_is_worth_a_group():
+    truth = np.arange(40) % 8
+    for seed in range(3):
+        network = plant(truth, (0.75, 0.1), (2, 0), directed=False, seed=seed)
+        best = jwsbm.fit(network, weights="normal", known=truth).log_evidence
+        assert jwsbm.fit(network, weights="normal", restarts=1).log_evidence > best - 0.1
+
+
 def test_fixed_priors_merge_small_groups_that_learned_ones_keep():
     graph = nx.ring_of_cliques(40, 5)
     assert jwsbm.fit(graph, **PAPER).k < 30 < 40 == jwsbm.fit(graph).k
