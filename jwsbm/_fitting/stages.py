@@ -11,14 +11,15 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.search.constants import (
     BP_GROUPS,
+    COSTLY,
     DOUBT,
     FAINT,
     FEW,
     LARGE,
+    LONG_PATIENCE,
     REFIT_GAIN,
     REVISIONS,
     SMALL,
-    LONG_PATIENCE,
 )
 from jwsbm.search.explore import Search
 from jwsbm.search.lanes import Runner
@@ -60,12 +61,11 @@ class Stages:
         self._on_labels = task.options.effort > 0 and not self._all_known
         self._few_given = task.targets.fixed and sum(task.targets.smallest) <= FEW
         self._one_group = from_labels(task.network.sides, np.unique(task.network.sides))
+        self._rounds, self._search = self._new_rounds(), self._new_search("vb")
+        self._latest: Callable[[], Start] | None = None
         most = max(map(sum, task.targets.listed or (task.targets.least,)))
         for method in {"vb", task.options.method} - {"auto"}:
             Memory(self._assembly, task.placement, method).require(most, self._is_dense(most))
-        self._rounds = self._new_rounds()
-        self._search = self._new_search("vb")
-        self._latest: Callable[[], Start] | None = None
 
     def sketch(
         self, start: Start | None = None, to_beat: Callable[[Partition], float] | None = None
@@ -134,7 +134,7 @@ class Stages:
         if self._search.runner.assembly is not self._assembly:
             self._search = self._new_search("vb")
         if self._latest is not None and self._search.runner.method == "vb":
-            start = self._arranged(self._latest())
+            start = self._arranged(self._latest()._replace(priors=None))
             if self.task.targets.holding(shape_of(start.sides)):
                 self._search.keep(evaluated(self._assembly, start))
         return Stage(self.task, self._assembly, self._search, {}) if self._search.best else None
@@ -165,9 +165,7 @@ class Stages:
     def _is_dense(self, k: int) -> bool:
         """Return whether runs with k groups give every vertex a probability of every group."""
         task = self.task
-        bp = task.options.method == "bp" or (
-            "_search" in vars(self) and self._search.runner.method == "bp"
-        )
+        bp = "bp" in (task.options.method, self._search.runner.method)
         asked = bp or task.placement.mesh or isinstance(task.options.ties, tuple)
         return bool(k <= FEW or self._small or asked or not self._on_labels)
 
@@ -334,6 +332,7 @@ class Stages:
         """Return how many idle rounds end a search: by default, one for each kind of split."""
         assert self._rounds is not None
         cheap = self._small or (self._few_given and self.task.network.m < LARGE)
+        cheap &= all(term.family.cost < COSTLY for term in self._assembly.terms)
         rounds = LONG_PATIENCE if cheap else len(self._rounds.mover.kinds)
         return max(round(share * self.task.options.effort * rounds), 1)
 

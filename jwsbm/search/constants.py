@@ -36,6 +36,8 @@ DEEP, DEEP_SIZE = (
     3,
 )  # groups that a deep split aims at: what a table holds, of this size or more
 LONG_PATIENCE = 24  # idle rounds where they cost little: a small network, or a few given groups
+RETURN = 1  # further idle rounds counted for one that ends where it began
+COSTLY = 10  # times the normal family's log Z; only quadrature and many categories cost more
 LEAST_GAIN = 2e-3  # nats a vertex, which hard labels gain by fitting noise a little better
 PROGRESS = 1e-3  # the share of all that the groups explain, below which a gain is not progress
 CATCHING_UP = 0.25  # the share of its deficit that a round must make up; gains shrink by rounds

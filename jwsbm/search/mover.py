@@ -120,8 +120,7 @@ class Mover:
         """Send the vertices of a random group to their second groups. The sums are stale."""
         labels, second = partition.labels, partition.second
         group = self._rng.integers(partition.k)
-        moving = (labels == group) & (partition.sides[second] == partition.sides[group])
-        moving &= (self.assembly.model.log_prior > FORBIDDEN).all(1)
+        moving = (labels == group) & (self.assembly.model.log_prior > FORBIDDEN).all(1)
         return replace(partition, labels=np.where(moving, second, labels))
 
     def likely(self, partition: Partition) -> Likely:

@@ -5,7 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from jwsbm.search.constants import CATCHING_UP, DEEP, DEEP_SIZE, FEW, LEAST_GAIN, PROGRESS
+from jwsbm.search.constants import CATCHING_UP, DEEP, DEEP_SIZE, FEW, LEAST_GAIN, PROGRESS, RETURN
 from jwsbm.search.merges import merged
 from jwsbm.search.mover import Mover
 from jwsbm.search.partition import Partition
@@ -39,9 +39,15 @@ class Rounds:
         and each kind of split gets one try.
         """
         bounds = self._targets.bounds if shape is None else (shape, shape)
-        none, idle, behind = current.without_groups, 0, 0.0
+        none, kinds, idle, returns, behind = (
+            current.without_groups,
+            len(self.mover.kinds),
+            0,
+            0,
+            0.0,
+        )
         self._keep(current)
-        while idle < (len(self.mover.kinds) if behind > 0 else patience) + (current.k <= FEW):
+        while idle + returns < (kinds if behind > 0 else patience) + (current.k <= FEW):
             trial = self._settled(self._proposal(current, idle), *bounds)
             self._keep(trial)
             gain = trial.evidence - current.evidence
@@ -54,6 +60,8 @@ class Rounds:
                 LEAST_GAIN * len(current.labels), PROGRESS * explained, CATCHING_UP * behind
             )
             idle = 0 if nearer > 0 or (nearer == 0 and gain > margin) else idle + 1
+            # Varied rounds that come back to the same optimum show a smooth landscape.
+            returns = returns + RETURN * (abs(gain) < margin) if idle > kinds else 0
             if idle:
                 self._kind = next(self._kinds)
             self._report(current.k)

@@ -28,7 +28,7 @@ class State(NamedTuple):
     """Labels and their sums, and what the sweep that led to them saw.
 
     Attributes:
-        second: Each vertex's best other group, which the next sweep scores again.
+        second: Each vertex's best other group, or its own if it has none. It is scored again.
         candidates, scores: The groups that were scored, the vertex's own first.
         offered: What all the vertices stood to gain by moving, in nats.
     """
@@ -73,7 +73,8 @@ def step(graph: Graph, sides: Array, key: Array, heat: Any, moving: Any, state: 
         return jnp.take_along_axis(candidates, among.argmax(1)[:, None], 1)[:, 0]
 
     moved = jnp.where(dice[3] < moving, best(scores + noise[:, : scores.shape[1]]), labels)
-    second = best(jnp.where(candidates == moved[:, None], -jnp.inf, scores))
+    others = jnp.where(candidates == moved[:, None], FORBIDDEN, scores)
+    second = jnp.where(others.max(1) > FORBIDDEN / 2, best(others), moved)
     return State(moved, second, *tally(graph, moved), candidates, scores, scores.max(1).sum())
 
 

@@ -81,6 +81,11 @@ def test_the_tables_scores_are_near_the_exact_change_on_a_large_network(directed
         assert state.scores[vertex, column] == pytest.approx(change, abs=0.3, rel=0.05)
 
 
+def test_a_vertex_with_no_other_group_has_its_own_as_second():
+    mover = mover_of(NETWORKS["directed"])
+    assert not mover.swept(at(mover, 0 * LABELS)).second.any()
+
+
 @pytest.mark.parametrize("roles", [False, True])
 def test_one_split_cuts_every_group_at_once(roles):
     truth = np.arange(160) % 8
