@@ -50,7 +50,8 @@ def test_every_layer_and_weight_has_well_formed_plots(kind, count):
         (lambda: counted(Network.from_edges([], [], n=4), [0, 0, 1, 1], 2), "0 edges"),
         (lambda: ring(20, 1), "No group structure"),
         (lambda: ring(20, 5, filled=2), "The two groups are assortative"),
-        (lambda: ring(600, 60), "Of the 1,770 pairs of groups, 1,770 are assortative"),
+        (lambda: ring(600, 60), "Of the 60 pairs of groups that edges join, 60 are assortative"),
+        (lambda: ring(200, 20), "Of the 190 pairs of groups, 190 are assortative"),
         (lambda: replace(stored("plain"), stopped="interrupted"), "Unfinished"),
     ],
 )
@@ -77,7 +78,8 @@ def test_the_page_gives_what_was_assumed_and_how_to_repeat_it():
     fit = stored("plain")
     text = html.unescape(render(fit))
     assert fit.network.notes[0] in text
-    assert "jwsbm.fit(network, seed=3, effort=0.2, k=[1, 2, 3], weights='normal')" in text
+    given = "degree_corrected=False, seed=3, effort=0.2, k=[1, 2, 3], weights='normal'"
+    assert f"jwsbm.fit(network, {given}, priors='fixed')" in text
     assert "k=(2, 2)" in render(stored("extended"))
     assert "<pre>jwsbm fit &lt;a&gt;.csv</pre>" in render(fit, "jwsbm fit <a>.csv")
 

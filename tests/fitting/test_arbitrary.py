@@ -8,6 +8,7 @@ from planted import nmi
 import jwsbm
 from jwsbm import Network, analysis
 from jwsbm._fitting.canonical import canonical_order, reordered
+from jwsbm.convert import as_network
 from jwsbm.families.lattice import step_of
 
 TRUTH = np.arange(45) % 3
@@ -33,7 +34,7 @@ def shuffled(network, seed):
     ],
 )
 def test_every_numbering_of_a_network_has_the_same_canonical_form(graph):
-    network = jwsbm.fit(graph, 1, effort=0, degree_corrected=False).network
+    network = as_network(graph)
     first, *others = (
         reordered(one, canonical_order(one)) for one, _ in (shuffled(network, s) for s in range(4))
     )

@@ -16,8 +16,6 @@ from jwsbm.convert import as_network
 from jwsbm.errors import InputWarning
 from jwsbm.io.vertices import read_vertex_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::jwsbm.io.guesses.InputWarning")
-
 ROWS = [("1", "2", 3), ("1", "2", 5), ("2", "3", 0), ("3", "1", 2)]
 LINES = "".join(f"{a} {b} {w}\n" for a, b, w in ROWS)
 LISTS = {

@@ -115,6 +115,31 @@ def test_the_stored_posteriors_of_every_family_keep_their_meaning():
     assert found == pytest.approx(expected, abs=1e-5)
 
 
+def test_a_version_1_fit_predicts_the_edges_that_it_did():
+    fit = stored("plain")
+    assert fit.predict_edge(fit.names[0], fit.names[-1]) == pytest.approx(0.602439, abs=1e-6)
+    assert fit.layers[0].weights[0].posterior.step == 1
+
+
+def test_the_version_2_file_opens_whole():
+    fit = jwsbm.load(path_of("ring", 2))
+    (layer,), (weight,) = fit.layers, fit.layers[0].weights
+    assert (fit.k, fit.degree_corrected, weight.family, weight.posterior.step) == (
+        260,
+        True,
+        "poisson",
+        20,
+    )
+    np.testing.assert_array_equal(fit.labels, np.arange(780) // 3)
+    np.testing.assert_allclose(layer.pairs, 9 - 6 * np.eye(260))
+    assert layer.edges[[0, 0, 0], [0, 1, 2]].tolist() == [3, 1, 0]
+    np.testing.assert_allclose(
+        layer.rate, layer.rate_posterior[..., 0] / layer.rate_posterior[..., 1]
+    )
+    assert weight.mean[0, 0] == pytest.approx(fit.network.weight[fit.network.target < 3].mean())
+    assert np.isnan(weight.mean[0, 2])
+
+
 def test_a_users_family_loads_when_it_is_given():
     fit = stored("own")
     assert (fit.family, fit.method, fit.options["ties"]) == ("rayleigh", "bp", "within-between")

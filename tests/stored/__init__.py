@@ -1,4 +1,4 @@
-"""Fits of small random networks that jwsbm 0.1.0 stored in format version 1.
+"""Fits of small random networks that jwsbm stored, in format version 1 unless said.
 
 Never write these files again: they stand for the files that users hold.
 
@@ -7,6 +7,7 @@ Never write these files again: they stand for the files that users hold.
   degree and strength correction.
 - own: directed, with a user's family, tied bundles and belief propagation.
 - families: a weight for each built-in family, and one of text.
+- ring, version 2: 260 triangles with degree correction and counts in steps of 20, stored compactly.
 """
 
 from dataclasses import replace
@@ -30,8 +31,8 @@ def rayleigh(tau):
     return gammaln(count) - count * jnp.log(half_squares)
 
 
-def path_of(kind):
-    return Path(__file__).with_name(f"{kind}-v1.npz")
+def path_of(kind, version=1):
+    return Path(__file__).with_name(f"{kind}-v{version}.npz")
 
 
 @cache
