@@ -10,10 +10,11 @@ demo: $(VENV)/.base  ## Fit the Les Misérables network and print its groups
 test: $(VENV)/.dev  ## Run the tests, the doctests and the notebooks
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-lint: $(VENV)/.dev  ## Run ruff on all code, and mypy on the package
+lint: $(VENV)/.dev  ## Run ruff on all code, and mypy and the import order on the package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 clean:
 	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache .hypothesis dist

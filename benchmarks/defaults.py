@@ -17,7 +17,7 @@ from benchmarks.cases import REAL, Real, real, table
 from benchmarks.speed import save_edges, timed
 from benchmarks.uneven import UNEVEN, ring
 from jwsbm.analysis import nmi
-from jwsbm.io.write import write_results
+from jwsbm.report import write_results
 
 LABELLED = {
     "football": Real("football", None, False, False),

@@ -6,31 +6,31 @@ Names load on first use, so importing the package starts no JAX back end.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jwsbm import _elsewhere
 from jwsbm._version import __version__
 from jwsbm.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from jwsbm import analysis, core, datasets, families, plot, report
-    from jwsbm._fitting.fit import fit
+    from jwsbm._api.calls import fit, load
+    from jwsbm._api.result import Fit
+    from jwsbm._api.validate import cross_validate
+    from jwsbm._data.network import Network
     from jwsbm.analysis.sample import sample
-    from jwsbm.analysis.validate import cross_validate
     from jwsbm.estimator import WSBM
     from jwsbm.families import Family, check_family, family
     from jwsbm.io.read import read
-    from jwsbm.io.store import load
-    from jwsbm.network import Network
-    from jwsbm.result import Fit
 
 _HOMES = {
     "Family": "families",
-    "Fit": "result",
-    "Network": "network",
+    "Fit": "_api.result",
+    "Network": "_data.network",
     "WSBM": "estimator",
     "check_family": "families",
-    "cross_validate": "analysis",
+    "cross_validate": "_api.validate",
     "family": "families",
-    "fit": "_fitting.fit",
-    "load": "io.store",
+    "fit": "_api.calls",
+    "load": "_api.calls",
     "read": "io.read",
     "sample": "analysis",
 }
@@ -58,11 +58,13 @@ __all__ = [
     "sample",
 ]
 
+_elsewhere.install()
+
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"jwsbm.{_HOMES[name]}"), name)
-    if name in __all__:
+    if name in __all__ or name in _elsewhere.MOVED:
         return import_module(f"jwsbm.{name}")
     raise AttributeError(f"module 'jwsbm' has no attribute {name!r}")
 

@@ -24,9 +24,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jwsbm._data.columns import positions
+from jwsbm._data.network import Network
 from jwsbm._model.assembly import Edges, Observed, assemble
 from jwsbm._model.terms import PADDING
-from jwsbm.columns import positions
 from jwsbm.errors import InputError
 from jwsbm.families import Family, check_weights, encode, resolve, settle
 from jwsbm.inference import bp, layout, vb
@@ -34,7 +35,6 @@ from jwsbm.inference.loop import Solution, solve
 from jwsbm.inference.operators import Dense, Listed
 from jwsbm.inference.problem import Problem, bound, ways
 from jwsbm.inference.starts import random_start, spectral_start
-from jwsbm.network import Network
 
 __all__ = [
     "Problem",

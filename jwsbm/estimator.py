@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags, check_random_state
 
-from jwsbm._fitting.fit import fit
-from jwsbm.convert import as_network
+from jwsbm._api.calls import fit
+from jwsbm.io.convert import as_network
 
 
 class WSBM(ClusterMixin, BaseEstimator):

@@ -7,7 +7,7 @@ from pairs import edges, missing
 from scipy import sparse
 
 from jwsbm import InputError
-from jwsbm.convert import as_network
+from jwsbm.io.convert import as_network
 
 MATRIX = np.array([[0, 2.5, 0], [1, 0, 3], [0, 0, 0]])
 EDGES = {("a", "b"): 2.5, ("b", "a"): 1, ("b", "c"): 3}

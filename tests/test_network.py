@@ -7,8 +7,8 @@ from pairs import edges, missing
 from scipy import sparse
 
 from jwsbm import InputError, Network
-from jwsbm.layer import key_pairs, pair_keys
-from jwsbm.sorting import sort_rows
+from jwsbm._data.layer import key_pairs, pair_keys
+from jwsbm._data.sorting import sort_rows
 
 NAN = np.nan
 

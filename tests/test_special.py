@@ -2,7 +2,7 @@ import jax
 import numpy as np
 from scipy import special
 
-from jwsbm.special import gammaln, log_beta
+from jwsbm.families.special import gammaln, log_beta
 
 X = np.logspace(-8, 12, 81)
 

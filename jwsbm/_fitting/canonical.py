@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jwsbm.layer import Layer, key_pairs, pair_keys
-from jwsbm.network import Network
-from jwsbm.result import Fit
+from jwsbm._data.layer import Layer, key_pairs, pair_keys
+from jwsbm._data.network import Network
+from jwsbm._results.fit import FitData
 
 _WORK = 3_000_000  # ends of edges visited in telling like vertices apart, before names decide
 _LEAST_PASSES = 4  # by then, all but symmetric vertices differ in nearly every real network
@@ -85,7 +85,7 @@ def reordered(network: Network, order: np.ndarray) -> Network:
     return replace(network, names=[network.names[i] for i in order.tolist()], layers=tuple(layers))
 
 
-def restored(fit: Fit, network: Network, order: np.ndarray) -> Fit:
+def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
     """Return the fit of `reordered(network, order)` as one of the network."""
     new = np.argsort(order)
 

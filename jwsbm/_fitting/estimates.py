@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jwsbm._compiling import compiled
+from jwsbm._data.layer import Layer
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.variables import Variable
 from jwsbm._model import priors as prior_tools
@@ -12,12 +13,11 @@ from jwsbm._model import sums as host
 from jwsbm._model.assembly import LayerTerms, Term
 from jwsbm._model.existence import light_prior
 from jwsbm._model.terms import PADDING, Channel, are_within, bundle_ids
+from jwsbm._results.parameters import AttributeModel, LayerModel, WeightModel
 from jwsbm.families.evaluate import log_partitions
 from jwsbm.families.lattice import posterior_of
 from jwsbm.inference import layout
 from jwsbm.inference.compiled import link_sums
-from jwsbm.layer import Layer
-from jwsbm.parameters import AttributeModel, LayerModel, WeightModel
 from jwsbm.search.runs import Run
 
 _LEAST = 1e-9  # keeps a posterior proper where no bundle has an edge, or a non-edge

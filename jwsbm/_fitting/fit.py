@@ -1,113 +1,45 @@
-"""`fit`: from data to groups."""
+"""From a network and a request to groups."""
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from jwsbm._data.network import Network
 from jwsbm._fitting import canonical, vertex_data
+from jwsbm._fitting.alpha import choose_alpha
 from jwsbm._fitting.degrees import Contest
-from jwsbm._fitting.options import Options, placement_of, plain, ties_of
+from jwsbm._fitting.options import Options, placement_of, plain
 from jwsbm._fitting.outcome import outcome
 from jwsbm._fitting.task import Task
 from jwsbm._fitting.variables import attribute_variables, weight_variables
-from jwsbm.convert import as_network
+from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
-from jwsbm.result import Fit
 from jwsbm.search.progress import Progress
 from jwsbm.search.targets import shape_of, targets_of
 
 
-def fit(
-    network: Any,
-    k: Any = None,
-    weights: Any = "auto",
-    alpha: float | str | None = None,
-    degree_corrected: bool | str = "auto",
-    method: str = "auto",
-    restarts: int | None = None,
-    seed: int = 0,
-    *,
-    priors: str = "learned",
-    effort: float = 1.0,
-    strength_corrected: bool = False,
-    ties: Any = None,
-    attributes: Any = None,
-    attribute_families: Any = "auto",
-    known: Any = None,
-    start: Any = None,
-    group_sizes: str = "learned",
-    dequantise: bool | None = None,
-    max_iterations: int = 500,
-    precision: str = "auto",
-    devices: Any = None,
-    progress: bool = False,
-) -> Fit:
-    """Fit the weighted stochastic block model (Aicher, Jacobs and Clauset, 2015).
+class Request(NamedTuple):
+    """The arguments of `jwsbm.fit` that can be checked only against the network or the devices."""
 
-    Each vertex has a group. Whether a pair is an edge, and with what weight, depends only on the
-    groups of its ends. The fit maximises the evidence, with every parameter integrated out.
+    k: Any
+    weights: Any
+    attributes: Any
+    attribute_families: Any
+    known: Any
+    start: Any
+    precision: str
+    devices: Any
+    progress: bool
 
-    Args:
-        network: A `Network`, a networkx or igraph graph, a matrix, a pandas frame or a path.
-        k: The number of groups, a range to choose from, or None for no bound. For a bipartite
-            network, a tuple with one of the first two for each side.
-        weights: A family or its name, a list to compare by evidence, or "auto" for all that fit.
-            A dict gives each layer or column its own.
-        alpha: The existence term counts α times and the weights 1 − α. None counts both in full,
-            and "auto" chooses by held-out prediction.
-        degree_corrected: Give each vertex its own propensity for edges. "auto" chooses by evidence.
-        method: "vb", "bp", or "auto", which takes BP for uncertain groups on a tree-like network.
-        restarts: The number of dense starts at each K; beyond 16 groups, of searches on labels.
-        seed: The same seed gives the same fit.
-        priors: "learned" fits the priors to the bundles, and pays for that in the evidence.
-            "fixed" gives every bundle one broad prior, which merges small groups.
-        effort: Scales the search. 0 makes no splits or merges.
-        strength_corrected: Give each vertex its own level in the weights.
-        ties: Bundles that share parameters: "within-between", "symmetric", or a K × K array in
-            which they have equal entries.
-        attributes: Data on the vertices: a frame, or a dict of arrays or of dicts by vertex name.
-        attribute_families: As `weights`, for the attributes.
-        known: Labels of some vertices, by name or in order with None for the others. A dict of
-            probabilities in place of a label, or an n × K array, makes them priors.
-        start: Labels, or an earlier fit, to start from as well; with `restarts=0`, alone.
-        group_sizes: "learned" under a Dirichlet prior, or "equal" for the paper's fixed prior.
-        dequantise: Let a continuous family score the unit interval about each whole weight, so
-            that its evidence compares with a count family's. None does so where families compete.
-        max_iterations: The longest single run.
-        precision: "mixed" (edge pass in 32 bits, the rest in 64), "single" or "double". "auto" is
-            single on a TPU and otherwise mixed.
-        devices: Shard the edges over "all" devices, a number of them, a list or a mesh.
-        progress: Show what the search is doing.
 
-    Returns:
-        The best fit found. After Ctrl-C it is the best so far, with `stopped == "interrupted"`.
-
-    >>> import numpy as np
-    >>> truth = np.arange(20) % 2
-    >>> matrix = np.random.default_rng(0).normal(3.0 * (truth[:, None] == truth), 1.0)
-    >>> result = fit(matrix, weights="normal")
-    >>> result.k, result.sizes.tolist()
-    (2, [10, 10])
-    """
-    network = as_network(network)
-    options = Options(
-        alpha,
-        degree_corrected,
-        strength_corrected,
-        method,
-        restarts,
-        seed,
-        effort,
-        max_iterations,
-        ties_of(ties, network),
-        group_sizes,
-        dequantise,
-        priors,
-    )
+def fit_network(network: Network, options: Options, request: Request) -> FitData:
+    """Check a request, choose α if it is open, and return the best fit."""
+    k, weights, attributes, attribute_families, known, start, precision, devices, progress = request
+    alpha, restarts, seed = options.alpha, options.restarts, options.seed
     options.check()
     labels = vertex_data.known_labels(known, network, k)
     starts = vertex_data.start_of(start, network)
@@ -144,9 +76,8 @@ def fit(
 
     comparisons = {}
     if alpha == "auto":
-        from jwsbm.analysis.alpha import choose_alpha
 
-        def refit(training: Any, **changes: Any) -> Fit:
+        def refit(training: Any, **changes: Any) -> FitData:
             variables = weight_variables(training, changes.pop("weights", weights), options)
             begin = vertex_data.start_of(changes.pop("start", None), training) or starts
             wanted = targets_of(changes.pop("k", k), network, labels, options.ties)
@@ -162,12 +93,12 @@ def fit(
         task = replace(task, options=replace(options, alpha=chosen))
     result = _fit_task(task, record, progress)
     if result.stopped == "interrupted":
-        warnings.warn("The fit was interrupted; this is the best so far.", stacklevel=2)
+        warnings.warn("The fit was interrupted; this is the best so far.", stacklevel=3)
     result = replace(result, comparisons=result.comparisons | comparisons)
     return canonical.restored(result, given, order)
 
 
-def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> Fit:
+def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
     # The host's matrices are small, and BLAS threads would spin on the cores that XLA needs.
     with jax.enable_x64(task.placement.wide is np.float64), threadpool_limits(1, "blas"):
         progress = Progress(shown)

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.special import xlogy
 
 from jwsbm._fitting.stages import Stage
-from jwsbm.result import Fit
+from jwsbm._results.fit import FitData
 
 
-def with_notes(fit: Fit, stage: Stage) -> Fit:
+def with_notes(fit: FitData, stage: Stage) -> FitData:
     """Return the fit with its notes."""
     return replace(fit, notes=tuple(_notes(fit, stage)))
 
 
-def _notes(fit: Fit, stage: Stage) -> Iterator[str]:
+def _notes(fit: FitData, stage: Stage) -> Iterator[str]:
     filled, asked = np.count_nonzero(fit.sizes), len(fit.sizes)
     better = {k: factor for k, factor in fit.log_bayes_factors.items() if factor < -1}
     finished = fit.stopped != "interrupted"
@@ -45,7 +45,7 @@ def _notes(fit: Fit, stage: Stage) -> Iterator[str]:
         )
 
 
-def only_degree_classes(fit: Fit) -> bool:
+def only_degree_classes(fit: FitData) -> bool:
     """Return whether degrees alone explain most of what the groups explain about the edges."""
     layer = fit.layers[0]
     if (

@@ -9,11 +9,11 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from jwsbm._data.network import Network
 from jwsbm._model.terms import Ties
 from jwsbm.errors import InputError
 from jwsbm.families import Family
 from jwsbm.inference.layout import Placement
-from jwsbm.network import Network
 
 _PRECISIONS = {
     "mixed": (np.float32, np.float64),

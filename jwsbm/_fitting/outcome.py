@@ -8,15 +8,15 @@ from jwsbm._fitting import notes
 from jwsbm._fitting.baseline import evidence_without_groups
 from jwsbm._fitting.estimates import attribute_models, layer_models
 from jwsbm._fitting.stages import Stage
+from jwsbm._results.fit import FitData, K
 from jwsbm._version import __version__
-from jwsbm.result import Fit, K
 from jwsbm.search.runs import Run
 from jwsbm.search.targets import Shape
 
 
 def outcome(
     stage: Stage, scores: dict[str, float], interrupted: bool, record: dict[str, Any]
-) -> Fit:
+) -> FitData:
     """Return the fit of a stage's best run. `scores` are those of degree correction."""
     task, search = stage.task, stage.search
     run, bipartite = search.leader(), task.network.bipartite
@@ -46,7 +46,7 @@ def outcome(
     if not kept and task.options.restarts != 0:
         kept = [mu.argmax(1)]
     ending = "converged" if run.converged else "out of iterations"
-    fit = Fit(
+    fit = FitData(
         network=task.network,
         mu=mu,
         group_sides=sides[order],

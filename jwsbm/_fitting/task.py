@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm._fitting.options import Options
 from jwsbm._fitting.variables import Variable
 from jwsbm._model.assembly import Assembly, Edges, assemble
 from jwsbm._model.existence import existence
 from jwsbm._model.propensities import Propensities, propensities
 from jwsbm.inference.layout import Placement
-from jwsbm.network import Network
 from jwsbm.search.runs import Start
 from jwsbm.search.targets import Known, Targets
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.layer import Column
+from jwsbm._data.network import Network
 from jwsbm._fitting.options import Options
 from jwsbm._fitting.strength import Levels, fit_levels, levelled
 from jwsbm._model.assembly import Observed
@@ -25,8 +27,6 @@ from jwsbm.families import (
 from jwsbm.families.lattice import step_of
 from jwsbm.families.screen import candidates, screen
 from jwsbm.families.support import whole
-from jwsbm.layer import Column
-from jwsbm.network import Network
 
 _BANDS = 5  # enough to move a prior's centre and to narrow or widen it
 _SAMPLE = 100_000

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm import columns
+from jwsbm._data import columns
+from jwsbm._data.layer import Column
+from jwsbm._data.network import Network
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.errors import InputError
-from jwsbm.layer import Column
-from jwsbm.network import Network
 from jwsbm.search.runs import Start, from_labels
 from jwsbm.search.targets import Known
 

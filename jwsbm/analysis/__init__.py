@@ -1,6 +1,7 @@
 """What follows from a fit: predictions, samples, validation and comparisons."""
 
-from jwsbm.analysis.assignment import Assignment, assign
+from jwsbm._elsewhere import forwarded
+from jwsbm.analysis.assignment import Assignment
 from jwsbm.analysis.compare import (
     Comparison,
     Consensus,
@@ -12,12 +13,14 @@ from jwsbm.analysis.compare import (
     variation_of_information,
 )
 from jwsbm.analysis.goodness import Check, Goodness, goodness_of_fit
-from jwsbm.analysis.holdout import HeldOut, Split, hold_out
+from jwsbm.analysis.holdout import HeldOut, Split
 from jwsbm.analysis.motifs import Motif, classify_motifs, omega
 from jwsbm.analysis.predict import log_predictive, predict_edge, predict_interval, predict_weight
 from jwsbm.analysis.ranking import Ranking, likely_edges, surprising_edges
 from jwsbm.analysis.sample import Sample, sample
-from jwsbm.analysis.validate import Score, Validation, cross_validate
+
+# Cross-validation and the calls that take a network in any form lie above this layer.
+__getattr__ = forwarded(__name__)
 
 __all__ = [
     "Assignment",

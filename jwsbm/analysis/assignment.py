@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from jwsbm._data.layer import Layer
+from jwsbm._data.network import Network
+from jwsbm._elsewhere import forwarded
+from jwsbm._results.fit import FitData
+from jwsbm._results.parameters import WeightModel
 from jwsbm.analysis.checks import require
 from jwsbm.analysis.predict import coded
 from jwsbm.analysis.rates import Edges
-from jwsbm.convert import as_network
 from jwsbm.errors import InputError
-from jwsbm.layer import Layer
-from jwsbm.network import Network
-from jwsbm.parameters import WeightModel
-from jwsbm.result import Fit
 
 _LEVELS = np.linspace(-3.5, 3.5, 57)  # in standard deviations of the fitted levels
 _TINY = 1e-12
@@ -36,21 +36,9 @@ class _Links(NamedTuple):
     rows: np.ndarray
 
 
-def assign(fit: Fit, network: Any) -> Assignment:
-    """Return the groups of the vertices of `network` whose names the fit does not have.
-
-    The fit stays as it is. A pair of a new and a fitted vertex is a non-edge unless `network` has
-    it as an edge or as missing. Pairs of two new vertices, and vertex attributes, are not used. A
-    new vertex's own propensity and level are integrated out.
-
-    >>> import jwsbm
-    >>> fit = jwsbm.fit(np.kron(np.eye(2), np.ones((10, 10))), k=2)
-    >>> new = assign(fit, jwsbm.Network.from_edges([20] * 5, range(10, 15), directed=False))
-    >>> new.names, bool(new.labels[0] == fit.labels[10])
-    ([20], True)
-    """
-    require(isinstance(fit, Fit), "fit", type(fit).__name__, "the result of jwsbm.fit")
-    network = as_network(network)
+def assign_new(fit: FitData, network: Network) -> Assignment:
+    """Return the groups of the vertices that the fit has not seen. See `jwsbm.analysis.assign`."""
+    require(isinstance(fit, FitData), "fit", type(fit).__name__, "the result of jwsbm.fit")
     fitted = _fitted_numbers(fit.network, network)
     new = np.flatnonzero(fitted < 0)
     place, equal = np.cumsum(fitted < 0) - 1, fit.options.get("group_sizes") == "equal"
@@ -193,3 +181,6 @@ def _matched(parts: Sequence[Any], models: Sequence[Any], what: str) -> Iterator
         else:
             known = ", ".join(map(repr, by_name))
             raise InputError(f"The fit has no {what} {part.name!r}. Name it as one of {known}.")
+
+
+__getattr__ = forwarded(__name__)

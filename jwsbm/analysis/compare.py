@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
-from jwsbm.result import Fit
 
 _MOST_COASSIGNED, _MOST_CELLS = 20_000, 100_000_000
 
@@ -182,7 +182,7 @@ def _match(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _rows(partitions: Any) -> np.ndarray:
-    if isinstance(partitions, Fit):
+    if isinstance(partitions, FitData):
         if not len(partitions.restart_labels):
             raise InputError("The fit kept no restarts. Pass a list of fits with different seeds.")
         partitions = partitions.restart_labels
@@ -210,7 +210,7 @@ def _partitions(given: Sequence[Any]) -> list[_Partition]:
 
 
 def _named(partition: Any) -> tuple[list[Any] | None, Any]:
-    if isinstance(partition, Fit):
+    if isinstance(partition, FitData):
         names = partition.names
         if partition.network.bipartite and len(set(names)) < len(names):
             names = list(zip(partition.network.sides.tolist(), names, strict=True))

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
+from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm.analysis.pairs import distinct, sorted_set, triangle
 from jwsbm.errors import InputError
-from jwsbm.layer import key_pairs, pair_keys
 
 MAX_EDGES = 500_000_000
 

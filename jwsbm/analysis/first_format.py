@@ -8,11 +8,11 @@ import numpy as np
 from jwsbm._model import sums as host
 from jwsbm._model.existence import light_prior
 from jwsbm._model.terms import Channel, bundle_ids
-from jwsbm.parameters import LayerModel
-from jwsbm.result import Fit
+from jwsbm._results.fit import FitData
+from jwsbm._results.parameters import LayerModel
 
 
-def rate_under_a_light_prior(fit: Fit, layer: LayerModel) -> np.ndarray:
+def rate_under_a_light_prior(fit: FitData, layer: LayerModel) -> np.ndarray:
     """Return the rates under a prior worth one pair, at the rate that keeps the count of edges."""
     ties = fit.options.get("ties")
     ties = tuple(map(tuple, ties)) if isinstance(ties, list) else ties
@@ -27,7 +27,7 @@ def rate_under_a_light_prior(fit: Fit, layer: LayerModel) -> np.ndarray:
     return np.minimum(rate, 1) if layer.propensities is None else rate
 
 
-def _exposure(fit: Fit, layer: LayerModel) -> np.ndarray:
+def _exposure(fit: FitData, layer: LayerModel) -> np.ndarray:
     """Return each bundle's observed pairs, counted by their propensities."""
     network, own = fit.network, layer.propensities
     if own is None:

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.layer import Layer
+from jwsbm._data.network import Network
+from jwsbm._results.fit import FitData
 from jwsbm.analysis.checks import generator, require, require_whole
 from jwsbm.analysis.pairs import edge_keys, find, missing_keys
 from jwsbm.analysis.rates import Edges
 from jwsbm.analysis.sample import from_fit
 from jwsbm.analysis.table import aligned
-from jwsbm.layer import Layer
-from jwsbm.network import Network
-from jwsbm.result import Fit
 
 _LEVEL = 0.05
 _GRID = np.linspace(0, 1, 201)
@@ -65,7 +65,7 @@ class Goodness:
         return "\n".join([*aligned(rows, 2), "", verdict])
 
 
-def goodness_of_fit(fit: Fit, samples: int = 100, seed: int = 0) -> Goodness:
+def goodness_of_fit(fit: FitData, samples: int = 100, seed: int = 0) -> Goodness:
     """Compare the network's degrees, strengths and weights with those of samples from its fit.
 
     Each has its mean, standard deviation, greatest value and shape checked; text has only its
@@ -78,7 +78,7 @@ def goodness_of_fit(fit: Fit, samples: int = 100, seed: int = 0) -> Goodness:
     >>> ("weight", "shape") in [(check.quantity, check.statistic) for check in result.misfits]
     True
     """
-    require(isinstance(fit, Fit), "fit", type(fit).__name__, "the result of jwsbm.fit")
+    require(isinstance(fit, FitData), "fit", type(fit).__name__, "the result of jwsbm.fit")
     require_whole("samples", samples, 2)
     rng, terms = generator(seed), [Edges(fit, layer) for layer in fit.layers]
     observed = _quantities(rng, fit, fit.network)
@@ -113,7 +113,7 @@ def _summary(x: np.ndarray, grid: np.ndarray) -> np.ndarray:
 
 
 def _quantities(
-    rng: np.random.Generator, fit: Fit, network: Network
+    rng: np.random.Generator, fit: FitData, network: Network
 ) -> dict[tuple[int, str, bool], np.ndarray]:
     """Return the values to compare, by layer, name and whether they are codes of text."""
     found = {}

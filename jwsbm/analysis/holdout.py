@@ -1,16 +1,15 @@
 """A network split into one to train on and pairs to test on."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from jwsbm._data.layer import Column, Layer, key_pairs
+from jwsbm._data.network import Network
+from jwsbm._elsewhere import forwarded
 from jwsbm.analysis.checks import generator, require, require_share
 from jwsbm.analysis.pairs import edge_keys, find, missing_keys, random_keys, sorted_set
-from jwsbm.convert import as_network
 from jwsbm.errors import InputError
-from jwsbm.layer import Column, Layer, key_pairs
-from jwsbm.network import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,31 +46,10 @@ class Split:
     odds_factor: float
 
 
-def hold_out(
-    network: Any,
-    share: float = 0.2,
-    seed: int = 0,
-    *,
-    both_directions: bool = True,
-    max_non_edges: float | None = None,
+def split_pairs(
+    network: Network, share: float, seed: int, both_directions: bool, max_non_edges: float | None
 ) -> Split:
-    """Make a random share of the pairs missing, in every layer at once.
-
-    Args:
-        network: Anything that `jwsbm.fit` takes.
-        share: The share of the pairs to hold out.
-        seed: The same seed holds out the same pairs, whatever their weights.
-        both_directions: Hold out i → j and j → i together, so that neither gives the other away.
-            False is the paper's protocol. It makes no difference to an undirected network.
-        max_non_edges: A missing pair costs as much as an edge, so only about this many non-edges
-            are held out. The default is the number of edges, and at least 50,000. `math.inf`
-            lifts the limit.
-
-    >>> split = hold_out(np.arange(100.0).reshape(10, 10), 0.2)
-    >>> split.training.m, len(split.training.missing[0]), len(split.held_out[0].source)
-    (72, 18, 18)
-    """
-    network = as_network(network)
+    """Make a random share of the pairs missing. See `jwsbm.analysis.hold_out`."""
     # Splitting a training network again with the same seed must not pick the same pairs.
     rng = generator(seed, sum(len(layer.missing[0]) for layer in network.layers))
     require_share("share", share)
@@ -135,3 +113,6 @@ def _split_layer(
         layer.name,
     )
     return training, HeldOut(*key_pairs(held, network.n), is_edge, tuple(weights), stands_for)
+
+
+__getattr__ = forwarded(__name__)

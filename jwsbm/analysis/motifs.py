@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._results.fit import FitData
 from jwsbm.analysis.pairs import position
 from jwsbm.errors import InputError
-from jwsbm.result import Fit
 
 
 class Motif(NamedTuple):
@@ -26,7 +26,7 @@ class Motif(NamedTuple):
     between: float
 
 
-def omega(fit: Fit, *, layer: Any = None, weight: Any = None) -> np.ndarray:
+def omega(fit: FitData, *, layer: Any = None, weight: Any = None) -> np.ndarray:
     """Return each bundle's mean weight over its observed pairs, with non-edges as 0, K × K.
 
     Without numeric weights it is the density. It is NaN for a bundle with no observed pair.
@@ -40,7 +40,7 @@ def omega(fit: Fit, *, layer: Any = None, weight: Any = None) -> np.ndarray:
 
 
 def classify_motifs(
-    fit: Fit, *, layer: Any = None, weight: Any = None, empty: bool = True
+    fit: FitData, *, layer: Any = None, weight: Any = None, empty: bool = True
 ) -> list[Motif]:
     """Class each two groups r < s by their mean weights ω (see `omega`).
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from jwsbm._data.layer import Layer, pair_keys
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
-from jwsbm.layer import Layer, pair_keys
-from jwsbm.network import Network
 
 _CELLS = 1 << 20
 _NEGLIGIBLE = 1e-9

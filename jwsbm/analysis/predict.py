@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm.analysis.checks import require_share
 from jwsbm.analysis.pairs import are_pairs, numbered
 from jwsbm.analysis.predictor import Fits, Predictor
 from jwsbm.errors import InputError
-from jwsbm.network import Network
 
 
 def predict_edge(fit: Fits, source: Any, target: Any, *, layer: Any = None) -> np.ndarray:

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
+from jwsbm._data.network import Network
+from jwsbm._results.fit import FitData
+from jwsbm._results.parameters import WeightModel
 from jwsbm.analysis.pairs import Mixture, mixtures, position
 from jwsbm.analysis.rates import Edges
 from jwsbm.errors import InputError
-from jwsbm.network import Network
-from jwsbm.parameters import WeightModel
-from jwsbm.result import Fit
 
-Fits = Fit | Sequence[Fit]
+Fits = FitData | Sequence[FitData]
 _HALVINGS = 40
 
 
-def listed(fit: Fits) -> list[Fit]:
+def listed(fit: Fits) -> list[FitData]:
     """Return the fits to average over, which must share their vertices."""
     fits: list[Any] = list(fit) if isinstance(fit, (list, tuple)) else [fit]
-    if not fits or not all(isinstance(one, Fit) for one in fits):
+    if not fits or not all(isinstance(one, FitData) for one in fits):
         raise InputError("fit must be the result of jwsbm.fit, or a list of them.")
     first = fits[0].network
     for other in (one.network for one in fits[1:] if one.network is not first):

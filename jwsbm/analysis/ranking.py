@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.layer import key_pairs, pair_keys
+from jwsbm._data.network import Network
 from jwsbm.analysis.checks import require, require_whole
 from jwsbm.analysis.pairs import are_pairs, edge_keys, find, sorted_set
 from jwsbm.analysis.predictor import Fits, Predictor, is_discrete
 from jwsbm.analysis.rates import Edges
-from jwsbm.layer import key_pairs, pair_keys
-from jwsbm.network import Network
 
 _LISTED_VERTICES = 1000
 

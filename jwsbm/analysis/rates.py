@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from jwsbm._results.fit import FitData
+from jwsbm._results.parameters import LayerModel
 from jwsbm.analysis.first_format import rate_under_a_light_prior
 from jwsbm.analysis.pairs import Mixture, mixtures
-from jwsbm.parameters import LayerModel
-from jwsbm.result import Fit
 
 _BINS, _NEWTON_STEPS, _CELLS = 32, 40, 1 << 20
 _UNCROWDED = 0.01  # the rate at a typical edge, below which the next term is under 0.01%
@@ -18,7 +18,7 @@ _UNCROWDED = 0.01  # the rate at a typical edge, below which the next term is un
 class Edges:
     """The existence term of one layer of one fit."""
 
-    fit: Fit
+    fit: FitData
     layer: LayerModel
 
     @cached_property

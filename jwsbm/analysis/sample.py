@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from jwsbm._data.layer import Column, Layer
+from jwsbm._data.network import Network, vertex_names
+from jwsbm._results.fit import FitData
 from jwsbm.analysis.checks import generator, require
 from jwsbm.analysis.draw import draw_edges
 from jwsbm.analysis.rates import Edges
 from jwsbm.errors import InputError
 from jwsbm.families import Family, draw, resolve
-from jwsbm.layer import Column, Layer
-from jwsbm.network import Network, vertex_names
-from jwsbm.result import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,7 +31,7 @@ class Sample(Network):
 
 
 def sample(
-    fit: Fit | None = None,
+    fit: FitData | None = None,
     *,
     sizes: Any = None,
     density: Any = None,
@@ -61,7 +61,7 @@ def sample(
     rng, given = generator(seed), (sizes, density, weights, parameters, directed)
     if fit is None and sizes is not None:
         return _from_parameters(rng, sizes, density, weights, parameters, directed)
-    if not isinstance(fit, Fit) or any(value is not None for value in given):
+    if not isinstance(fit, FitData) or any(value is not None for value in given):
         raise InputError(
             "sample takes either a fit alone, or sizes= with density=, weights=, parameters= and "
             "directed=. Give one of the two."
@@ -69,7 +69,7 @@ def sample(
     return from_fit(rng, fit, [Edges(fit, layer) for layer in fit.layers])
 
 
-def from_fit(rng: Generator, fit: Fit, terms: list[Edges]) -> Sample:
+def from_fit(rng: Generator, fit: FitData, terms: list[Edges]) -> Sample:
     """Draw from a fit, given the existence term of each layer."""
     network, k, ladder = fit.network, fit.mu.shape[1], fit.mu.cumsum(1)
     labels = (ladder <= rng.random((network.n, 1)) * ladder[:, -1:]).sum(1)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.layer import Column
+from jwsbm._results.fit import FitData
 from jwsbm.analysis.holdout import HeldOut, Split
 from jwsbm.analysis.predictor import Predictor
 from jwsbm.families import Posterior, encode
-from jwsbm.layer import Column
-from jwsbm.result import Fit
 
 _LEAST = 1e-12  # keeps the log score finite where training had no edge, or no non-edge
 
@@ -24,7 +24,7 @@ class Measured(NamedTuple):
     baseline: float
 
 
-def measures(fit: Fit, split: Split) -> Iterator[Measured]:
+def measures(fit: FitData, split: Split) -> Iterator[Measured]:
     """Yield every measure that the held-out pairs allow."""
     for at, (layer, test) in enumerate(zip(fit.layers, split.held_out, strict=True)):
         if len(test.source) and (layer.rate_posterior is not None or np.ptp(test.is_edge * 1)):
@@ -35,7 +35,7 @@ def measures(fit: Fit, split: Split) -> Iterator[Measured]:
                 yield Measured(layer.name, column.name, measure, *values)
 
 
-def log_scores(fit: Fit, split: Split) -> np.ndarray:
+def log_scores(fit: FitData, split: Split) -> np.ndarray:
     """Return the terms of the log probability of all that was held out, edges and weights."""
     terms = []
     for at, test in enumerate(split.held_out):
@@ -48,7 +48,7 @@ def log_scores(fit: Fit, split: Split) -> np.ndarray:
     return np.concatenate(terms)
 
 
-def weight_errors(fit: Fit, split: Split) -> np.ndarray:
+def weight_errors(fit: FitData, split: Split) -> np.ndarray:
     """Return the held-out mean squared error of each kind of weight; for text, its error rate."""
     return np.array(
         [
@@ -67,7 +67,7 @@ def _errors(predictor: Predictor, column: Column, test: HeldOut, rows: np.ndarra
 
 
 def _tested_weights(
-    fit: Fit, at: int, test: HeldOut
+    fit: FitData, at: int, test: HeldOut
 ) -> Iterator[tuple[Predictor, Column, np.ndarray]]:
     fitted = [model.name for model in fit.layers[at].weights]
     for column in test.weights:
@@ -76,7 +76,7 @@ def _tested_weights(
             yield Predictor(fit, at, column.name), column, rows
 
 
-def _of_edges(fit: Fit, split: Split, at: int) -> dict[str, tuple[float, float]]:
+def _of_edges(fit: FitData, split: Split, at: int) -> dict[str, tuple[float, float]]:
     from sklearn.metrics import roc_auc_score
 
     test, training = split.held_out[at], split.training.layers[at]

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from jwsbm.cli.parser import parse
+from jwsbm.cli.status import INTERRUPTED
 from jwsbm.errors import InputError, InputWarning
-
-INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -66,7 +65,7 @@ def _guesses_shown() -> Iterator[None]:
 
 
 def _say(message: str) -> None:
-    from jwsbm.summary import printable
+    from jwsbm._results.summary import printable
 
     print(f"jwsbm: {printable(message)}", file=sys.stderr)
 

@@ -12,19 +12,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import jwsbm
-from jwsbm.cli import INTERRUPTED
+from jwsbm._data.layer import Guess
+from jwsbm._results.summary import finding, printable
 from jwsbm.cli.cache import compilation_cache
 from jwsbm.cli.model import fit_options
+from jwsbm.cli.status import INTERRUPTED
 from jwsbm.cli.tables import unguarded
 from jwsbm.errors import InputError
 from jwsbm.io import atomic, write
 from jwsbm.io import info as reading
 from jwsbm.io.arguments import read_from_arguments
-from jwsbm.layer import Guess
-from jwsbm.summary import finding, printable
 
 if TYPE_CHECKING:
-    from jwsbm.result import Fit
+    from jwsbm._api.result import Fit
 
 
 def info(args: Namespace) -> None:
@@ -35,8 +35,10 @@ def info(args: Namespace) -> None:
 
 def fit(args: Namespace) -> int:
     """Fit a file and write the results."""
+    from jwsbm.report.folder import check_writable, write_results  # `info` needs no JAX
+
     out = args.out or f"{Path(args.file).name.removesuffix('.gz').rsplit('.', 1)[0]}-jwsbm"
-    write.check_writable(out)
+    check_writable(out)
     network = read_from_arguments(args)
     options = fit_options(args, network)
     if not args.quiet:
@@ -46,7 +48,7 @@ def fit(args: Namespace) -> int:
         unfinished = result.stopped == "interrupted"
         # An unfinished fit does not take the place of earlier results.
         out = Path(out, "unfinished") if unfinished and Path(out, "fit.npz").exists() else out
-        written = write.write_results(result, out, _command(args), report=not args.no_report)
+        written = write_results(result, out, _command(args), report=not args.no_report)
     if not args.quiet:
         print(f"{result}\n\nWrote {', '.join(path.name for path in written)} in {out}")
     if unfinished:
@@ -56,8 +58,10 @@ def fit(args: Namespace) -> int:
 
 def demo(args: Namespace) -> int:
     """Fit the network of Les Misérables."""
+    from jwsbm.report.folder import check_writable, write_results
+
     if args.out:
-        write.check_writable(args.out)
+        check_writable(args.out)
     print(
         "The characters of Les Misérables, weighted by the chapters they share (Knuth, 1993).\n",
         flush=True,
@@ -72,7 +76,7 @@ def demo(args: Namespace) -> int:
                 )
             )
         if args.out:
-            write.write_results(result, args.out, _command(args))
+            write_results(result, args.out, _command(args))
             print(f"\nThe report is {Path(args.out, 'report.html')}")
     return INTERRUPTED * (result.stopped == "interrupted")
 

@@ -3,9 +3,9 @@
 import argparse
 from typing import Any
 
+from jwsbm._data.network import Network
 from jwsbm.cli.tables import column_of, labels_of, vertex_columns
 from jwsbm.errors import InputError
-from jwsbm.network import Network
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:

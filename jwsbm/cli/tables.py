@@ -5,8 +5,8 @@ import sys
 from collections.abc import Container
 from typing import Any
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
-from jwsbm.network import Network
 
 Columns = dict[str, list[str | None]]  # a value, or None, for each vertex
 

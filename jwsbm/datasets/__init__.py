@@ -6,10 +6,10 @@ variable JWSBM_DATA names a folder that holds those files already.
 
 from dataclasses import replace
 
+from jwsbm._data.network import Network
 from jwsbm.datasets.catalogue import CATALOGUE, About, Entry
 from jwsbm.datasets.download import fetch
 from jwsbm.errors import InputError
-from jwsbm.network import Network
 
 __all__ = ["About", "about", "labels", "load", "names"]
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm.io.formats.pajek import read_pajek
 from jwsbm.io.options import Options
-from jwsbm.network import Network
 
 _NFL_NAMES_IN_2009 = {"LAR": "STL", "LAC": "SD", "WSH": "WAS", "JAX": "JAC"}
 _NFL_DIVISIONS = {

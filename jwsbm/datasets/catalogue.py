@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from jwsbm._data.network import Network
 from jwsbm.datasets import build
 from jwsbm.datasets.download import Upstream, fetch
-from jwsbm.network import Network
 
 
 class About(NamedTuple):

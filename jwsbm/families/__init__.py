@@ -1,6 +1,7 @@
 """Distributions of weights: the family type, the built-in families and their posteriors."""
 
 from jwsbm.families.base import Family, family
+from jwsbm.families.catalogue import BUILT_IN
 from jwsbm.families.check import check_family
 from jwsbm.families.continuous import beta, exponential, gamma, lognormal, normal, pareto
 from jwsbm.families.discrete import (
@@ -14,7 +15,7 @@ from jwsbm.families.discrete import (
 from jwsbm.families.encoding import Encoded, Encoding, encode, settle
 from jwsbm.families.laws import draw
 from jwsbm.families.posterior import Posterior
-from jwsbm.families.registry import BUILT_IN, check_weights, mixed, resolve
+from jwsbm.families.registry import check_weights, mixed, resolve
 from jwsbm.families.screen import Score, candidates, screen
 
 __all__ = [

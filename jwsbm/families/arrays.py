@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.special
 
-from jwsbm import special
+from jwsbm.families import special
 
 
 def namespace(*values: Any) -> Any:

@@ -52,12 +52,6 @@ class Family:
     def __repr__(self) -> str:
         return f"<Family {self.name}{''.join(f' {key}={value}' for key, value in self.fixed)}>"
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        """Pickle by name where the family has one, so that another process can take it."""
-        from jwsbm.families.registry import by_reference
-
-        return by_reference(self) or super().__reduce_ex__(protocol)
-
     def given(self, **constants: Any) -> "Family":
         """Return this family with some constants fixed, not taken from the data.
 

@@ -12,6 +12,7 @@ import numpy as np
 from jwsbm.errors import InputError
 from jwsbm.families.arrays import deviation, magnitude, namespace
 from jwsbm.families.base import Family
+from jwsbm.families.catalogue import stored
 from jwsbm.families.mixture import mixture
 from jwsbm.families.support import Support, neighbours
 
@@ -58,8 +59,6 @@ class Encoding:
     @classmethod
     def from_json(cls, data: dict[str, Any], families: Iterable[Family] = ()) -> "Encoding":
         """Invert `to_json`. It imports nothing, so pass your own families in `families`."""
-        from jwsbm.families.registry import stored
-
         families = tuple(families)
         constants = {key: np.asarray(value, float) for key, value in data["constants"].items()}
         members = tuple(cls.from_json(member, families) for member in data["members"])

@@ -1,5 +1,6 @@
 """Families by name, and the check that weights fit one."""
 
+import copyreg
 import difflib
 import importlib
 import os
@@ -11,29 +12,12 @@ from typing import Any
 import numpy as np
 
 from jwsbm.errors import InputError
-from jwsbm.families import continuous, discrete
 from jwsbm.families.base import Family
+from jwsbm.families.catalogue import BUILT_IN
 from jwsbm.families.encoding import describe, settle
 from jwsbm.families.mixture import mixture
 from jwsbm.families.support import SUPPORTS, whole
 
-BUILT_IN = {
-    family.name: family
-    for family in (
-        continuous.normal,
-        continuous.lognormal,
-        continuous.exponential,
-        continuous.gamma,
-        continuous.pareto,
-        continuous.beta,
-        discrete.bernoulli,
-        discrete.binomial,
-        discrete.poisson,
-        discrete.geometric,
-        discrete.negative_binomial,
-        discrete.categorical,
-    )
-}
 _ALIASES = {"gaussian": "normal", "log_normal": "lognormal", "multinomial": "categorical"}
 
 
@@ -96,20 +80,8 @@ def mixed(members: Iterable[Family | str]) -> Family:
     return mixture(flat) if len(flat) > 1 else flat[0]
 
 
-def stored(name: str, built_in: bool, families: Iterable[Family]) -> Family:
-    """Return the family of a stored fit, which is never imported on the file's word."""
-    own = {one.name: one for family in families for one in family.members or [family]}
-    known = BUILT_IN if built_in else own
-    if name not in known:
-        raise InputError(
-            f"The fit uses the family {name!r}, which is not built in and is not stored with it. "
-            "Pass it in when loading: jwsbm.load(path, families=[...])."
-        )
-    return known[name]
-
-
-def by_reference(family: Family) -> tuple[Any, ...] | None:
-    """Return a call that finds a built-in or a module's family again, as `pickle` wants it."""
+def _by_reference(family: Family) -> Any:
+    """Pickle by name where the family has one, so that another process can take it."""
     if family.members:
         return mixture, (family.members,)
     if family.built_in:
@@ -118,7 +90,10 @@ def by_reference(family: Family) -> tuple[Any, ...] | None:
         module = getattr(family.statistics, "__module__", "")
         spec, found = f"{module}:{family.name}", getattr(sys.modules.get(module), family.name, None)
     named = isinstance(found, Family) and found.given(**dict(family.fixed)) is family
-    return (_found, (spec, dict(family.fixed))) if named else None
+    return (_found, (spec, dict(family.fixed))) if named else family.__reduce_ex__(2)
+
+
+copyreg.pickle(Family, _by_reference)
 
 
 def _found(spec: str, constants: dict[str, Any]) -> Family:

@@ -13,9 +13,9 @@ import numpy as np
 from jwsbm.errors import InputError
 from jwsbm.families.arrays import namespace
 from jwsbm.families.base import Family
+from jwsbm.families.catalogue import BUILT_IN
 from jwsbm.families.encoding import Encoding, describe, prior_from, settle
 from jwsbm.families.evaluate import log_partitions
-from jwsbm.families.registry import BUILT_IN
 from jwsbm.families.support import whole
 
 _MOST_ROWS = 100_000

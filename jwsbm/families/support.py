@@ -1,16 +1,13 @@
 """The sets that weights can come from."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jwsbm.families.arrays import namespace
-
-if TYPE_CHECKING:
-    from jwsbm.families.base import Family
 
 
 class Support(NamedTuple):
@@ -73,7 +70,7 @@ def neighbours(name: str, support: Support, x: Any, spread: Any) -> Any:
     return support.low + xp.stack([above / np.e, above * np.e])
 
 
-def infer_support(family: "Family") -> str:
+def infer_support(family: Any) -> str:
     """Name the support of a family that states none, from where its predictive is finite."""
     probes = np.r_[-1e6, -0.5, 0.25, 1e3 + 0.5, np.arange(200.0)]
     samples = np.array([[1.0, 1.0, 1.0, 2.0], [0.2, 0.4, 0.5, 0.7]])
@@ -92,7 +89,7 @@ def infer_support(family: "Family") -> str:
     return "nonnegative" if finite[4] else "positive"
 
 
-def _probe(family: "Family") -> Callable[[jax.Array, jax.Array], jax.Array]:
+def _probe(family: Any) -> Callable[[jax.Array, jax.Array], jax.Array]:
     def log_density(sample: jax.Array, x: jax.Array) -> jax.Array:
         constants = family.constants_for(sample)
 

@@ -10,11 +10,11 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from scipy import sparse
 
 from jwsbm._compiling import padded_size
+from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._model.existence import pair_weights
 from jwsbm._model.terms import Channel, Model
 from jwsbm.inference.operators import Compressed, Dense, Listed, Sharded, has_sparse_kernel
 from jwsbm.inference.problem import Links, Problem, ways
-from jwsbm.layer import key_pairs, pair_keys
 
 DENSE_ABOVE = 0.06  # the share of filled cells from which a dense product is the faster
 BLOCK = 1024  # links in a block of BP: K² numbers for each stay in the cache

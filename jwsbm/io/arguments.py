@@ -3,8 +3,8 @@
 import argparse
 from dataclasses import fields
 
+from jwsbm._data.network import Network
 from jwsbm.io.options import CHOICES, Options
-from jwsbm.network import Network
 
 _COLUMNS = {
     "source": "column of each edge's source: its title, or its position from 1",

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm import columns
+from jwsbm._data import columns
+from jwsbm._data.layer import Column, Layer, layer_notes, pair_keys, tidy
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, listed, quoted
-from jwsbm.layer import Column, Layer, layer_notes, pair_keys, tidy
-from jwsbm.network import Network
 
 _ALL_MISSING = "{} is missing. Fill them in, or pass --unweighted to model only the edges."
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.layer import Column
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.assemble import Listing, from_listing
 from jwsbm.io.options import Options, quoted
 from jwsbm.io.tables import cells, headers
 from jwsbm.io.tables.profile import Profile
 from jwsbm.io.tables.weights import weight_columns
-from jwsbm.layer import Column
-from jwsbm.network import Network
 
 
 @dataclass

@@ -9,10 +9,10 @@ from dataclasses import replace
 from decimal import Context, Decimal
 from typing import Any
 
+from jwsbm._data.layer import Guess
+from jwsbm._data.network import Network
 from jwsbm.errors import InputWarning
 from jwsbm.io.options import quoted
-from jwsbm.layer import Guess
-from jwsbm.network import Network
 
 # Names are joined by NUL, so that a million of them take a few passes over one string.
 # This finds the numbers among them that are not written as plain integers.

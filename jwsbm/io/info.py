@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.layer import Column
+from jwsbm._data.network import Network
 from jwsbm.io.options import listed, quoted
-from jwsbm.layer import Column
-from jwsbm.network import Network
 
 
 def info(network: Network) -> dict[str, Any]:

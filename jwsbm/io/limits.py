@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from jwsbm._data.network import check_size
 from jwsbm.errors import InputError
-from jwsbm.network import check_size
 
 MAX_BYTES = 8 << 30
 MAX_CELLS = 1_000_000_000

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from jwsbm._data.layer import REPEATS, SYMMETRISE, Guess
 from jwsbm.errors import InputError
-from jwsbm.layer import REPEATS, SYMMETRISE, Guess
 
 FORMATS = (
     *("text", "excel", "parquet", "mtx", "mat", "hdf5", "npy", "npz"),

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files, guesses
 from jwsbm.io.options import FORMATS, Options, checked
 from jwsbm.io.tables.matrix import table_network
 from jwsbm.io.tables.table import Table
-from jwsbm.network import Network
 
 _TABLES = ("text", "excel", "parquet")
 _MODULES = {"npy": "numpy", "npz": "numpy", "mat": "matlab", "json": "node_link"}

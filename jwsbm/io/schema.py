@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.layer import Column, Layer
+from jwsbm._data.network import Network
+from jwsbm._elsewhere import forwarded
+from jwsbm._results.fit import FitData
+from jwsbm._results.parameters import AttributeModel, LayerModel, WeightModel
 from jwsbm.errors import InputError
 from jwsbm.families import Encoding, Family, Posterior
 from jwsbm.families.lattice import posterior_of
-from jwsbm.layer import Column, Layer
-from jwsbm.network import Network
-from jwsbm.parameters import AttributeModel, LayerModel, WeightModel
-from jwsbm.result import Fit
 
 Json = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -53,7 +54,7 @@ class _Folder:
         return None if name in entry["absent"] else self.get(name, *shape)
 
 
-def pack(fit: Fit) -> tuple[Json, Arrays]:
+def pack(fit: FitData) -> tuple[Json, Arrays]:
     """Return the header and the arrays of a fit."""
     root = _Folder({})
     root.put(mu=fit.mu, group_sides=fit.group_sides, restart_labels=fit.restart_labels)
@@ -85,7 +86,7 @@ def pack(fit: Fit) -> tuple[Json, Arrays]:
     return header, root.arrays
 
 
-def unpack(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> Fit:
+def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitData:
     """Invert `pack`, and check that the parts agree in size."""
     root = _Folder(arrays)
     network = _unpack_network(header["network"], root / "network")
@@ -93,7 +94,7 @@ def unpack(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> Fit:
     n, k = network.n, len(sides)
     if len(header["layers"]) != len(network.layers):
         raise ValueError("the layers do not match the network's")
-    return Fit(
+    return FitData(
         network=network,
         mu=root.get("mu", n, k),
         group_sides=sides,
@@ -302,9 +303,11 @@ def _unpack_weight(
     )
 
 
-def pickled(fit: Fit) -> tuple[Any, ...]:
-    """Return a fit's stored form for `pickle`, which cannot take the families' closures."""
+def own_families(fit: FitData) -> tuple[Family, ...]:
+    """Return the families that are not built in, which `unpacked` has to be given."""
     models: list[Any] = [*fit.attributes, *(w for layer in fit.layers for w in layer.weights)]
     used = [model.posterior.family for model in models]
-    own = [one for family in used for one in family.members or [family] if not one.built_in]
-    return unpack, (*pack(fit), tuple(own))
+    return tuple(one for family in used for one in family.members or [family] if not one.built_in)
+
+
+__getattr__ = forwarded(__name__)

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._elsewhere import forwarded
+from jwsbm._results.fit import FitData
 from jwsbm._version import __version__
 from jwsbm.errors import InputError
 from jwsbm.families import Family, resolve
 from jwsbm.io import compact, schema
 from jwsbm.io.atomic import Location, recover, replacing
-from jwsbm.result import Fit
 
 FORMAT, VERSION = "jwsbm-fit", 2
 
@@ -31,13 +32,13 @@ MIGRATIONS: dict[int, Callable[[schema.Json, schema.Arrays], None]] = {1: _add_s
 _MOST_COMPRESSED = 1 << 23  # bytes; deflating a larger array takes longer than it is worth
 
 
-def save(fit: Fit, path: Location) -> None:
+def save(fit: FitData, path: Location) -> None:
     """Store a fit, with its network, at exactly this path. A failure leaves an older file whole."""
     with replacing(path) as staged:
         write_archive(fit, staged)
 
 
-def write_archive(fit: Fit, path: Path) -> None:
+def write_archive(fit: FitData, path: Path) -> None:
     """Write the archive in place. The same fit gives the same bytes."""
     header, arrays = schema.pack(fit)
     header = {"format": FORMAT, "format_version": VERSION, "written_by": __version__} | header
@@ -53,20 +54,8 @@ def write_archive(fit: Fit, path: Path) -> None:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def load(path: Location, families: Family | str | Iterable[Family | str] = ()) -> Fit:
-    """Return a stored fit. Loading runs no code from the file.
-
-    Args:
-        path: The file, or a folder of results that holds `fit.npz`.
-        families: Your own family or families, if the fit used any. They are matched by name.
-
-    >>> import tempfile, jwsbm
-    >>> fit = jwsbm.fit([[0, 2, 1], [2, 0, 5], [1, 5, 0]], k=1, weights="normal")
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     fit.save(f"{folder}/fit.npz")
-    ...     load(folder).log_evidence == fit.log_evidence
-    True
-    """
+def read_archive(path: Location, families: Family | str | Iterable[Family | str]) -> FitData:
+    """Return what a stored fit holds. See `jwsbm.load`."""
     given = [families] if isinstance(families, (Family, str)) else families
     own = tuple(map(resolve, given))
     path = os.path.expanduser(path)
@@ -81,7 +70,7 @@ def load(path: Location, families: Family | str | Iterable[Family | str] = ()) -
         raise InputError(f"{path}: {error}") from None
 
 
-def _read(stream: Any, families: tuple[Family, ...]) -> Fit:
+def _read(stream: Any, families: tuple[Family, ...]) -> FitData:
     foreign = InputError(
         "This is not a stored fit. Give the fit.npz that jwsbm fit or Fit.save wrote."
     )
@@ -105,7 +94,7 @@ def _read(stream: Any, families: tuple[Family, ...]) -> Fit:
         for version in range(header["format_version"], VERSION):
             MIGRATIONS[version](header, arrays)
         compact.expand(arrays)
-        return schema.unpack(header, arrays, families)
+        return schema.unpacked(header, arrays, families)
     except InputError:
         raise
     except MemoryError:
@@ -128,3 +117,6 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         if member.read(1):
             raise ValueError(f"{name} is longer than its array")
     return array
+
+
+__getattr__ = forwarded(__name__)

@@ -1,25 +1,20 @@
-"""Results as files: tables that a spreadsheet will not run, a summary, and the whole folder."""
+"""Results as files: tables that a spreadsheet will not run, and a summary."""
 
-import json
 import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
-from jwsbm import summary
+from jwsbm._data.layer import Column, Layer
+from jwsbm._data.network import Network
+from jwsbm._elsewhere import forwarded
+from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
 from jwsbm.io import atomic
 from jwsbm.io.atomic import Location
-from jwsbm.layer import Column, Layer
-from jwsbm.network import Network
-
-if TYPE_CHECKING:
-    from jwsbm.result import Fit
-
-RESULTS = ("labels.csv", "bundles.csv", "summary.json", "fit.npz", "report.html")
 
 _ROWS = 1 << 16
 _FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[=+\-@＝＋－＠].", re.DOTALL)
@@ -28,40 +23,7 @@ _NUMBER = re.compile(r" *[+-]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)? *")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|^[\s#%]|\s$')
 
 
-def check_writable(folder: Location) -> None:
-    """Raise an InputError if `write_results` could not write here. Nothing is left behind."""
-    atomic.probe(folder, RESULTS)
-
-
-def write_results(
-    fit: "Fit", folder: Location, command: str | None = None, report: bool = True
-) -> list[Path]:
-    """Write labels.csv, bundles.csv, summary.json, fit.npz and report.html, and return their paths.
-
-    Earlier results in the folder are replaced all together, or not at all.
-
-    Args:
-        fit: The fit.
-        folder: Where to write. It is made if need be, and other files in it are left alone.
-        command: The command line that reproduces the fit, for the summary and the report.
-        report: False leaves the report out, and removes an earlier one.
-    """
-    from jwsbm.io.store import write_archive
-
-    with atomic.replacing_all(folder, RESULTS) as staged:
-        _write_csv(summary.vertex_columns(fit), staged / "labels.csv")
-        _write_csv(summary.bundle_columns(fit), staged / "bundles.csv")
-        text = json.dumps(summary_data(fit, command), indent=2, allow_nan=False)
-        (staged / "summary.json").write_text(text + "\n", "utf-8")
-        write_archive(fit, staged / "fit.npz")
-        if report:
-            from jwsbm.report import render
-
-            (staged / "report.html").write_text(render(fit, command), "utf-8", "backslashreplace")
-    return [Path(folder, name) for name in RESULTS if report or name != "report.html"]
-
-
-def summary_data(fit: "Fit", command: str | None = None) -> dict[str, Any]:
+def summary_data(fit: FitData, command: str | None = None) -> dict[str, Any]:
     """Return the contents of summary.json. A number that is not finite is None."""
     network = fit.network
     return _strict(
@@ -148,7 +110,7 @@ def write_table(columns: Mapping[str, Any], path: Location | TextIO) -> None:
         _write_rows(columns, path)
     else:
         with atomic.replacing(path) as staged:
-            _write_csv(columns, staged)
+            write_csv(columns, staged)
 
 
 def write_edges(network: Network, path: Location | TextIO) -> None:
@@ -187,7 +149,8 @@ def _weights(layer: Layer, title: str, first: bool) -> np.ndarray:
     return np.array([*column.categories, None], object)[np.nan_to_num(values, nan=-1).astype(int)]
 
 
-def _write_csv(columns: Mapping[str, Any], path: Path) -> None:
+def write_csv(columns: Mapping[str, Any], path: Path) -> None:
+    """Write a table in place."""
     with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
         _write_rows(columns, stream)
 
@@ -212,3 +175,6 @@ def _cell(value: Any) -> str:
     if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+__getattr__ = forwarded(__name__)

@@ -11,11 +11,11 @@ pass `figure=pyplot.figure()` and call `pyplot.show()`.
 
 from typing import TYPE_CHECKING, Any
 
+from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
 from jwsbm.plot import charts, graph, matrices
 from jwsbm.plot.scene import Scene
 from jwsbm.plot.view import View
-from jwsbm.result import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,7 @@ __all__ = ["adjacency", "bundles", "evidence", "groups", "membership", "weights"
 
 
 def adjacency(
-    fit: Fit,
+    fit: FitData,
     *,
     layer: Any = None,
     weight: Any = None,
@@ -41,31 +41,31 @@ def adjacency(
 
 
 def bundles(
-    fit: Fit, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
+    fit: FitData, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
 ) -> "Figure":
     """Plot each bundle's density and mean weight; for text weights, its likeliest category."""
     return _drawn(matrices.bundles(View.of(fit, layer, weight)), figure)
 
 
-def evidence(fit: Fit, *, figure: "Figure | None" = None) -> "Figure":
+def evidence(fit: FitData, *, figure: "Figure | None" = None) -> "Figure":
     """Plot the log evidence at each K tried; if bipartite, the best at each K of each side."""
     return _drawn(charts.evidence(fit), figure)
 
 
-def membership(fit: Fit, *, figure: "Figure | None" = None) -> "Figure":
+def membership(fit: FitData, *, figure: "Figure | None" = None) -> "Figure":
     """Plot each vertex's probability of each group, averaged in 600 bins if there are more."""
     return _drawn(matrices.membership(fit), figure)
 
 
 def weights(
-    fit: Fit, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
+    fit: FitData, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
 ) -> "Figure":
     """Plot the weights of the 24 largest bundles against their posterior predictives."""
     return _drawn(charts.weights(View.of(fit, layer, weight)), figure)
 
 
 def groups(
-    fit: Fit, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
+    fit: FitData, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
 ) -> "Figure":
     """Plot the graph of groups, with the 60 strongest bundles between them."""
     return _drawn(graph.groups(View.of(fit, layer, weight)), figure)

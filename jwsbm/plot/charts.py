@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
 from jwsbm.plot.scales import BLUE, ORANGE, heavy_tailed, legend, log_ticks, number, span, ticks
 from jwsbm.plot.scene import (
@@ -22,12 +23,11 @@ from jwsbm.plot.scene import (
     short,
 )
 from jwsbm.plot.view import View
-from jwsbm.result import Fit
 
 _BARS, _MOST_PANELS, _BAR_COLOUR = 20, 24, "#a9cbe6"
 
 
-def evidence(fit: Fit) -> Scene:
+def evidence(fit: FitData) -> Scene:
     """Return the log evidence at each K that was tried, and a closer look about the best."""
     gains = {k: -factor for k, factor in fit.log_bayes_factors.items()} | {fit.k: 0.0}
     curves = []

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jwsbm._results.fit import FitData
 from jwsbm.plot.scales import (
     BLUES,
     MISSING,
@@ -30,7 +31,6 @@ from jwsbm.plot.scene import (
     short,
 )
 from jwsbm.plot.view import View, spaced
-from jwsbm.result import Fit
 
 _MOST_UNBINNED, _BINS, _MOST_NAMED, _SIDE = 500, 200, 80, 400.0
 _EDGE = "#0a2f66"
@@ -50,7 +50,7 @@ class _Side(NamedTuple):
         cell[order] = np.arange(len(order)) * cells // len(order)
         return cls(order, cell, cells)
 
-    def axis(self, fit: Fit, points: float) -> Axis:
+    def axis(self, fit: FitData, points: float) -> Axis:
         count = len(self.order)
         size = min(8.0, 0.95 * points / count)
         if count > _MOST_NAMED or self.cells < count or size < 4:
@@ -95,7 +95,7 @@ def adjacency(view: View, bins: int | None = None) -> Scene:
     return Scene(total, bottom + 20, title, panels)
 
 
-def _group_labels(fit: Fit, groups: np.ndarray, gap: float) -> list[tuple[float, str]]:
+def _group_labels(fit: FitData, groups: np.ndarray, gap: float) -> list[tuple[float, str]]:
     groups = groups[fit.sizes[groups] > 0]
     sizes = fit.sizes[groups]
     return spaced(sizes.cumsum() - sizes / 2, groups, gap)
@@ -188,7 +188,7 @@ def _numbers(matrix: np.ndarray, pixels: np.ndarray, cell: float) -> list[Label]
     ]
 
 
-def membership(fit: Fit) -> Scene:
+def membership(fit: FitData) -> Scene:
     """Return each vertex's probability of each group, the least certain last in their group."""
     (n, k), chances = fit.mu.shape, fit.probabilities
     order, cells = np.lexsort((-chances, fit.labels)), min(n, 600)

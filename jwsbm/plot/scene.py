@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jwsbm.summary import printable
+from jwsbm._results.summary import printable
 
 INK, FAINT, WHITE = "#22262b", "#d5d9de", "#ffffff"
 SIZE = 9.0

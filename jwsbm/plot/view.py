@@ -4,25 +4,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.layer import Layer
+from jwsbm._results.fit import FitData
+from jwsbm._results.parameters import LayerModel, WeightModel
 from jwsbm.analysis.pairs import position
-from jwsbm.layer import Layer
-from jwsbm.parameters import LayerModel, WeightModel
 from jwsbm.plot.scales import Scale
 from jwsbm.plot.scene import short
-from jwsbm.result import Fit
 
 
 class View(NamedTuple):
     """A layer's data and model. `values` and `weight` are None where it has no weights."""
 
-    fit: Fit
+    fit: FitData
     data: Layer
     model: LayerModel
     weight: WeightModel | None
     values: np.ndarray | None
 
     @classmethod
-    def of(cls, fit: Fit, layer: Any = None, weight: Any = None) -> "View":
+    def of(cls, fit: FitData, layer: Any = None, weight: Any = None) -> "View":
         """Choose the layer and the weight by name or number. None is the first."""
         at = position(fit.layers, layer, "layer")
         data, model = fit.network.layers[at], fit.layers[at]

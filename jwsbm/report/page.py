@@ -13,19 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm import summary
+from jwsbm._api.calls import fit as fitter
+from jwsbm._results import summary
+from jwsbm._results.fit import FitData
 from jwsbm.analysis.motifs import classify_motifs
 from jwsbm.plot import charts, graph, matrices, svg
 from jwsbm.plot.scales import number
 from jwsbm.plot.scene import Scene
 from jwsbm.plot.view import View
-from jwsbm.result import Fit
 
 _MOST_VERTICES, _PAGE, _MOST_VIEWS, _MOST_MOTIFS = 100_000, 100, 6, 300
 _GIVEN_AS_DATA = ("known", "start")
 
 
-def render(fit: Fit, command: str | None = None) -> str:
+def render(fit: FitData, command: str | None = None) -> str:
     """Return the report as HTML.
 
     >>> import jwsbm
@@ -110,7 +111,7 @@ def _folded(title: str, body: str) -> str:
     return f"<details>{_element('summary', title)}{body}</details>"
 
 
-def _in_plain_words(fit: Fit, view: View) -> list[str]:
+def _in_plain_words(fit: FitData, view: View) -> list[str]:
     if not fit.has_structure:
         return []
     sizes, sure = fit.sizes[fit.sizes > 0], int((fit.probabilities >= 0.9).sum())
@@ -183,7 +184,7 @@ def _motifs(view: View) -> str:
     return _table(title, ["r", "s", "within r", "within s", "between", "motif"], rows)
 
 
-def _evidence(fit: Fit) -> str:
+def _evidence(fit: FitData) -> str:
     parts = [_figure(charts.evidence(fit), _EVIDENCE)]
     for name, scores in fit.comparisons.items():
         rows = [[choice, number(score, 6)] for choice, score in scores.items()]
@@ -191,7 +192,7 @@ def _evidence(fit: Fit) -> str:
     return "".join(parts)
 
 
-def _vertices(fit: Fit) -> str:
+def _vertices(fit: FitData) -> str:
     n, columns = fit.network.n, summary.vertex_columns(fit)
     cells = [_cells(name, column[:_MOST_VERTICES]) for name, column in columns.items()]
     rows = list(zip(*cells, strict=True))
@@ -221,7 +222,7 @@ def _cells(name: str, column: Any) -> list[str]:
     return [text if text.isprintable() else summary.printable(text) for text in texts]
 
 
-def _assumed(fit: Fit) -> list[str]:
+def _assumed(fit: FitData) -> list[str]:
     missing = sum(len(layer.missing[0]) for layer in fit.network.layers)
     lines = [*fit.network.notes]
     lines.append(
@@ -241,10 +242,8 @@ def _assumed(fit: Fit) -> list[str]:
     return lines
 
 
-def _call(fit: Fit) -> str:
+def _call(fit: FitData) -> str:
     """Return the call that makes the fit, from the record of its options."""
-    from jwsbm._fitting.fit import fit as fitter
-
     defaults = {name: one.default for name, one in inspect.signature(fitter).parameters.items()}
     arguments = ["network"]
     # A fit that names no priors was made when there were only fixed ones.

@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jwsbm._compiling import padded_size
+from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Model, groups_of_places, place, static
 from jwsbm.inference.layout import Placement
-from jwsbm.layer import key_pairs, pair_keys
 from jwsbm.search.constants import BLOCK, CHUNK, LEAST_ROOM, SMALL
 
 Labels = Int[Array, " n"]

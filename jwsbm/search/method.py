@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from jwsbm.network import Network
+from jwsbm._data.network import Network
 from jwsbm.search.constants import SAMPLED_CELLS, SAMPLED_EDGES, SPARSE
 
 

@@ -12,10 +12,10 @@ from jaxtyping import Array, Float, Int
 
 from jwsbm._model.objective import of_attributes, of_bundles, posteriors
 from jwsbm._model.terms import FORBIDDEN, Model, places
+from jwsbm.families.special import digamma
 from jwsbm.inference.operators import product
 from jwsbm.search.constants import BLOCK
 from jwsbm.search.graph import Graph, Labels, pick
-from jwsbm.special import digamma
 
 Candidates = Int[Array, "n c"]
 Scores = Float[Array, "n c"]

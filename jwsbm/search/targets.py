@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm._model.terms import FORBIDDEN, Ties
 from jwsbm.errors import InputError
-from jwsbm.network import Network
 from jwsbm.search.constants import RUNGS
 
 Shape = tuple[int, int]  # the number of groups on each side

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 import jwsbm
-from jwsbm.layer import Column, Layer
+from jwsbm._data.layer import Column, Layer
 
 DENSITY = np.array([[0.5, 0.1], [0.1, 0.3]])
 MEAN = np.array([[4.0, 1.0], [1.0, -2.0]])

@@ -5,7 +5,7 @@ import pytest
 from analysis import planted
 
 import jwsbm
-from jwsbm.analysis.alpha import _clear_winner, choose_alpha
+from jwsbm._fitting.alpha import _clear_winner, choose_alpha
 
 
 def test_the_joint_likelihood_stays_where_the_model_is_true():

@@ -8,8 +8,8 @@ from planted import nmi
 import jwsbm
 from jwsbm import Network, analysis
 from jwsbm._fitting.canonical import canonical_order, reordered
-from jwsbm.convert import as_network
 from jwsbm.families.lattice import step_of
+from jwsbm.io.convert import as_network
 
 TRUTH = np.arange(45) % 3
 COUNTS = np.triu(np.random.default_rng(0).poisson(np.where(TRUTH[:, None] == TRUTH, 6, 2)), 1)

@@ -10,7 +10,7 @@ from planted import PAPER, nmi, plant
 import jwsbm
 from benchmarks import uneven
 from jwsbm import Network
-from jwsbm.io.write import write_results
+from jwsbm.report import write_results
 
 
 @pytest.fixture(scope="module")

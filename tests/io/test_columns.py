@@ -9,7 +9,7 @@ from pairs import edges
 
 import jwsbm
 from jwsbm import InputError
-from jwsbm.convert import as_network
+from jwsbm.io.convert import as_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::jwsbm.io.guesses.InputWarning")
 

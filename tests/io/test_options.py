@@ -12,8 +12,8 @@ from scipy import sparse
 
 import jwsbm
 from jwsbm import InputError, Network
-from jwsbm.convert import as_network
 from jwsbm.errors import InputWarning
+from jwsbm.io.convert import as_network
 from jwsbm.io.vertices import read_vertex_table
 
 ROWS = [("1", "2", 3), ("1", "2", 5), ("2", "3", 0), ("3", "1", 2)]

@@ -11,7 +11,8 @@ from stored import AWKWARD, stored
 
 import jwsbm
 from jwsbm import InputError, Network
-from jwsbm.io.write import RESULTS, check_writable, write_edges, write_results, write_table
+from jwsbm.io.write import write_edges, write_table
+from jwsbm.report.folder import RESULTS, check_writable, write_results
 
 
 def rows_of(path):

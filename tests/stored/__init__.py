@@ -19,7 +19,7 @@ import numpy as np
 from jax.scipy.special import gammaln
 
 import jwsbm
-from jwsbm.parameters import LayerModel
+from jwsbm._results.parameters import LayerModel
 
 KINDS = ("plain", "extended", "own", "families")
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "$x^$", 'a,"b"', "NA", "007", "Zürich"]

@@ -7,13 +7,13 @@ from itertools import count, filterfalse, islice
 
 import numpy as np
 
+from jwsbm._data.network import Network, vertex_names
 from jwsbm.errors import InputError
 from jwsbm.io import files, limits
 from jwsbm.io.assemble import from_listing
 from jwsbm.io.graph import Graph, graph_listing, matrix_edges
 from jwsbm.io.options import Options, listed, quoted
 from jwsbm.io.tables import cells
-from jwsbm.network import Network, vertex_names
 
 Line = tuple[int, list[str]]
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from jwsbm._data.network import Network
 from jwsbm.io.formats._xml import NUMBERS, document
 from jwsbm.io.graph import Graph, graph_network, is_directed, only
 from jwsbm.io.options import Options
-from jwsbm.network import Network
 
 
 def read_gexf(data: bytes, options: Options) -> Network:

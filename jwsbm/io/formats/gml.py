@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files
 from jwsbm.io.graph import Graph, graph_network, is_directed, only
 from jwsbm.io.options import Options, quoted
-from jwsbm.network import Network
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\r\n]*|[\[\]"]|[^\s\[\]"]+')
 Pairs = list[tuple[str, Any]]

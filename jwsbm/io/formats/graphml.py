@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.formats._xml import NUMBERS, document
 from jwsbm.io.graph import Graph, graph_network, is_directed, only
 from jwsbm.io.options import Options
-from jwsbm.network import Network
 
 
 def read_graphml(data: bytes, options: Options) -> Network:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files, limits
 from jwsbm.io.formats.variables import DEPTH, Found, Variable, cell_array, choose
 from jwsbm.io.options import Options
 from jwsbm.io.tables.arrays import array_network
-from jwsbm.network import Network
 
 
 def read_hdf5(data: bytes, options: Options) -> Network:

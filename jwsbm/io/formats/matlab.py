@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm.io import files, limits
 from jwsbm.io.formats.hdf5 import read_hdf5
 from jwsbm.io.formats.variables import DEPTH, Found, Variable, as_lines, cell_array, choose
 from jwsbm.io.options import Options
 from jwsbm.io.tables.arrays import array_network
-from jwsbm.network import Network
 
 # Version 5's types of element, and its classes of array.
 _NUMBERS, _MATRIX, _COMPRESSED = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18), 14, 15

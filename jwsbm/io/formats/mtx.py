@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.layer import pair_keys
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files, limits
 from jwsbm.io.options import Options, quoted
 from jwsbm.io.tables.arrays import array_network
-from jwsbm.layer import pair_keys
-from jwsbm.network import Network
 
 _BANNER = re.compile(
     r"%+ ?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|\S*integer|pattern|complex)"

@@ -9,13 +9,13 @@ from zipfile import ZipFile
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files
 from jwsbm.io.formats.text import text_table
 from jwsbm.io.graph import Graph, declared_network, is_directed
 from jwsbm.io.options import Options, listed, quoted
 from jwsbm.io.tables.edges import edge_listing
-from jwsbm.network import Network
 
 
 def read_netzschleuder(data: bytes, options: Options) -> Network:

@@ -3,12 +3,12 @@
 import json
 from typing import Any
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files
 from jwsbm.io.graph import Graph, graph_network, is_directed
 from jwsbm.io.options import Options, quoted
 from jwsbm.io.tables import headers
-from jwsbm.network import Network
 
 _NOT_NODE_LINK = (
     "This kind of JSON is not read: it needs a list 'links' or 'edges' of objects with a source "

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files, limits
 from jwsbm.io.formats.variables import Variable, choose
 from jwsbm.io.options import Options
 from jwsbm.io.tables.arrays import Names, array_network
-from jwsbm.network import Network
 
 
 def read_npy(data: bytes, options: Options) -> Network:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files, limits
 from jwsbm.io.assemble import from_listing
 from jwsbm.io.graph import Graph, graph_listing, labelled, matrix_edges, two_sided
 from jwsbm.io.options import Options, quoted
 from jwsbm.io.tables import cells
-from jwsbm.network import Network
 
 _WORD = re.compile(r'"((?:[^"\\]|\\.)*)"(?!\S)|"([^"]*)"|(\S+)')
 # Whether the edges of each section are directed. Infomap's sections and a matrix do not say.

@@ -1,11 +1,11 @@
 """Cytoscape's simple interaction format."""
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files
 from jwsbm.io.graph import Graph, graph_network
 from jwsbm.io.options import Options
 from jwsbm.io.tables import cells
-from jwsbm.network import Network
 
 
 def read_sif(data: bytes, options: Options) -> Network:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm import columns
+from jwsbm._data import columns
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import limits
 from jwsbm.io.assemble import Listing, from_cells, from_listing
@@ -14,7 +15,6 @@ from jwsbm.io.tables import headers
 from jwsbm.io.tables.ends import end_columns
 from jwsbm.io.tables.profile import Profile
 from jwsbm.io.tables.weights import weight_columns
-from jwsbm.network import Network
 
 Names = list[str] | None
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from jwsbm.columns import GAPS
-from jwsbm.sorting import THREADS, in_blocks, sort_rows
+from jwsbm._data.columns import GAPS
+from jwsbm._data.sorting import THREADS, in_blocks, sort_rows
 
 
 def split(data: memoryview | bytes, delimiter: str, width: int, quotes: bool) -> list | None:

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm.columns import GAPS, categorical, is_labels
+from jwsbm._data.columns import GAPS, categorical, is_labels
+from jwsbm._data.layer import Column
 from jwsbm.errors import InputError
 from jwsbm.io.options import flag, quoted
-from jwsbm.layer import Column
 
 Cells = Any
 Place = Callable[[int], str]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.assemble import Listing, from_listing
 from jwsbm.io.options import Options, quoted
@@ -15,7 +16,6 @@ from jwsbm.io.tables.ends import end_columns
 from jwsbm.io.tables.profile import Profile
 from jwsbm.io.tables.table import Table
 from jwsbm.io.tables.weights import weight_columns
-from jwsbm.network import Network
 
 TOTALS = ("total", "totals", "grandtotal", "rowtotal", "columntotal", "sum", "all")
 _R_EXPONENT = re.compile(r"[1-9](\.\d{1,14})?e\+[01]\d")

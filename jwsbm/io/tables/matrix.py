@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.assemble import from_cells
 from jwsbm.io.options import Options, quoted
@@ -21,7 +22,6 @@ from jwsbm.io.tables.layout import (
     with_one_line_of_labels,
 )
 from jwsbm.io.tables.table import Table
-from jwsbm.network import Network
 
 # Web of Life's matrices give each species' numbers in a row or a column of their own.
 _CENSUS = re.compile(r"abundances?|(number|num|no)of\w+|frequencyofoccurrences?")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from jwsbm.sorting import THREADS
+from jwsbm._data.sorting import THREADS
 
 _EXACT_BELOW = 200
 _STRIP, _PIECE = 1 << 16, 1 << 12  # rows of the block that stay in the outer and the inner cache

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.layer import Column
 from jwsbm.families.posterior import Posterior
-from jwsbm.layer import Column
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jwsbm._data.sorting import compact, in_blocks, sort_rows
 from jwsbm.errors import InputError
-from jwsbm.sorting import compact, in_blocks, sort_rows
 
 REPEATS = ("sum", "mean", "count")
 SYMMETRISE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {

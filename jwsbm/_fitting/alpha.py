@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm.analysis.holdout import hold_out
+from jwsbm._data.network import Network
+from jwsbm._results.fit import FitData
+from jwsbm.analysis.holdout import split_pairs
 from jwsbm.analysis.scores import log_scores, weight_errors
-from jwsbm.network import Network
-from jwsbm.result import Fit
 
 CANDIDATES = (None, 0.0, 0.25, 0.5, 0.75, 1.0)
-_STANDARD_ERRORS = 2
+_HELD_OUT, _STANDARD_ERRORS = 0.2, 2
 _FEWEST_EDGES = 20  # below this, a held-out fifth can show nothing
 _WORSE = 1.02  # the factor on the weights' error that a gain on the edges may not cost
 
 
 def choose_alpha(
-    network: Network, refit: Callable[..., Fit], seed: int
+    network: Network, refit: Callable[..., FitData], seed: int
 ) -> tuple[float | None, dict[str, float]]:
     """Return the best α, and each candidate's log score for a held-out pair, edge and weight.
 
@@ -35,7 +35,7 @@ def choose_alpha(
         return None, {}
     if network.m < _FEWEST_EDGES:
         return None, {}
-    split = hold_out(network, seed=seed)
+    split = split_pairs(network, _HELD_OUT, seed, True, None)
     joint = refit(split.training, alpha=None)
     if joint.family is None:
         return None, {}
@@ -56,7 +56,7 @@ def choose_alpha(
     return CANDIDATES[best], dict(zip(labels, scores, strict=True))
 
 
-def _choices(fit: Fit) -> dict[str, Any]:
+def _choices(fit: FitData) -> dict[str, Any]:
     """Return what a fit chose, as the options that fix it."""
     posteriors = {
         f"{layer.name}/{model.name}": model.posterior

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from jwsbm.result import Fit
+from jwsbm._results.fit import FitData
 
 _MOST_IN_A_MATRIX, _MOST_GROUPS, _MOST_MATRICES, _MOST_NAMES = 16, 40, 4, 6
 _MOST_WITH_EMPTY_BUNDLES = 32  # groups; beyond, the rows without edges would bury the others
@@ -15,7 +14,7 @@ _MOST_WITH_EMPTY_BUNDLES = 32  # groups; beyond, the rows without edges would bu
 Table = tuple[str, list[str], list[list[str]]]  # a title, a header and rows
 
 
-def finding(fit: "Fit") -> list[str]:
+def finding(fit: FitData) -> list[str]:
     """Return what was found and how far to trust it, a sentence or two in each entry."""
     if fit.has_structure:
         sides = f"{fit.k[0]} and {fit.k[1]}" if isinstance(fit.k, tuple) else str(fit.k)
@@ -56,7 +55,7 @@ def _family(weight: Any) -> str:
     return weight.family + f" (in steps of {step:g})" * (step != 1)
 
 
-def _model(fit: "Fit") -> str:
+def _model(fit: FitData) -> str:
     weights = [weight for layer in fit.layers for weight in layer.weights]
     families = " and ".join(dict.fromkeys(map(_family, weights)))
     chosen = " (chosen by evidence)" if any(len(w.evidence_by_family) > 1 for w in weights) else ""
@@ -73,7 +72,7 @@ def _model(fit: "Fit") -> str:
     return ", ".join(part for part in parts if part)
 
 
-def vertex_columns(fit: "Fit") -> dict[str, Any]:
+def vertex_columns(fit: FitData) -> dict[str, Any]:
     """Return the columns of the table of vertices."""
     columns = {"vertex": fit.names, "group": fit.labels, "probability": fit.probabilities}
     if fit.network.bipartite:
@@ -86,13 +85,13 @@ def vertex_columns(fit: "Fit") -> dict[str, Any]:
     return columns
 
 
-def lists_empty_bundles(fit: "Fit") -> bool:
+def lists_empty_bundles(fit: FitData) -> bool:
     """Return whether a fit has so few groups that tables list its bundles without edges too."""
     return fit.mu.shape[1] <= _MOST_WITH_EMPTY_BUNDLES
 
 
 def bundle_columns(
-    fit: "Fit", probability: float = 0.95, empty: bool | None = None
+    fit: FitData, probability: float = 0.95, empty: bool | None = None
 ) -> dict[str, np.ndarray]:
     """Return the table with a row for each bundle, layer and kind of weight. See `Fit.bundles`."""
     if not 0 < probability < 1:
@@ -151,7 +150,7 @@ def _weight_columns(weight: Any, rows: np.ndarray, probability: float) -> dict[s
     return columns
 
 
-def tables(fit: "Fit") -> list[Table]:
+def tables(fit: FitData) -> list[Table]:
     """Return the groups, the bundle matrices and the families' evidence, cut to a readable size."""
     rows = []
     for group, size in enumerate(fit.sizes[:_MOST_GROUPS].tolist()):
@@ -193,7 +192,7 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
-def text(fit: "Fit") -> str:
+def text(fit: FitData) -> str:
     """Return the summary for a terminal."""
     blocks = ["\n".join(map(printable, finding(fit)))]
     for title, header, rows in tables(fit):
@@ -216,7 +215,7 @@ def printable(words: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in words)
 
 
-def html(fit: "Fit") -> str:
+def html(fit: FitData) -> str:
     """Return the summary for a notebook."""
 
     def row(cells: list[str], tag: str) -> str:

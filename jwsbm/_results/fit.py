@@ -1,25 +1,20 @@
-"""The result of a fit."""
+"""What a fit found. The public `Fit` is this, with the methods that need higher layers."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from jwsbm import summary
+from jwsbm._data.network import Network
+from jwsbm._results.parameters import AttributeModel, LayerModel, WeightModel
 from jwsbm.errors import InputError
-from jwsbm.network import Network
-from jwsbm.parameters import AttributeModel, LayerModel, WeightModel
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 K = int | tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class FitData:
     """Groups, what distinguishes them, and how far to trust them. `jwsbm.fit` makes one.
 
     Groups are numbered from 0, the largest first. Groups with known labels come before the others,
@@ -141,27 +136,6 @@ class Fit:
     def _weights(self) -> WeightModel | None:
         return next((weight for layer in self.layers for weight in layer.weights), None)
 
-    def bundles(self, probability: float = 0.95, *, empty: bool | None = None) -> "pd.DataFrame":
-        """Return a frame of the bundles, with credible intervals of this probability.
-
-        `empty` says whether to list those without edges. By default they are, up to 32 groups.
-        """
-        import pandas as pd
-
-        return pd.DataFrame(summary.bundle_columns(self, probability, empty))
-
-    def to_frame(self) -> "pd.DataFrame":
-        """Return a frame with each vertex's name, group and probability."""
-        import pandas as pd
-
-        return pd.DataFrame(summary.vertex_columns(self))
-
-    def annotate(self, graph: Any, name: str = "group") -> Any:
-        """Set `name` and `name_probability` on the vertices of a networkx or igraph graph."""
-        from jwsbm.annotate import annotate
-
-        return annotate(self, graph, name)
-
     def predict_attribute(self, name: str) -> np.ndarray:
         """Return an attribute's likeliest category or expected value for every vertex."""
         for attribute in self.attributes:
@@ -169,32 +143,3 @@ class Fit:
                 return attribute.predict(self.mu)
         fitted = ", ".join(repr(attribute.column.name) for attribute in self.attributes) or "none"
         raise InputError(f"The fit has no attribute {name!r}. It has {fitted}.")
-
-    def predict_edge(self, source: Any, target: Any, **options: Any) -> np.ndarray:
-        """Return the probability of an edge for each pair. See `jwsbm.analysis.predict_edge`."""
-        from jwsbm.analysis.predict import predict_edge
-
-        return predict_edge(self, source, target, **options)
-
-    def predict_weight(self, source: Any, target: Any, **options: Any) -> np.ndarray:
-        """Return each pair's weight, were it an edge. See `jwsbm.analysis.predict_weight`."""
-        from jwsbm.analysis.predict import predict_weight
-
-        return predict_weight(self, source, target, **options)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Store the fit for `jwsbm.load`."""
-        from jwsbm.io.store import save
-
-        save(self, path)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from jwsbm.io.schema import pickled
-
-        return pickled(self)
-
-    def __repr__(self) -> str:
-        return summary.text(self)
-
-    def _repr_html_(self) -> str:
-        return summary.html(self)

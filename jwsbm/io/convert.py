@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.network import Network, vertex_names
 from jwsbm.errors import InputError
 from jwsbm.io import guesses
 from jwsbm.io.graph import Graph, graph_network
 from jwsbm.io.options import Options, checked
+from jwsbm.io.read import read
 from jwsbm.io.tables import headers
 from jwsbm.io.tables.arrays import array_network, columns_network
 from jwsbm.io.tables.matrix import labelled_network
-from jwsbm.network import Network, vertex_names
 
 
 def as_network(data: Any, **options: Any) -> Network:
@@ -42,8 +43,6 @@ def as_network(data: Any, **options: Any) -> Network:
             )
         return data
     if isinstance(data, (str, os.PathLike)):
-        from jwsbm.io.read import read
-
         return read(data, **options)
     written = ("format", "sheet", "variable", "delimiter", "encoding", "header")
     given.refuse(written, "data in memory")

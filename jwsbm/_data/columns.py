@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.layer import Column, Layer
 from jwsbm.errors import InputError
-from jwsbm.layer import Column, Layer
 
 GAPS = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null"})
 _QUANTITY = re.compile(r"[$€£<>~]? ?[-+]?[\d.,]*\d( ?[%€]| \w+)?")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm import columns
+from jwsbm._data import columns
+from jwsbm._data.layer import Layer, layer_notes, tidy
 from jwsbm.errors import InputError
-from jwsbm.layer import Layer, layer_notes, tidy
 
 MAX_VERTICES = 100_000_000
 

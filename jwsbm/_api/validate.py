@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm._fitting.fit import fit
+from jwsbm._api.calls import fit, hold_out
 from jwsbm._fitting.options import plain
 from jwsbm.analysis.checks import generator, require_whole
-from jwsbm.analysis.holdout import hold_out
 from jwsbm.analysis.scores import Measured, measures
 from jwsbm.analysis.table import aligned
-from jwsbm.convert import as_network
 from jwsbm.errors import InputError
+from jwsbm.io.convert import as_network
 
 _TITLES = {"mse": "MSE", "auc": "AUC", "log_score": "log score", "error_rate": "error rate"}
 

@@ -1,14 +1,12 @@
 """Groups written back on the graph that they came from."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
 
-if TYPE_CHECKING:
-    from jwsbm.result import Fit
 
-
-def annotate(fit: "Fit", graph: Any, name: str) -> Any:
+def annotate(fit: FitData, graph: Any, name: str) -> Any:
     """Set two vertex attributes on a networkx or igraph graph, and return the graph."""
     if hasattr(graph, "vs"):
         named = "name" in graph.vs.attributes()

@@ -1,0 +1,169 @@
+"""`fit`, `load`, and the analyses that take a network in any form."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from jwsbm._api.result import Fit, as_fit
+from jwsbm._fitting.fit import Request, fit_network
+from jwsbm._fitting.options import Options, ties_of
+from jwsbm._results.fit import FitData
+from jwsbm.analysis.assignment import Assignment, assign_new
+from jwsbm.analysis.holdout import Split, split_pairs
+from jwsbm.families import Family
+from jwsbm.io.atomic import Location
+from jwsbm.io.convert import as_network
+from jwsbm.io.store import read_archive
+
+
+def fit(
+    network: Any,
+    k: Any = None,
+    weights: Any = "auto",
+    alpha: float | str | None = None,
+    degree_corrected: bool | str = "auto",
+    method: str = "auto",
+    restarts: int | None = None,
+    seed: int = 0,
+    *,
+    priors: str = "learned",
+    effort: float = 1.0,
+    strength_corrected: bool = False,
+    ties: Any = None,
+    attributes: Any = None,
+    attribute_families: Any = "auto",
+    known: Any = None,
+    start: Any = None,
+    group_sizes: str = "learned",
+    dequantise: bool | None = None,
+    max_iterations: int = 500,
+    precision: str = "auto",
+    devices: Any = None,
+    progress: bool = False,
+) -> Fit:
+    """Fit the weighted stochastic block model (Aicher, Jacobs and Clauset, 2015).
+
+    Each vertex has a group. Whether a pair is an edge, and with what weight, depends only on the
+    groups of its ends. The fit maximises the evidence, with every parameter integrated out.
+
+    Args:
+        network: A `Network`, a networkx or igraph graph, a matrix, a pandas frame or a path.
+        k: The number of groups, a range to choose from, or None for no bound. For a bipartite
+            network, a tuple with one of the first two for each side.
+        weights: A family or its name, a list to compare by evidence, or "auto" for all that fit.
+            A dict gives each layer or column its own.
+        alpha: The existence term counts α times and the weights 1 − α. None counts both in full,
+            and "auto" chooses by held-out prediction.
+        degree_corrected: Give each vertex its own propensity for edges. "auto" chooses by evidence.
+        method: "vb", "bp", or "auto", which takes BP for uncertain groups on a tree-like network.
+        restarts: The number of dense starts at each K; beyond 16 groups, of searches on labels.
+        seed: The same seed gives the same fit.
+        priors: "learned" fits the priors to the bundles, and pays for that in the evidence.
+            "fixed" gives every bundle one broad prior, which merges small groups.
+        effort: Scales the search. 0 makes no splits or merges.
+        strength_corrected: Give each vertex its own level in the weights.
+        ties: Bundles that share parameters: "within-between", "symmetric", or a K × K array in
+            which they have equal entries.
+        attributes: Data on the vertices: a frame, or a dict of arrays or of dicts by vertex name.
+        attribute_families: As `weights`, for the attributes.
+        known: Labels of some vertices, by name or in order with None for the others. A dict of
+            probabilities in place of a label, or an n × K array, makes them priors.
+        start: Labels, or an earlier fit, to start from as well; with `restarts=0`, alone.
+        group_sizes: "learned" under a Dirichlet prior, or "equal" for the paper's fixed prior.
+        dequantise: Let a continuous family score the unit interval about each whole weight, so
+            that its evidence compares with a count family's. None does so where families compete.
+        max_iterations: The longest single run.
+        precision: "mixed" (edge pass in 32 bits, the rest in 64), "single" or "double". "auto" is
+            single on a TPU and otherwise mixed.
+        devices: Shard the edges over "all" devices, a number of them, a list or a mesh.
+        progress: Show what the search is doing.
+
+    Returns:
+        The best fit found. After Ctrl-C it is the best so far, with `stopped == "interrupted"`.
+
+    >>> import numpy as np
+    >>> truth = np.arange(20) % 2
+    >>> matrix = np.random.default_rng(0).normal(3.0 * (truth[:, None] == truth), 1.0)
+    >>> result = fit(matrix, weights="normal")
+    >>> result.k, result.sizes.tolist()
+    (2, [10, 10])
+    """
+    network = as_network(network)
+    options = Options(
+        alpha,
+        degree_corrected,
+        strength_corrected,
+        method,
+        restarts,
+        seed,
+        effort,
+        max_iterations,
+        ties_of(ties, network),
+        group_sizes,
+        dequantise,
+        priors,
+    )
+    request = Request(
+        k, weights, attributes, attribute_families, known, start, precision, devices, progress
+    )
+    return as_fit(fit_network(network, options, request))
+
+
+def load(path: Location, families: Family | str | Iterable[Family | str] = ()) -> Fit:
+    """Return a stored fit. Loading runs no code from the file.
+
+    Args:
+        path: The file, or a folder of results that holds `fit.npz`.
+        families: Your own family or families, if the fit used any. They are matched by name.
+
+    >>> import tempfile, jwsbm
+    >>> fit = jwsbm.fit([[0, 2, 1], [2, 0, 5], [1, 5, 0]], k=1, weights="normal")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.npz")
+    ...     load(folder).log_evidence == fit.log_evidence
+    True
+    """
+    return as_fit(read_archive(path, families))
+
+
+def hold_out(
+    network: Any,
+    share: float = 0.2,
+    seed: int = 0,
+    *,
+    both_directions: bool = True,
+    max_non_edges: float | None = None,
+) -> Split:
+    """Make a random share of the pairs missing, in every layer at once.
+
+    Args:
+        network: Anything that `jwsbm.fit` takes.
+        share: The share of the pairs to hold out.
+        seed: The same seed holds out the same pairs, whatever their weights.
+        both_directions: Hold out i → j and j → i together, so that neither gives the other away.
+            False is the paper's protocol. It makes no difference to an undirected network.
+        max_non_edges: A missing pair costs as much as an edge, so only about this many non-edges
+            are held out. The default is the number of edges, and at least 50,000. `math.inf`
+            lifts the limit.
+
+    >>> import numpy as np
+    >>> split = hold_out(np.arange(100.0).reshape(10, 10), 0.2)
+    >>> split.training.m, len(split.training.missing[0]), len(split.held_out[0].source)
+    (72, 18, 18)
+    """
+    return split_pairs(as_network(network), share, seed, both_directions, max_non_edges)
+
+
+def assign(fit: FitData, network: Any) -> Assignment:
+    """Return the groups of the vertices of `network` whose names the fit does not have.
+
+    The fit stays as it is. A pair of a new and a fitted vertex is a non-edge unless `network` has
+    it as an edge or as missing. Pairs of two new vertices, and vertex attributes, are not used. A
+    new vertex's own propensity and level are integrated out.
+
+    >>> import jwsbm, numpy as np
+    >>> fit = jwsbm.fit(np.kron(np.eye(2), np.ones((10, 10))), k=2)
+    >>> new = assign(fit, jwsbm.Network.from_edges([20] * 5, range(10, 15), directed=False))
+    >>> new.names, bool(new.labels[0] == fit.labels[10])
+    ([20], True)
+    """
+    return assign_new(fit, as_network(network))

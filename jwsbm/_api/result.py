@@ -1,0 +1,72 @@
+"""The fit that users hold: its data, and methods that call on the layers above the data."""
+
+from dataclasses import fields
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jwsbm._results import summary
+from jwsbm._results.annotate import annotate
+from jwsbm._results.fit import FitData
+from jwsbm.analysis import predict
+from jwsbm.families import Family
+from jwsbm.io import schema, store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Fit(FitData):
+    __doc__ = FitData.__doc__
+
+    def bundles(self, probability: float = 0.95, *, empty: bool | None = None) -> "pd.DataFrame":
+        """Return a frame of the bundles, with credible intervals of this probability.
+
+        `empty` says whether to list those without edges. By default they are, up to 32 groups.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(summary.bundle_columns(self, probability, empty))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a frame with each vertex's name, group and probability."""
+        import pandas as pd
+
+        return pd.DataFrame(summary.vertex_columns(self))
+
+    def annotate(self, graph: Any, name: str = "group") -> Any:
+        """Set `name` and `name_probability` on the vertices of a networkx or igraph graph."""
+        return annotate(self, graph, name)
+
+    def predict_edge(self, source: Any, target: Any, **options: Any) -> np.ndarray:
+        """Return the probability of an edge for each pair. See `jwsbm.analysis.predict_edge`."""
+        return predict.predict_edge(self, source, target, **options)
+
+    def predict_weight(self, source: Any, target: Any, **options: Any) -> np.ndarray:
+        """Return each pair's weight, were it an edge. See `jwsbm.analysis.predict_weight`."""
+        return predict.predict_weight(self, source, target, **options)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Store the fit for `jwsbm.load`."""
+        store.save(self, path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The families' closures cannot be pickled, so a fit travels in its stored form.
+        return unpack, (*schema.pack(self), schema.own_families(self))
+
+    def __repr__(self) -> str:
+        return summary.text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.html(self)
+
+
+def as_fit(data: FitData) -> Fit:
+    """Return the same fit, with its methods."""
+    return Fit(**{field.name: getattr(data, field.name) for field in fields(data)})
+
+
+def unpack(header: schema.Json, arrays: schema.Arrays, families: tuple[Family, ...]) -> Fit:
+    """Return a pickled fit. Pickles name this function."""
+    return as_fit(schema.unpacked(header, arrays, families))
