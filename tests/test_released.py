@@ -7,145 +7,31 @@ import pytest
 import jwsbm
 
 # The modules of release 0.1.0.
-MODULES = [
-    "_version",
-    "analysis",
-    "analysis.alpha",
-    "analysis.assignment",
-    "analysis.checks",
-    "analysis.compare",
-    "analysis.draw",
-    "analysis.goodness",
-    "analysis.holdout",
-    "analysis.motifs",
-    "analysis.pairs",
-    "analysis.predict",
-    "analysis.predictor",
-    "analysis.ranking",
-    "analysis.rates",
-    "analysis.sample",
-    "analysis.scores",
-    "analysis.table",
-    "analysis.validate",
-    "annotate",
-    "assembly",
-    "cli",
-    "cli.cache",
-    "cli.commands",
-    "cli.model",
-    "cli.parser",
-    "cli.tables",
-    "columns",
-    "convert",
-    "core",
-    "datasets",
-    "datasets.build",
-    "datasets.catalogue",
-    "datasets.download",
-    "errors",
-    "estimator",
-    "existence",
-    "families",
-    "families.arrays",
-    "families.base",
-    "families.check",
-    "families.continuous",
-    "families.discrete",
-    "families.encoding",
-    "families.evaluate",
-    "families.laws",
-    "families.mixture",
-    "families.numerical",
-    "families.posterior",
-    "families.registry",
-    "families.screen",
-    "families.support",
-    "families.table",
-    "inference",
-    "inference.bp",
-    "inference.compiled",
-    "inference.layout",
-    "inference.loop",
-    "inference.operators",
-    "inference.problem",
-    "inference.starts",
-    "inference.vb",
-    "io",
-    "io.arguments",
-    "io.arrays",
-    "io.arrow",
-    "io.assemble",
-    "io.atomic",
-    "io.cells",
-    "io.edges",
-    "io.files",
-    "io.graph",
-    "io.headers",
-    "io.info",
-    "io.layout",
-    "io.markup",
-    "io.matlab",
-    "io.matrix",
-    "io.options",
-    "io.pajek",
-    "io.read",
-    "io.schema",
-    "io.sheets",
-    "io.store",
-    "io.table",
-    "io.text",
-    "io.vertices",
-    "io.write",
-    "layer",
-    "model",
-    "network",
-    "padding",
-    "parameters",
-    "plot",
-    "plot.charts",
-    "plot.figure",
-    "plot.graph",
-    "plot.matrices",
-    "plot.scales",
-    "plot.scene",
-    "plot.svg",
-    "plot.view",
-    "report",
-    "report.page",
-    "result",
-    "search",
-    "search.arrange",
-    "search.baseline",
-    "search.cost",
-    "search.eigen",
-    "search.estimates",
-    "search.explore",
-    "search.fit",
-    "search.improving",
-    "search.kmeans",
-    "search.lanes",
-    "search.method",
-    "search.moves",
-    "search.notes",
-    "search.options",
-    "search.outcome",
-    "search.progress",
-    "search.signals",
-    "search.spectral",
-    "search.stages",
-    "search.starting",
-    "search.strength",
-    "search.targets",
-    "search.variables",
-    "search.vertex_data",
-    "sorting",
-    "special",
-    "summary",
-]
+MODULES = """
+_version analysis analysis.alpha analysis.assignment analysis.checks analysis.compare
+analysis.draw analysis.goodness analysis.holdout analysis.motifs analysis.pairs analysis.predict
+analysis.predictor analysis.ranking analysis.rates analysis.sample analysis.scores analysis.table
+analysis.validate annotate assembly cli cli.cache cli.commands cli.model cli.parser cli.tables
+columns convert core datasets datasets.build datasets.catalogue datasets.download errors estimator
+existence families families.arrays families.base families.check families.continuous
+families.discrete families.encoding families.evaluate families.laws families.mixture
+families.numerical families.posterior families.registry families.screen families.support
+families.table inference inference.bp inference.compiled inference.layout inference.loop
+inference.operators inference.problem inference.starts inference.vb io io.arguments io.arrays
+io.arrow io.assemble io.atomic io.cells io.edges io.files io.graph io.headers io.info io.layout
+io.markup io.matlab io.matrix io.options io.pajek io.read io.schema io.sheets io.store io.table
+io.text io.vertices io.write layer model network padding parameters plot plot.charts plot.figure
+plot.graph plot.matrices plot.scales plot.scene plot.svg plot.view report report.page result
+search search.arrange search.baseline search.cost search.eigen search.estimates search.explore
+search.fit search.improving search.kmeans search.lanes search.method search.moves search.notes
+search.options search.outcome search.progress search.signals search.spectral search.stages
+search.starting search.strength search.targets search.variables search.vertex_data sorting special
+summary
+"""
 
 
 def test_every_released_module_imports():
-    for name in MODULES:
+    for name in MODULES.split():
         assert importlib.import_module(f"jwsbm.{name}").__name__ == f"jwsbm.{name}"
 
 

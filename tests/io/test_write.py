@@ -103,7 +103,7 @@ def test_a_failed_run_leaves_earlier_results_whole(tmp_path, monkeypatch, fault)
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr("jwsbm.report.render", fail)
+    monkeypatch.setattr("jwsbm.report.folder.render", fail)
     for folder in (tmp_path, tmp_path / "new" / "deeper"):
         with pytest.raises((KeyboardInterrupt, InputError)):
             write_results(stored("extended"), folder)
