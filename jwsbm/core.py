@@ -162,14 +162,11 @@ def padding(k: Any, width: int) -> Int[Array, " width"]:
 
 
 def run(problem: Problem, key: Array, k: Any, width: int | None = None, **options: Any) -> Solution:
-    """`solve` from a spectral start, or for BP a random one.
+    """`solve` from a spectral start, by the method that the problem is laid out for.
 
     Vmap it over keys for restarts and, given a `width`, over k.
     """
-    if problem.links is None:
-        mu = spectral_start(problem, key, k, width)
-    else:
-        mu = random_start(key, problem.model.n, k, width)
+    mu = spectral_start(problem, key, k, width)
     return solve(problem, mu, padding(k, mu.shape[1]), **options)
 
 

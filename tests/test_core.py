@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from planted import nmi, plant, tiny
 
+from benchmarks.cases import PLANTED, planted
 from jwsbm import InputError, Network, core
 
 TRUTH = np.arange(24) % 3
@@ -77,6 +78,13 @@ def test_keys_make_a_portfolio_that_finds_the_groups_of_a_sparse_network():
     keys = jax.random.split(jax.random.key(0), 8)
     states = jax.jit(jax.vmap(lambda key: core.run(problem, key, 3, max_iterations=50).state))(keys)
     assert nmi(np.asarray(states.mu)[np.argmax(states.bound)].argmax(1), truth) > 0.95
+
+
+def test_bp_starts_well_on_a_sparse_network_under_jit_and_vmap():
+    network, truth = planted(PLANTED["sparse"])
+    run = jax.jit(jax.vmap(lambda problem, key: core.run(problem, key, 4).state.mu, (None, 0)))
+    found = run(core.from_network(network, method="bp"), jax.random.split(jax.random.key(0), 2))
+    assert min(nmi(mu.argmax(1), truth) for mu in np.asarray(found)) > 0.75
 
 
 def test_values_that_are_not_traced_are_checked():

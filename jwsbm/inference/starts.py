@@ -6,10 +6,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jwsbm.inference.operators import product
+from jwsbm._model.terms import PADDING
+from jwsbm.inference.loop import method_of
+from jwsbm.inference.operators import own_part, product
 from jwsbm.inference.problem import Problem, ways
 
-_POWER_STEPS, _LLOYD_STEPS = 40, 10
+_POWER_STEPS, _LLOYD_STEPS = 40, 10  # rough ones serve, as VB or BP mends the rest
+_SEEDINGS = 4  # of k-means; about one in five puts two centres in one group
+_REIN = 2.0  # standard deviations; without it, the vectors of a sparse network sit on a few edges
+_FLAT = 1e-3  # of the edges' channel: one with less spread is constant but for rounding
 
 
 def random_start(key: Array, n: int, k: Any, width: int | None = None) -> Float[Array, "n width"]:
@@ -20,50 +25,68 @@ def random_start(key: Array, n: int, k: Any, width: int | None = None) -> Float[
 def spectral_start(
     problem: Problem, key: Array, k: Any, width: int | None = None
 ) -> Float[Array, "n width"]:
-    """Return memberships from the leading eigenvectors of a random blend of the statistics.
+    """Return memberships from the leading eigenvectors of a blend of the statistics.
 
-    The problem must be for VB. Keys differ in the blend, so several of them make a portfolio.
+    Several blends are tried, and the one with the highest bound is kept: the edges and the first
+    statistic of the weights, alone, added and subtracted, and one of all statistics at random.
     """
-    if problem.links is not None:
-        raise ValueError("Make a spectral start from a problem for VB. It serves BP too.")
-    problem = jax.lax.stop_gradient(problem)
-    model, width = problem.model, k if width is None else width
-    listed, (block_key, blend_key, seed_key) = (
-        model.channels - model.outer,
-        jax.random.split(key, 3),
-    )
-
-    def channels(x: Array) -> Array:
-        return (
-            problem.operator(x).reshape(model.n, ways(model), -1, x.shape[1])[:, :, :listed].sum(1)
-        )
-
-    totals = channels(jnp.ones((model.n, 1), problem.dtype))
-    degrees = totals[:, 0]
+    problem, width = jax.lax.stop_gradient(problem), k if width is None else width
+    block_key, blend_key, seed_key = jax.random.split(key, 3)
+    n, used = problem.model.n, jnp.arange(width) < k
+    totals = _both_ways(problem, jnp.ones((n, 1), problem.dtype))
+    degrees, listed = totals[:, 0], totals.shape[1]
     scale = (degrees + degrees.mean() + 1e-6) ** -0.5
+    even = 1 / scale / jnp.linalg.norm(1 / scale)  # the eigenvector that only reflects degrees
     # Channel 0 counts edges. The others lose their mean over the edges.
     means = (totals.sum(0) / (degrees.sum() + 1e-6)).at[0].set(0)
 
     def centred(x: Array) -> Array:
-        sums = channels(scale * x)
+        sums = _both_ways(problem, scale * x)
         return scale[:, None] * (sums - means * sums[:, :1])
 
-    block = jax.random.normal(block_key, (model.n, width), problem.dtype)
+    block = jax.random.normal(block_key, (n, width), problem.dtype)
     sizes = jnp.sqrt((centred(block) ** 2).mean((0, 2)))
-    blend = jax.random.normal(blend_key, (listed,), problem.dtype) / (
-        sizes + 1e-3 * sizes[0] + 1e-12
-    )
-    even = 1 / scale / jnp.linalg.norm(1 / scale)  # the eigenvector that only reflects degrees
 
-    def power_step(_: Any, x: Array) -> Array:
-        x = (centred(x) * blend[:, None]).sum(1)
-        return jnp.linalg.qr(x - even * product(even.T, x))[0]
+    def start_from(blend: Array) -> tuple[Array, Array]:
+        def power_step(_: Any, x: Array) -> Array:
+            x = (centred(x) * blend[:, None]).sum(1)
+            x = jnp.tanh(x / (_REIN * x.std(0) + 1e-30))
+            return jnp.linalg.qr(x - even * product(even.T, x))[0]
 
-    points = jax.lax.fori_loop(0, _POWER_STEPS, power_step, block) * (jnp.arange(width) < k - 1)
-    return _softened(_kmeans(points, seed_key, k), k, width)
+        points = jax.lax.fori_loop(0, _POWER_STEPS, power_step, block) * (jnp.arange(width) < k - 1)
+        mu = _softened(_kmeans(points, seed_key, k), k, width)
+        return mu, method_of(problem).init(problem, mu, jnp.where(used, 0, PADDING)).bound
+
+    blends = jnp.ones((1, 1))
+    if listed > 1:
+        fixed = jnp.pad(jnp.array([[1.0, 1], [1, -1], [1, 0], [0, 1]]), ((0, 0), (0, listed - 2)))
+        blends = jnp.vstack([fixed, jax.random.normal(blend_key, (listed,))])
+    blends = (blends / (sizes + _FLAT * sizes[0] + 1e-12)).astype(problem.dtype)
+    starts, bounds = jax.lax.map(start_from, blends)
+    return starts[jnp.argmax(jnp.nan_to_num(bounds, nan=-jnp.inf))]
+
+
+def _both_ways(problem: Problem, x: Array) -> Float[Array, "n channels width"]:
+    """Sum x over each vertex's neighbours, in and out, weighted by each channel of the edges."""
+    model, links = problem.model, problem.links
+    listed = model.channels - model.outer
+    if links is None:
+        sums = problem.operator(x).reshape(model.n, ways(model), -1, x.shape[1])
+        return sums[:, :, :listed].sum(1)
+    values = links.values.reshape(len(links.ends), ways(model), model.channels, -1).sum(1)
+    sent = values[:, None, :listed].swapaxes(2, 3)[..., None] * x[links.ends[:, ::-1]][..., None, :]
+    sums = own_part(links.gather)(sent.reshape(-1, listed * x.shape[1]))
+    return sums.reshape(model.n, listed, -1)
 
 
 def _kmeans(points: Array, key: Array, k: Any) -> Array:
+    keys = jax.random.split(key, _SEEDINGS)
+    labels, spreads = jax.lax.map(lambda own: _clustered(points, own, k), keys)
+    return labels[spreads.argmin()]
+
+
+def _clustered(points: Array, key: Array, k: Any) -> tuple[Array, Array]:
+    """Return the labels from one seeding, and their sum of squares."""
     width = points.shape[1]
 
     def distances(centres: Array, count: Any) -> Array:
@@ -72,7 +95,7 @@ def _kmeans(points: Array, key: Array, k: Any) -> Array:
 
     def seed(at: Any, centres: Array) -> Array:
         far = jnp.where(at > 0, distances(centres, at).min(1), 1)
-        chosen = jax.random.categorical(jax.random.fold_in(key, at), 2 * jnp.log(far + 1e-30))
+        chosen = jax.random.categorical(jax.random.fold_in(key, at), jnp.log(far + 1e-30))
         return centres.at[at].set(points[chosen])
 
     def move(_: Any, centres: Array) -> Array:
@@ -80,7 +103,8 @@ def _kmeans(points: Array, key: Array, k: Any) -> Array:
         return product(members.T, points) / jnp.maximum(members.sum(0), 1)[:, None]
 
     centres = jax.lax.fori_loop(0, width, seed, jnp.zeros((width, width), points.dtype))
-    return distances(jax.lax.fori_loop(0, _LLOYD_STEPS, move, centres), k).argmin(1)
+    squares = distances(jax.lax.fori_loop(0, _LLOYD_STEPS, move, centres), k)
+    return squares.argmin(1), squares.min(1).sum()
 
 
 def _softened(labels: Array, k: Any, width: int) -> Array:
