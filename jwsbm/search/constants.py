@@ -20,6 +20,7 @@ BLOCK = 256  # bundles whose ⟨η⟩ is found at once
 MOVING = 0.8  # the share of vertices that move at once; with all, neighbours swap for ever
 HOT_SWEEPS, SWEEPS = 2, 6  # with noise, and in all; the next round does more than further ones
 SETTLED = 1e-3  # nats a vertex on offer, below which sweeps stop
+LEAST_VERTICES = 64  # to pad to; a smaller sweep is no quicker
 LEAST_ROOM = 64  # groups in a table; a smaller one saves nothing, and has to be compiled again
 CROWDED = 0.75  # the share of a table in use, above which a split compiles a larger one
 
@@ -31,10 +32,8 @@ ON_WEIGHTS = 0.5  # an edge's signal is 1 + this × its weight's score, and so s
 SIMILAR = 3  # the groups that each is scored against for a merge
 RIVALLING = 0.25  # of the best merge's gain; other merges seldom take that much of it away
 SCORED_AT_ONCE = 1 << 16  # bundles, which then stay in the cache
-DEEP, DEEP_SIZE = (
-    64,
-    3,
-)  # groups that a deep split aims at: what a table holds, of this size or more
+DEEP, DEEP_SIZE = 64, 3  # a deep split aims at a table's worth of groups, of this size or more
+VARIANTS = 4  # of a round, in turn: a deep split, a split of some groups, and two dissolutions
 LONG_PATIENCE = 24  # idle rounds where they cost little: a small network, or a few given groups
 RETURN = 1  # further idle rounds counted for one that ends where it began
 COSTLY = 10  # times the normal family's log Z; only quadrature and many categories cost more
@@ -45,6 +44,7 @@ CATCHING_UP = 0.25  # the share of its deficit that a round must make up; gains 
 # Shortlists
 
 SHORTLIST = 4  # groups for each vertex; a cell is stored for every two entries of its ends
+LISTED_ROOM = 32, 64  # the least K to pad to, and the last to double: a step costs K²
 LOOKS = 6  # draws of nearby groups, which then seldom miss one that holds a third of the edges
 IN_PLAY = 8.0  # nats behind the vertex's own group; beyond, a probability is below 0.0004
 
@@ -68,3 +68,35 @@ IDLE_RUNGS = 2  # in a row, after which no larger K will show groups either
 STARTS = 16  # at one K of a small network: two batches of lanes
 LATER_KINDS = 3  # of start at each further K, once it is known which kinds work
 KEPT_STARTS, KEPT_LABELS = 20, 2_000_000  # bounds on the starts' labels that a fit holds
+START_DOUBT = 0.05  # the probability that a start leaves for other groups, so that none is barred
+ON_SPHERE = 0.3  # the share of blended starts that ignore degree, though the model does not
+BLENDED = 3  # matrices in a random blend; more would average away what sets one apart
+MOST_LAYERS = 4  # with signals of their own; further ones are pooled, as each costs a spectrum
+MOST_SPREADS = 3  # matrices of further statistics, which seldom show what the means do not
+DENSE_VERTICES, DENSE_SHARE = 300, 0.25  # up to that size or from that fill, BLAS beats sparse rows
+TAILS, CLIPPED = 0.002, 4  # the quantile and the standard deviations that rein in outliers
+SAMPLED_WEIGHTS = 100_000  # enough to place that quantile
+NOTHING_NEW = 1e-3  # of a statistic's spread: what is left of one that the others determine
+
+# Eigenvectors and k-means
+
+EXACT_VERTICES, EXACT_SHARE = 200, 0.25  # up to that size or from that share, LAPACK is quicker
+PRODUCTS, FEWER_PRODUCTS = 100, 40  # with the matrix, for one spectrum; a rough one serves a start
+MANY_VERTICES = 30_000  # from which the fewer are made, as they outweigh the run that follows
+BEYOND_BULK = 1.1  # times the edge of the noise's eigenvalues, which finite matrices overshoot
+SPARE_VECTORS = 2, 0.25  # a number and a share; the last of a block converge slowest
+STEADY = 2e-3  # the relative change of the eigenvalues at which k-means no longer notices
+DEGREES = 2, 3, 12  # of a Chebyshev filter: the least, the first and the most
+GROWTH = 9  # the log of the most that a filter may amplify, for single precision to undo
+TILED_CELLS = 200_000  # from which a product repays its threads
+STRIP, PIECE = 1 << 16, 1 << 12  # rows of a block that stay in the outer and the inner cache
+CLUSTERED, A_CLUSTER = 20_000, 50  # points, in all and for each, that place the centres well enough
+LLOYD_STEPS = 15  # the run that follows moves the rest
+
+# Memory, counted from the arrays that are alive at the peak
+
+COPIES_OF_PRODUCT, COPIES_OF_MU, COPIES_OF_MESSAGES = 4, 12, 10  # in a lane
+COPIES_OF_BUNDLES = 50  # float64 numbers for each bundle, for each unit of a family's cost
+BYTES_A_CELL, BYTES_A_LINK = 28, 40  # while the operator or the links are sorted on the host
+BYTES_A_MEMBERSHIP, BYTES_A_SUM = 16, 64  # in the result, as it is put in order
+SURELY_FITS = 1e9  # bytes, below which the machine is not asked

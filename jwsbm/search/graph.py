@@ -13,7 +13,7 @@ from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Model, groups_of_places, place, static
 from jwsbm.inference.layout import Placement
-from jwsbm.search.constants import BLOCK, CHUNK, LEAST_ROOM, SMALL
+from jwsbm.search.constants import BLOCK, CHUNK, LEAST_ROOM, LEAST_VERTICES, SMALL
 
 Labels = Int[Array, " n"]
 
@@ -90,7 +90,7 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
     """Lay a model out on the default device."""
     model, (ends, values) = assembly.model, cells_of(assembly, placement.narrow)
     ways, m = 2 if model.directed else 1, len(values)
-    n = padded_size(model.n, least=64)
+    n = padded_size(model.n, least=LEAST_VERTICES)
     rows = np.r_[ends[0] * ways, ends[1] * ways + ways - 1]
     order, degrees = np.argsort(rows, kind="stable"), np.bincount(rows, minlength=n * ways)
     chunks = -(-degrees // CHUNK)

@@ -1,6 +1,9 @@
 """How much memory a dense run needs, and how many fit side by side."""
 
+import os
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from jwsbm._model.assembly import Assembly
 from jwsbm.errors import InputError
 from jwsbm.inference.layout import BLOCK, Placement
 from jwsbm.inference.problem import ways
-from jwsbm.search.constants import LANE_BYTES, MOST_CELLS, MOST_LANES, SMALL
+from jwsbm.search import constants as c
 
 
 @dataclass(frozen=True)
@@ -35,38 +38,39 @@ class Memory:
 
     def lane_bytes(self, k: int) -> float:
         """Count one lane's copies of the products, of μ, of the messages and of the bundles."""
-        links = 10 * self._links + 4 * BLOCK * k if self._links else 0
-        numbers = k * (self.assembly.model.n * (4 * self._rows + 12) + links)
-        bundles = 50 * k * k * sum(term.family.cost for term in self.assembly.terms)
-        return np.dtype(self.placement.narrow).itemsize * numbers + 8 * bundles
+        links = c.COPIES_OF_MESSAGES * self._links + c.COPIES_OF_PRODUCT * BLOCK * k
+        vertices = self.assembly.model.n * (c.COPIES_OF_PRODUCT * self._rows + c.COPIES_OF_MU)
+        numbers = k * (vertices + links * bool(self._links))
+        bundles = c.COPIES_OF_BUNDLES * k * k * sum(t.family.cost for t in self.assembly.terms)
+        return np.dtype(self.placement.narrow).itemsize * numbers + np.float64().nbytes * bundles
 
     def lanes(self, k: int) -> int:
         """Return how many lanes to run at once."""
-        fitting = min(LANE_BYTES / self.lane_bytes(k), MOST_LANES)
+        fitting = min(c.LANE_BYTES / self.lane_bytes(k), c.MOST_LANES)
         # Lanes of VB share one pass over the edges. Those of BP share only the overhead of a call.
-        alone = self.placement.mesh or (self.method == "bp" and self.assembly.model.n > SMALL)
+        alone = self.placement.mesh or (self.method == "bp" and self.assembly.model.n > c.SMALL)
         return 1 if alone or fitting < 2 else 2 ** int(np.log2(fitting))
 
     def bytes(self, k: int, dense: bool = True) -> float:
         """Estimate a fit's peak: the layout on the host, the result's n × K and K × K, a lane."""
-        result = 16 * self.assembly.model.n * k + 64 * self.assembly.model.channels * k * k
-        return (
-            28 * self._cells + 40 * self._links * self._rows + result + dense * self.lane_bytes(k)
-        )
+        model = self.assembly.model
+        result = c.BYTES_A_MEMBERSHIP * model.n * k + c.BYTES_A_SUM * model.channels * k * k
+        laid_out = c.BYTES_A_CELL * self._cells + c.BYTES_A_LINK * self._links * self._rows
+        return laid_out + result + dense * self.lane_bytes(k)
 
     def fits(self, k: int, dense: bool = True) -> bool:
         """Return whether a fit with k groups can fit in memory."""
         needed = self.bytes(k, dense)
-        return needed < 1e9 or needed < machine_bytes() * self.placement.devices
+        return needed < c.SURELY_FITS or needed < machine_bytes() * self.placement.devices
 
     def require(self, k: int, dense: bool = True) -> None:
         """Refuse a fit that cannot fit in memory."""
         rows = self.assembly.model.n * self._rows
-        if max(self._cells / self.placement.devices, rows) > MOST_CELLS:
+        if max(self._cells / self.placement.devices, rows) > c.MOST_CELLS:
             raise InputError(
                 f"The edge operator would have {self._cells:,} cells in {rows:,} rows, and a "
-                f"device indexes at most {MOST_CELLS:,.0f} of each. Shard it with devices=, or use "
-                "fewer layers."
+                f"device indexes at most {c.MOST_CELLS:,.0f} of each. Shard it with devices=, or "
+                "use fewer layers."
             )
         if not self.fits(k, dense):
             cure = "method='vb' (--method vb), " if self._links else ""
@@ -79,11 +83,9 @@ class Memory:
 
 def machine_bytes() -> float:
     """Return the machine's memory, or a container's limit if that is lower."""
-    import psutil
-
-    total = float(psutil.virtual_memory().total)
-    try:
-        with open("/sys/fs/cgroup/memory.max") as limit:
-            return min(total, float(limit.read()))
-    except (OSError, ValueError):
-        return total
+    total = np.inf  # Windows has no sysconf. There, a fit that is too large ends in a MemoryError.
+    with suppress(AttributeError, ValueError):
+        total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError, ValueError):
+        total = min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total

@@ -10,7 +10,7 @@ from jwsbm._compiling import compiled, padded_size
 from jwsbm._model.terms import FORBIDDEN, PADDING, Sums
 from jwsbm.inference.loop import solve
 from jwsbm.inference.shortlist import Shortlists
-from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE
+from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, LISTED_ROOM
 from jwsbm.search.mover import Likely, Mover
 from jwsbm.search.partition import Partition
 from jwsbm.search.runs import Run, relearned
@@ -21,7 +21,7 @@ def shortlisted(mover: Mover, partition: Partition, max_iterations: int) -> Run:
     k, n, likely = partition.k, len(partition.labels), mover.likely(partition)
     problem = _laid_out(mover, likely)
     problem = replace(problem, model=problem.model.with_priors(mover.stacked(partition)))
-    sides = np.full(padded_size(k, least=32, fine=64), PADDING, np.int32)
+    sides = np.full(padded_size(k, *LISTED_ROOM), PADDING, np.int32)
     sides[:k] = partition.sides
     shares = np.zeros(problem.groups.shape, problem.model.columns.dtype)
     shares[:, 0] = 1

@@ -5,7 +5,16 @@ from itertools import cycle
 
 import numpy as np
 
-from jwsbm.search.constants import CATCHING_UP, DEEP, DEEP_SIZE, FEW, LEAST_GAIN, PROGRESS, RETURN
+from jwsbm.search.constants import (
+    CATCHING_UP,
+    DEEP,
+    DEEP_SIZE,
+    FEW,
+    LEAST_GAIN,
+    PROGRESS,
+    RETURN,
+    VARIANTS,
+)
 from jwsbm.search.merges import merged
 from jwsbm.search.mover import Mover
 from jwsbm.search.partition import Partition
@@ -114,16 +123,17 @@ class Rounds:
         mover, again = self.mover, idle - len(self.mover.kinds)
         if again < 0:
             return mover.swept(mover.split(partition, self._kind), hot=True)
-        if again % 4 == 1 or (again % 4 == 0 and partition.k > FEW):
+        cycles, turn = divmod(again, VARIANTS)
+        if turn == 1 or (turn == 0 and partition.k > FEW):
             # Disturbing a few groups can gain where disturbing all of them loses more elsewhere.
             return mover.swept(mover.split(partition, self._kind, some=True), hot=True)
-        if again % 4:
+        if turn:
             # A merge that loses at first can gain once the vertices have moved.
             return mover.swept(
                 mover.split(mover.swept(mover.dissolved(partition)), self._kind), hot=True
             )
         # Small groups can be clear although no union of them is worth a group.
-        kind, wanted = mover.kinds[again // 4 % 2], min(DEEP, len(partition.labels) // DEEP_SIZE)
+        kind, wanted = mover.kinds[cycles % 2], min(DEEP, len(partition.labels) // DEEP_SIZE)
         for _ in range(max(int(np.log2(max(wanted, 1) / partition.k)), 2)):
             partition = mover.swept(mover.split(partition, kind), hot=True)
         return partition

@@ -28,7 +28,7 @@ def test_nearly_equal_eigenvalues_are_all_found(skew):
 
 
 def test_a_tiled_matrix_gives_the_same_product(monkeypatch):
-    monkeypatch.setattr(eigen, "_STRIP", 16)
+    monkeypatch.setattr(eigen.c, "STRIP", 16)
     matrix = sparse.random_array((101, 101), density=0.1, format="csr", rng=0)
     block = np.random.default_rng(0).random((101, 3))
     np.testing.assert_allclose(eigen._Tiled(matrix) @ block, matrix.toarray() @ block)

@@ -12,9 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from jwsbm._data.sorting import THREADS
-
-_EXACT_BELOW = 200
-_STRIP, _PIECE = 1 << 16, 1 << 12  # rows of the block that stay in the outer and the inner cache
+from jwsbm.search import constants as c
 
 
 class Spectrum(NamedTuple):
@@ -25,7 +23,11 @@ class Spectrum(NamedTuple):
 
 
 def spectrum(
-    matrix: Any, count: int, rng: np.random.Generator, skew: bool = False, products: int = 100
+    matrix: Any,
+    count: int,
+    rng: np.random.Generator,
+    skew: bool = False,
+    products: int = c.PRODUCTS,
 ) -> Spectrum:
     """Return `count` eigenvectors of M + Mᵀ (or M − Mᵀ), largest magnitude first.
 
@@ -48,16 +50,19 @@ def spectrum(
         matrix.data *= np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
     else:
         matrix = matrix * scale * scale[:, None]
-    if n <= _EXACT_BELOW or count > n / 4:
+    if n <= c.EXACT_VERTICES or count > c.EXACT_SHARE * n:
         dense = matrix.toarray() if sparse.issparse(matrix) else matrix
         values, vectors = np.linalg.eigh(dense @ dense.T if skew else dense)
         sizes = abs(values) ** (0.5 if skew else 1)
     else:
-        matrix = _Tiled(matrix) if sparse.issparse(matrix) and matrix.nnz > 200_000 else matrix
+        matrix = (
+            _Tiled(matrix) if sparse.issparse(matrix) and matrix.nnz > c.TILED_CELLS else matrix
+        )
         sizes, vectors = _iterate(matrix, count, float(bulk), rng, skew, products)
     order = np.argsort(-sizes)[:count]
     return Spectrum(
-        (vectors[:, order] * sizes[order]).astype(np.float32), int((sizes > 1.1 * bulk).sum())
+        (vectors[:, order] * sizes[order]).astype(np.float32),
+        int((sizes > c.BEYOND_BULK * bulk).sum()),
     )
 
 
@@ -79,10 +84,10 @@ class _Tiled:
 
     @staticmethod
     def _in_strips(band: Any) -> Any:
-        if band.shape[1] <= 2 * _STRIP:
+        if band.shape[1] <= 2 * c.STRIP:
             return band
         cells = band.tocoo()
-        order = np.argsort((cells.col // _STRIP).astype(np.uint16), kind="stable")
+        order = np.argsort((cells.col // c.STRIP).astype(np.uint16), kind="stable")
         return sparse.coo_array(
             (cells.data[order], (cells.row[order], cells.col[order])), band.shape
         )
@@ -92,9 +97,10 @@ def _iterate(
     matrix: Any, count: int, bulk: float, rng: np.random.Generator, skew: bool, products: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the leading singular values and vectors, which are |λ| and eigenvectors' spans."""
-    block = rng.standard_normal((matrix.shape[0], count + 2 + count // 4), np.float32)
+    spare, (least, degree, most) = int(np.dot(c.SPARE_VECTORS, [1, count])), c.DEGREES
+    block = rng.standard_normal((matrix.shape[0], count + spare), np.float32)
     sizes, block, image = _ritz(matrix, matrix @ block)
-    cut, degree, used = bulk, 3, 2
+    cut, used = bulk, 2
     while used < products:
         # Chebyshev polynomials stay within ±1 on [−cut, cut] and grow fastest outside it.
         before, block = block, image / np.float32(cut)
@@ -105,17 +111,16 @@ def _iterate(
             before, block = block, after
         earlier, (sizes, block, image) = sizes, _ritz(matrix, block)
         used += degree
-        if (abs(sizes - earlier)[:count] < 2e-3 * degree**0.5 * sizes[:count]).all():
+        if (abs(sizes - earlier)[:count] < c.STEADY * degree**0.5 * sizes[:count]).all():
             break
         cut = max(float(sizes[-1]), 1e-3 * float(sizes[0]), 1e-12)
-        # No more than single precision can separate again.
-        degree = int(np.clip(9 / np.arccosh(max(sizes[0] / cut, 1.01)), 2, 12))
+        degree = int(np.clip(c.GROWTH / np.arccosh(max(sizes[0] / cut, 1.01)), least, most))
     return sizes, block
 
 
 def _ritz(matrix: Any, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the singular values within a subspace, its basis sorted by them, and the image."""
-    pieces = np.split(block, range(_PIECE, len(block), _PIECE))
+    pieces = np.split(block, range(c.PIECE, len(block), c.PIECE))
     widened = (piece.astype(float) for piece in pieces)
     weights, axes = np.linalg.eigh(sum(wide.T @ wide for wide in widened))
     whitening = axes / np.sqrt(np.maximum(weights, 1e-13 * weights[-1] + 1e-300))

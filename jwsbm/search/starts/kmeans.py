@@ -6,16 +6,16 @@ many clusters.
 
 import numpy as np
 
-_SAMPLE = 20_000
+from jwsbm.search.constants import A_CLUSTER, CLUSTERED, LLOYD_STEPS
 
 
-def kmeans(points: np.ndarray, k: int, rng: np.random.Generator, rounds: int = 15) -> np.ndarray:
+def kmeans(points: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
     """Return each point's cluster, by greedy k-means++ and Lloyd's iterations on a sample."""
-    size = max(_SAMPLE, 50 * k)
+    size = max(CLUSTERED, A_CLUSTER * k)
     sample = points if len(points) <= size else points[rng.choice(len(points), size, replace=False)]
     centres = _seeds(sample, k, rng)
     labels = _nearest(sample, centres)
-    for _ in range(rounds):
+    for _ in range(LLOYD_STEPS):
         members = (labels == np.arange(k)[:, None]).astype(points.dtype)
         sizes = members.sum(1, keepdims=True)
         centres = np.where(sizes > 0, members @ sample / np.maximum(sizes, 1), centres)

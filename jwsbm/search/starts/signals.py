@@ -9,8 +9,7 @@ from scipy import sparse
 
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Channel
-
-_MOST_LAYERS = 4  # further layers are pooled
+from jwsbm.search import constants as c
 
 
 class Signal(NamedTuple):
@@ -39,9 +38,9 @@ class Signals:
     def all(self) -> list[Signal]:
         """The signals that the model attends to."""
         layers = [list(self._of_layer(at)) for at in range(len(self._assembly.layers))]
-        if len(layers) > _MOST_LAYERS and len({len(layer) for layer in layers}) == 1:
+        if len(layers) > c.MOST_LAYERS and len({len(layer) for layer in layers}) == 1:
             pooled = [_pooled(alike) for alike in zip(*layers, strict=True)]
-            layers = [pooled, *layers[: _MOST_LAYERS - 1]]
+            layers = [pooled, *layers[: c.MOST_LAYERS - 1]]
         return [signal for layer in layers for signal in layer if signal.emphasis > 0]
 
     @cached_property
@@ -83,7 +82,8 @@ class Signals:
         cells = (channel.values.astype(np.float32), (channel.source, channel.target))
         matrix = sparse.csr_array(cells, (self.n, self.n))
         matrix = matrix if self.directed else matrix + matrix.T
-        return matrix.toarray() if self.n <= 300 or matrix.nnz > self.n**2 / 4 else matrix
+        dense = self.n <= c.DENSE_VERTICES or matrix.nnz > c.DENSE_SHARE * self.n**2
+        return matrix.toarray() if dense else matrix
 
 
 def _scores(columns: Any) -> np.ndarray:
@@ -100,10 +100,11 @@ def _standardised(values: np.ndarray, earlier: list[np.ndarray]) -> np.ndarray |
     if not len(values) or values.min() == values.max():
         return None
     # Clipping at quantiles first keeps one huge weight from flattening all the others.
-    low, high = np.quantile(values[:: len(values) // 100_000 + 1], [0.002, 0.998], method="nearest")
+    sample = values[:: len(values) // c.SAMPLED_WEIGHTS + 1]
+    low, high = np.quantile(sample, [c.TAILS, 1 - c.TAILS], method="nearest")
     values = np.clip(values, low, high) if low < high else values
     values = ((values - values.mean()) / values.std()).astype(np.float32)
     for other in earlier:
         values -= other * (values @ other / (other @ other))
     spread = values.std()
-    return np.clip(values / spread, -4, 4) if spread > 1e-3 else None
+    return np.clip(values / spread, -c.CLIPPED, c.CLIPPED) if spread > c.NOTHING_NEW else None

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm.search import constants as c
 from jwsbm.search.runs import Start, from_labels
 from jwsbm.search.starts.eigen import Spectrum, spectrum
 from jwsbm.search.starts.kmeans import kmeans
 from jwsbm.search.starts.signals import Signals
 from jwsbm.search.targets import Shape
+
+_LATER = "blend", "totals", "blend", "random"  # the starts that follow each matrix's own, in turn
 
 
 class Portfolio:
@@ -27,21 +30,19 @@ class Portfolio:
     def start(self, shape: Shape, number: int) -> Start:
         """Return a start: each matrix in turn, then blends, totals and random labels."""
         sides, k, rng = np.repeat([0, 1], shape), sum(shape), self._rng
-        if number < len(self):
+        points, later = None, number - len(self)
+        kind = _LATER[later % len(_LATER)] if len(self) else "random"
+        if later < 0:
             points = self._embedding(self._order[number], k)
-        elif len(self) and (number - len(self)) % 4 == 1:
+        elif kind == "totals":
             totals = self._signals.totals
             points = totals * rng.standard_exponential(len(totals.T), np.float32)
-        elif len(self) and (number - len(self)) % 4 != 3:
-            chosen = rng.permutation(len(self))[
-                : rng.integers(1, 4) if number > len(self) else None
-            ]
+        elif kind == "blend":
+            chosen = rng.permutation(len(self))[: rng.integers(1, c.BLENDED + 1) if later else None]
             points = np.hstack([self._embedding(at, k) for at in chosen])
             points = np.hstack([points, self._signals.attributes * points.std()])
-        else:
-            points = None
         if points is not None and (
-            self._signals.degree_corrected or rng.random() < 0.3 * (number >= len(self))
+            self._signals.degree_corrected or rng.random() < c.ON_SPHERE * (later >= 0)
         ):
             points = points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-12)
         labels = np.zeros(self._signals.n, int)
@@ -51,7 +52,7 @@ class Portfolio:
                 labels[members] = first + rng.permutation(members.sum()) % count
             elif count and points is not None:
                 labels[members] = first + kmeans(points[members], count, rng)
-        return from_labels(labels, sides, doubt=0.05)
+        return from_labels(labels, sides, doubt=c.START_DOUBT)
 
     def promote(self, numbers: range) -> None:
         """Put first, from now on, the matrices that these starts came from."""
@@ -65,7 +66,7 @@ class Portfolio:
     def _embedding(self, at: int, k: int) -> np.ndarray:
         if self._spectra.get(at, (0,))[0] < k:
             make, skew = self._recipes[at]
-            products = 100 if self._signals.n < 30_000 else 40
+            products = c.PRODUCTS if self.n < c.MANY_VERTICES else c.FEWER_PRODUCTS
             self._spectra[at] = k, spectrum(make(), k + skew * (k % 2), self._rng, skew, products)
         return self._spectra[at][1].vectors[:, :k]
 
@@ -81,9 +82,9 @@ class Portfolio:
         recipes = [(blend(edges + means), False)] if both else []
         recipes += [(blend(alike), False) for alike in (edges, means) if alike]
         recipes += [(blend(edges, means), False)] if both else []
-        recipes += [(blend([one]), False) for one in spreads[:3]]
+        recipes += [(blend([one]), False) for one in spreads[: c.MOST_SPREADS]]
         for alike in (means, edges):
             if self._signals.directed and alike:
                 recipes.append((blend(alike), True))
-            recipes += [(blend([one]), False) for one in alike[:4] if len(alike) > 1]
+            recipes += [(blend([one]), False) for one in alike[: c.MOST_LAYERS] if len(alike) > 1]
         return recipes
