@@ -21,6 +21,7 @@ from jwsbm.inference.compiled import link_sums
 from jwsbm.search.runs import Run
 
 _LEAST = 1e-9  # keeps a posterior proper where no bundle has an edge, or a non-edge
+_EMPTY = 1e-3  # pairs or weights, below which a bundle says nothing about its prior
 
 
 class _Bundles:
@@ -49,7 +50,25 @@ class _Bundles:
         if not any(term is own for own in self.stage.assembly.terms):
             return term.prior, np.zeros(self.kind.shape)
         at = self.stage.assembly.number(term)
-        return self._priors.tau[at][self.kind], self._priors.worth[at][self.kind]
+        tau, worth = self._priors.tau[at], self._priors.worth[at]
+        kept = np.array([self._credit(term, kind, worth[kind]) for kind in (0, 1)])
+        floor = 0 if term.over == "pairs" else term.prior
+        return (floor + kept[:, None] * (tau - floor))[self.kind], (kept * worth)[self.kind]
+
+    def _credit(self, term: Term, kind: int, worth: float) -> float:
+        """Return the share of a learned prior's worth that its bundles can vouch for.
+
+        B bundles that look alike may still differ by 2 / (B − 3) of a typical one's sampling
+        variance (Morris, 1983). The best prior ignores that, and would make intervals too narrow.
+        """
+        if not worth:
+            return 1.0
+        own = self.once & (self.kind == kind)
+        edges = self.tied(self.sums[term.counter])[own]
+        sizes = self.added(term)[own, 1] if term.over == "pairs" else edges
+        sizes = sizes[sizes > _EMPTY]
+        typical = np.median(sizes) * edges.sum() / sizes.sum()
+        return float(1 / (1 + 2 * worth / (max(len(sizes) - 3, 1) * typical + _LEAST)))
 
     def added(self, term: Term) -> np.ndarray:
         """Return what the data add to each bundle's τ, K × K × s."""
