@@ -1,13 +1,35 @@
 """The model as a scikit-learn estimator."""
 
+from inspect import signature
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils import Tags, check_random_state
 
 from jwsbm._api.calls import fit
+from jwsbm.errors import InputError
 from jwsbm.io.convert import as_network
+
+try:
+    from sklearn.base import BaseEstimator, ClusterMixin
+except ImportError:
+
+    class BaseEstimator:  # type: ignore[no-redef]
+        """The parameters' part of scikit-learn's protocol, for where it is not installed."""
+
+        def get_params(self, deep: bool = True) -> dict[str, Any]:
+            return {name: getattr(self, name) for name in signature(type(self)).parameters}
+
+        def set_params(self, **params: Any) -> Any:
+            if unknown := params.keys() - self.get_params():
+                raise InputError(f"There is no parameter {min(unknown)!r}. See help(jwsbm.WSBM).")
+            vars(self).update(params)
+            return self
+
+    class ClusterMixin:  # type: ignore[no-redef]
+        """The clusterer's part of it."""
+
+        def fit_predict(self: Any, X: Any, y: Any = None, **given: Any) -> np.ndarray:
+            return self.fit(X, **given).labels_
 
 
 class WSBM(ClusterMixin, BaseEstimator):
@@ -23,6 +45,7 @@ class WSBM(ClusterMixin, BaseEstimator):
         k_: The number of groups.
         log_evidence_: In nats.
         n_iter_: The length of the last run.
+        n_features_in_: The columns of X as a matrix: the vertices, or those of the second side.
         result_: The whole `jwsbm.Fit`, with names, bundles and predictions.
 
     >>> cliques = np.kron(np.eye(2), np.ones((10, 10)))
@@ -84,7 +107,7 @@ class WSBM(ClusterMixin, BaseEstimator):
         reading = {name: options.pop(name) for name in ("directed", "zeros", "bipartite")}
         seed = options.pop("random_state")
         if not isinstance(seed, (int, np.integer)):
-            seed = check_random_state(seed).randint(2**31 - 1)
+            seed = (np.random if seed is None else seed).randint(2**31 - 1)
         self.result_ = fit(
             as_network(X, **reading),
             seed=int(seed),
@@ -95,10 +118,11 @@ class WSBM(ClusterMixin, BaseEstimator):
         )
         self.labels_, self.membership_ = self.result_.labels, self.result_.mu
         self.k_, self.n_iter_ = self.result_.k, self.result_.iterations
-        self.log_evidence_ = self.result_.log_evidence
+        self.log_evidence_, network = self.result_.log_evidence, self.result_.network
+        self.n_features_in_ = network.n - (network.rows or 0)
         return self
 
-    def __sklearn_tags__(self) -> Tags:
+    def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = not self.bipartite
         tags.input_tags.sparse = tags.input_tags.allow_nan = True

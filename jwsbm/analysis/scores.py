@@ -59,6 +59,13 @@ def weight_errors(fit: FitData, split: Split) -> np.ndarray:
     )
 
 
+def auc(is_edge: np.ndarray, score: np.ndarray, weight: np.ndarray) -> float:
+    """Return the chance that an edge outscores a non-edge, with a tie counted half."""
+    rank = np.unique(score, return_inverse=True)[1]
+    edges, others = (np.bincount(rank, weight * (is_edge == kind)) for kind in (True, False))
+    return float(edges @ (others.cumsum() - others / 2) / (edges.sum() * others.sum()))
+
+
 def _errors(predictor: Predictor, column: Column, test: HeldOut, rows: np.ndarray) -> np.ndarray:
     ends, x = (test.source[rows], test.target[rows]), column.values[rows]
     if column.categories is None:
@@ -77,8 +84,6 @@ def _tested_weights(
 
 
 def _of_edges(fit: FitData, split: Split, at: int) -> dict[str, tuple[float, float]]:
-    from sklearn.metrics import roc_auc_score
-
     test, training = split.held_out[at], split.training.layers[at]
     density = len(training.source) / max(split.training.pairs - len(training.missing[0]), 1)
     p = Predictor(fit, at).probability(test.source, test.target)
@@ -89,7 +94,7 @@ def _of_edges(fit: FitData, split: Split, at: int) -> dict[str, tuple[float, flo
 
     found = {"mse": (mean((p - test.is_edge) ** 2), mean((constant - test.is_edge) ** 2))}
     if 0 < test.is_edge.sum() < len(p):
-        found["auc"] = float(roc_auc_score(test.is_edge, p, sample_weight=test.stands_for)), 0.5
+        found["auc"] = auc(test.is_edge, p, test.stands_for), 0.5
     scores = mean(_log_chance(p, test.is_edge)), mean(_log_chance(constant, test.is_edge))
     return found | {"log_score": scores}
 

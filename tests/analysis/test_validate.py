@@ -122,3 +122,15 @@ def test_bad_options_are_refused_by_name(options):
 def test_a_start_that_saw_the_held_out_pairs_is_refused():
     with pytest.raises(InputError, match="has seen"):
         jwsbm.cross_validate(planted.network(), start=planted.fit())
+
+
+def test_the_auc_is_scikit_learns_with_ties_and_weights():
+    from sklearn.metrics import roc_auc_score
+
+    from jwsbm.analysis.scores import auc
+
+    rng = np.random.default_rng(0)
+    score, weight = rng.integers(9, size=200) / 9, rng.exponential(size=200)
+    is_edge = rng.random(200) < score
+    expected = roc_auc_score(is_edge, score, sample_weight=weight)
+    assert auc(is_edge, score, weight) == pytest.approx(expected)
