@@ -2,13 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-oldest lint clean
 
 demo: $(VENV)/.base  ## Fit the Les Misérables network and print its groups
 	$(BIN)/jwsbm demo
 
 test: $(VENV)/.dev  ## Run the tests, the doctests and the notebooks
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+test-oldest: $(VENV)/.base  ## Run the tests with the lowest versions that the package claims
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/uv venv -q --clear -p $(BIN)/python $(VENV)/oldest
+	$(BIN)/uv pip install -q -p $(VENV)/oldest --resolution lowest-direct -e '.[sklearn]'
+	$(BIN)/uv pip install -q -p $(VENV)/oldest -e '.[test]'
+	$(VENV)/oldest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.dev  ## Run ruff on all code, and mypy and the import order on the package
 	$(BIN)/ruff check .

@@ -1,11 +1,13 @@
 """What keeps compilation rare and quick: padded sizes, and one way to jit."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
 import numpy as np
+
+from jwsbm._programs import Kept
 
 
 def padded_size(size: int, least: int = 256, fine: int = 4096) -> int:
@@ -23,6 +25,15 @@ def padded_size(size: int, least: int = 256, fine: int = 4096) -> int:
 def compiled(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
     """Return the function under `jax.jit`, with the named arguments static."""
     return jax.jit(function, static_argnames=static, compiler_options=_compiler_options())
+
+
+@cache
+def kept(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return `compiled(function)` for calls from the host, kept on disk where JAX has a cache.
+
+    The function must not call LAPACK, which JAX sets up only while it traces.
+    """
+    return Kept(function, partial(jax.jit, compiler_options=_compiler_options()))
 
 
 @cache

@@ -238,7 +238,7 @@ def test_a_users_family_runs_from_its_module_with_a_corrupt_or_unwritable_cache(
     for entry in entries:
         entry.write_bytes(b"broken")
     assert "2 groups" in succeeds(*fit)
-    assert not any(entry.exists() for entry in entries)
+    assert not any(entry.exists() and entry.read_bytes() == b"broken" for entry in entries)
     assert "0,2,1," in succeeds("predict", "m-jwsbm", "--pair", 0, 2, cache=tmp_path / "mine.py")
 
 

@@ -7,7 +7,7 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/jax.md", "docs/extensions.md", "docs/search.md"]
+    "page", ["README.md", "docs/jax.md", "docs/extensions.md", "docs/search.md", "docs/model.md"]
 )
 def test_a_pages_python_runs(page, request, monkeypatch, tmp_path):
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))

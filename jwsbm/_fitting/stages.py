@@ -11,11 +11,13 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.search.constants import (
     BP_GROUPS,
+    CONSENSUS,
     COSTLY,
     DOUBT,
     FAINT,
     FEW,
     LARGE,
+    LATER_KINDS,
     LONG_PATIENCE,
     REFIT_GAIN,
     REVISIONS,
@@ -75,13 +77,12 @@ class Stages:
         Given another model's `start`, begin there, and stop once `to_beat` is out of reach.
         """
         starts = self.task.starts if start is None else [start]
-        if self._rounds is None or (self._few_given and not self._small and self._restarts != 0):
+        if self._rounds is None or (self._few_given and self._restarts != 0):
             self._run(starts or [self._one_group] * (not self._search.best))
             if self._restarts != 0:
                 ladder(self._search, self._portfolio, self._restarts)
             leader = self._search.leader()
-            settled = self.task.network.m >= LARGE and self._search.agreeing(self._search.goal) > 1
-            if self._rounds is None or settled:
+            if self._rounds is None or self._starts_suffice():
                 self._rounds, self._on_labels = None, False
                 if self._refit_propensities(leader.start):
                     self._again("vb")
@@ -89,6 +90,7 @@ class Stages:
             starts = [leader.start] * (max(leader.shape) > 1)
         # A small network's two models can want quite different groups, and rounds cost little.
         fresh = self._restarts != 0 and (start is None or self._small or len(start.sides) == 1)
+        fresh &= not (self._small and self._search.starts)
         self._climb([*starts, *[self._one_group] * fresh] or [self._one_group], 1, to_beat)
         if self._rounds.leader().k > FEW and start is None:
             self._climb([self._one_group] * ((self._restarts or 1) - 1))
@@ -155,12 +157,23 @@ class Stages:
                 break
             self._climb([partition.start], 0.5)
         assert self._rounds is not None
+        if self._lingers:
+            patience, tried = self._patience(1, self._lingers), self._patience(1)
+            self._rounds.climb(self._rounds.leader(), patience, idle=tried)
         before, self._search = self._search, self._new_search("vb")
-        self._finish(self._rounds.at_each(self._patience(0.25)))
+        self._finish(self._rounds.at_each(self._patience(0.25, self._lingers)))
         self._run([start for start in self.task.starts if self._is_dense(len(start.sides))])
         if before.starts:
             self._run([before.leader().start._replace(priors=None)])
             self._search.inherit(before)
+
+    def _starts_suffice(self) -> bool:
+        """Return whether the dense starts agree so well that rounds would add only their cost."""
+        search = self._search
+        agreeing, made = search.agreeing(search.goal), len(search.starts.get(search.goal, ()))
+        if self._small:
+            return agreeing > max(1, CONSENSUS * made * self.task.options.effort)
+        return agreeing > 1 and self.task.network.m >= LARGE
 
     def _is_dense(self, k: int) -> bool:
         """Return whether runs with k groups give every vertex a probability of every group."""
@@ -198,6 +211,8 @@ class Stages:
     def _visit_neighbours(self) -> None:
         """Fit one group more and one fewer than the leader, and follow any that does better."""
         search, rounds = self._search, self._rounds
+        if rounds is None and self._small and self.task.options.effort and self._restarts != 0:
+            start_at(search, self._portfolio, self.task.targets.around(search.goal), LATER_KINDS)
         while rounds is not None and self._has_neighbours(len(search.leader().sides)):
             leader = search.leader()
             shapes = [s for s in self.task.targets.around(leader.shape) if s not in search.tried]
@@ -328,13 +343,17 @@ class Stages:
         labels = np.where(sides[:, None] == own, mu, np.float32(FORBIDDEN)).argmax(1)
         return self._rounds.mover.partition(labels, own)
 
-    def _patience(self, share: float) -> int:
+    def _patience(self, share: float, long: bool = False) -> int:
         """Return how many idle rounds end a search: by default, one for each kind of split."""
         assert self._rounds is not None
-        cheap = self._small or (self._few_given and self.task.network.m < LARGE)
-        cheap &= all(term.family.cost < COSTLY for term in self._assembly.terms)
-        rounds = LONG_PATIENCE if cheap else len(self._rounds.mover.kinds)
+        rounds = LONG_PATIENCE if long else len(self._rounds.mover.kinds)
         return max(round(share * self.task.options.effort * rounds), 1)
+
+    @property
+    def _lingers(self) -> bool:
+        """Whether rounds cost so little that the model that is chosen gets many more."""
+        cheap = self._small or (self._few_given and self.task.network.m < LARGE)
+        return cheap and all(term.family.cost < COSTLY for term in self._assembly.terms)
 
     @cached_property
     def _signals(self) -> Signals:

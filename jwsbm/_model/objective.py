@@ -75,8 +75,12 @@ def log_group_prior(model: Model, sizes: Any, sides: Any) -> Any:
 
 
 def log_prior(model: Model, sides: Int[Array, " k"]) -> Float[Array, "n k"]:
-    """Return each vertex's log prior factor for each column of μ."""
+    """Return each vertex's log prior factor for each column of μ.
+
+    A vertex that is only padding is held in the first column, where it adds no entropy.
+    """
     known = model.log_prior
     if known.shape[1] > 1:
         known = known[:, np.minimum(np.arange(len(sides)), known.shape[1] - 1)]
-    return jnp.where(model.sides[:, None] == sides, known, FORBIDDEN)
+    real, first = model.columns[:, :1] > 0, np.arange(len(sides)) == 0
+    return jnp.where(jnp.where(real, model.sides[:, None] == sides, first), known, FORBIDDEN)

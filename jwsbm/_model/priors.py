@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jwsbm._compiling import compiled
+from jwsbm._compiling import kept
 from jwsbm._model.assembly import Term
 from jwsbm.families.evaluate import log_partitions
 from jwsbm.families.screen import price_of_prior
@@ -111,8 +111,9 @@ def _learn(
     rows = np.zeros((room, sums.shape[1] + 3))
     rows[: len(table)] = np.column_stack([kind, times, counts, sums])
     floor = _FLOOR_ON_PAIRS if term.over == "pairs" else term.prior
-    out = compiled(_ascend, "log_partition")(
-        term.family.log_partition, rows, -(-len(table) // _BLOCK), floor, anchors, logits, *until
+    log_partition = jax.tree_util.Partial(term.family.log_partition)
+    out = kept(_ascend)(
+        log_partition, rows, -(-len(table) // _BLOCK), floor, anchors, logits, *until
     )
     logits, best, found, worth, price = (np.asarray(part, float) for part in out)
     better = learnable & (best > member @ on_host(term, tau, table, kind))

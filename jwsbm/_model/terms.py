@@ -93,6 +93,13 @@ class Model:
         pairs = zip(self.terms, priors, strict=True)
         return replace(self, terms=tuple(replace(terms, prior=prior) for terms, prior in pairs))
 
+    def padded(self, n: int) -> "Model":
+        """Return the host's model with n vertices. The new ones count 0 in every column."""
+        arrays = {name: getattr(self, name) for name in ("columns", "sides", "log_prior")}
+        extra = [(0, n - self.n), (0, 0)]
+        more: dict[str, Any] = {name: np.pad(x, extra[: x.ndim]) for name, x in arrays.items()}
+        return replace(self, **more)
+
     def factors(self, rows: Any) -> tuple[Any, Any]:
         """Return the rows that stand for the left and the right factors of the outer products."""
         return rows[1 : 1 + self.outer], rows[1 + self.outer : 1 + 2 * self.outer]

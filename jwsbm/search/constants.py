@@ -5,6 +5,7 @@
 SMALL = 512  # vertices, up to which an n × K table costs little more than the overhead of a call
 FEW = 16  # groups, up to which a dense pass, O(m K), costs about as much as a sweep on labels
 LARGE = 250_000  # edges, from which the rounds that check a fit cost several times the fit
+CONSENSUS = 1 / 3  # of the starts; a better optimum seldom hides beside one that draws so many
 DOUBT = 0.01  # the mean chance of a wrong label, above which VB and BP differ
 FAINT = 0.05  # the same, above which hard labels lose enough entropy to miss whole groups
 BP_GROUPS = 8, 32  # the most groups worth BP's K² an edge: for labels in doubt, and for faint ones
@@ -20,7 +21,7 @@ BLOCK = 256  # bundles whose ⟨η⟩ is found at once
 MOVING = 0.8  # the share of vertices that move at once; with all, neighbours swap for ever
 HOT_SWEEPS, SWEEPS = 2, 6  # with noise, and in all; the next round does more than further ones
 SETTLED = 1e-3  # nats a vertex on offer, below which sweeps stop
-LEAST_VERTICES = 64  # to pad to; a smaller sweep is no quicker
+LEAST_VERTICES, LEAST_CELLS = 64, 1024  # to pad to: a smaller loop saves less than compiling costs
 LEAST_ROOM = 64  # groups in a table; a smaller one saves nothing, and has to be compiled again
 CROWDED = 0.75  # the share of a table in use, above which a split compiles a larger one
 

@@ -13,7 +13,7 @@ from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Model, groups_of_places, place, static
 from jwsbm.inference.layout import Placement
-from jwsbm.search.constants import BLOCK, CHUNK, LEAST_ROOM, LEAST_VERTICES, SMALL
+from jwsbm.search.constants import BLOCK, CHUNK, LEAST_CELLS, LEAST_ROOM, LEAST_VERTICES, SMALL
 
 Labels = Int[Array, " n"]
 
@@ -101,23 +101,23 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
     seen = values[half % max(m, 1)]
     seen[within >= degrees[row, None]] = 0
 
-    def padded(array: np.ndarray, size: int | None = None, **how: Any) -> np.ndarray:
-        extra = (padded_size(len(array)) if size is None else size) - len(array)
+    def padded(array: np.ndarray, least: int = LEAST_CELLS, **how: Any) -> np.ndarray:
+        extra = padded_size(len(array), least) - len(array)
         return np.pad(array, [(0, extra)] + [(0, 0)] * (array.ndim - 1), **how)
 
+    few = 2 * LEAST_CELLS // CHUNK
     cast = jax.tree.map(lambda x: x.astype(placement.wide) if x.dtype.kind == "f" else x, model)
-    vertices = {name: padded(getattr(cast, name), n) for name in ("columns", "sides", "log_prior")}
     arrays: dict[str, Any] = {
         "ends": padded(ends.T).T,
         "values": padded(values),
-        "row": padded(row, constant_values=n * ways - 1),
-        "other": padded(ends[::-1].ravel()[half]),
-        "seen": padded(seen),
+        "row": padded(row, few, constant_values=n * ways - 1),
+        "other": padded(ends[::-1].ravel()[half], few),
+        "seen": padded(seen, few),
         "first": (CHUNK * first_chunk[::ways]).astype(np.int32),
         "slots": (CHUNK * chunks.reshape(n, ways).sum(1)).astype(np.int32),
         "bundles": None,
     }
-    graph = Graph(replace(cast, ties=None, **vertices), **arrays, room=0)
+    graph = Graph(replace(cast.padded(n), ties=None), **arrays, room=0)
     # A table with about as many rows as there are cells adds little to a sweep.
     room = max(min(n // 2, LEAST_ROOM), 0 if n <= SMALL else 2 ** int(np.log2(2 * m + 1) / 2))
     return jax.device_put(graph).with_room(min(room, n))

@@ -8,7 +8,7 @@ from functools import cached_property
 import jax
 import numpy as np
 
-from jwsbm._compiling import compiled
+from jwsbm._compiling import kept
 from jwsbm._model import priors as prior_tools
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import PADDING
@@ -19,6 +19,7 @@ from jwsbm.search.constants import (
     CHUNK_ITERATIONS,
     HOPE_FROM_GAP,
     HOPE_FROM_PACE,
+    LEAST_VERTICES,
     SEARCH_TOLERANCE,
     SMALL,
     WIDTHS,
@@ -50,15 +51,19 @@ class Runner:
     @cached_property
     def problem(self) -> Problem:
         """The model on the devices, laid out when the first run needs it."""
-        lay_out = layout.for_vb if self.method == "vb" else layout.for_bp
-        return lay_out(self.assembly.model, self.assembly.channels, self.memory.placement)
+        model, placement = self.assembly.model, self.memory.placement
+        if self.method == "bp":
+            return layout.for_bp(model, self.assembly.channels, placement)
+        if model.n <= SMALL:
+            model = model.padded(-(-model.n // LEAST_VERTICES) * LEAST_VERTICES)
+        return layout.for_vb(model, self.assembly.channels, placement)
 
     def width(self, k: int) -> int:
         """Return the K to which a run is padded. Each compiles once; padding costs every step."""
         targets, small = self.targets, self.assembly.model.n <= SMALL
         top = sum(targets.bounds[1]) + (small or not targets.fixed)
         if targets.listed is not None and (targets.fixed or small):
-            return max(top, k)
+            return max(top, k, WIDTHS[0] * small)
         # A small network's runs cost less than compiling, so a width that is there serves again.
         reused = [width for width in sorted(self._compiled) if width >= k and small]
         wider = reused or [width for width in WIDTHS if width >= k + small]
@@ -110,17 +115,18 @@ class Runner:
         self, batch: list[Run], lanes: int, width: int, iterations: int, tolerance: float
     ) -> Lanes:
         batch = batch + batch[:1] * (lanes - len(batch))
-        mu = np.zeros((lanes, self.problem.model.n, width), self.problem.dtype)
+        n, padded = self.assembly.model.n, self.problem.model.n
+        mu, tolerance = np.zeros((lanes, padded, width), self.problem.dtype), tolerance * n / padded
         sides = np.full((lanes, width), PADDING, np.int32)
         for lane, run in enumerate(batch):
-            mu[lane, :, : len(run.sides)], sides[lane, : len(run.sides)] = run.mu, run.sides
+            mu[lane, :n, : len(run.sides)], sides[lane, : len(run.sides)] = run.mu, run.sides
         wide, stacked = self.memory.placement.wide, self.assembly.stacked
         priors = jax.tree.map(lambda *x: np.array(x, wide), *(stacked(r.priors.tau) for r in batch))
         memory = None
         if self.method == "bp":
             parts = [run.memory or self._blank_memory(width) for run in batch]
             memory = parts[0] if lanes == 1 else jax.tree.map(lambda *x: np.concatenate(x), *parts)
-        out = compiled(advance)(
+        out = kept(advance)(
             self.problem, mu, sides, priors, memory, np.int32(iterations), np.float32(tolerance)
         )
         # Messages that are spread over devices stay there.
@@ -139,7 +145,7 @@ class Runner:
     @staticmethod
     def _update(run: Run, out: Lanes, lane: int) -> None:
         k, alone = len(run.sides), len(out.bound) == 1
-        run.mu = out.mu[lane, :, :k]
+        run.mu = out.mu[lane, : len(run.mu), :k]
         run.memory = out.memory if alone else jax.tree.map(lambda x: x[lane : lane + 1], out.memory)
         run.sums = type(out.sums)(out.sums.bundles[lane, :, :k, :k], out.sums.groups[lane, :, :k])
         run.bound, run.finite = float(out.bound[lane]) - run.priors.price, bool(out.finite[lane])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from jwsbm._compiling import compiled
+from jwsbm._compiling import kept
 from jwsbm._model import priors as prior_tools
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN, PADDING, places
@@ -95,7 +95,7 @@ class Mover:
         start = self._padded(self._rng.standard_normal(self._n), self._placement.narrow)
         # Without its terms, one compiled cut serves every family.
         bare = replace(graph, model=replace(graph.model, terms=()))
-        vector = compiled(cut_vector)(
+        vector = kept(cut_vector)(
             bare, self._padded(partition.labels), start, self._cut(partition, kind)
         )
         leaving = (np.asarray(vector)[: self._n] > 0) & (
@@ -167,9 +167,7 @@ class Mover:
         sides[: partition.k] = partition.sides
         labels, second = self._padded(partition.labels), self._padded(partition.second)
         seed = np.int32(self._rng.integers(2**30))
-        return compiled(sweep)(
-            self.graph, self.stacked(partition), sides, labels, second, seed, plan
-        )
+        return kept(sweep)(self.graph, self.stacked(partition), sides, labels, second, seed, plan)
 
     def _padded(self, values: np.ndarray, dtype: Any = np.int32) -> np.ndarray:
         return np.pad(values.astype(dtype), (0, self.graph.model.n - self._n))

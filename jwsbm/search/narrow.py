@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jwsbm._compiling import compiled, padded_size
+from jwsbm._compiling import kept, padded_size
 from jwsbm._model.terms import FORBIDDEN, PADDING, Sums
 from jwsbm.inference.loop import solve
 from jwsbm.inference.shortlist import Shortlists
@@ -28,9 +28,7 @@ def shortlisted(mover: Mover, partition: Partition, max_iterations: int) -> Run:
     iterations, ended = 0, False
     while not ended:  # Between calls, Ctrl-C lands.
         most = np.int32(min(CHUNK_ITERATIONS["shortlist"], max_iterations - iterations))
-        state, done, converged, finite = compiled(solve)(
-            problem, shares, sides, most, FINAL_TOLERANCE
-        )
+        state, done, converged, finite = kept(solve)(problem, shares, sides, most, FINAL_TOLERANCE)
         shares, iterations = state.mu, iterations + int(done)
         ended = bool(converged or not finite or iterations >= max_iterations)
     mu = likely.spread(np.asarray(shares)[:n], k)

@@ -41,20 +41,15 @@ class Rounds:
         patience: int,
         shape: Shape | None = None,
         to_beat: Callable[[Partition], float] | None = None,
+        idle: int = 0,
     ) -> None:
         """Make rounds, at any wanted K or at one `shape`, until `patience` in a row are idle.
 
         While the evidence is short of `to_beat`, only a fair part of the way there is progress,
-        and each kind of split gets one try.
+        and each kind of split gets one try. `idle` counts the rounds that have failed already.
         """
         bounds = self._targets.bounds if shape is None else (shape, shape)
-        none, kinds, idle, returns, behind = (
-            current.without_groups,
-            len(self.mover.kinds),
-            0,
-            0,
-            0.0,
-        )
+        none, kinds, returns, behind = current.without_groups, len(self.mover.kinds), 0, 0.0
         self._keep(current)
         while idle + returns < (kinds if behind > 0 else patience) + (current.k <= FEW):
             trial = self._settled(self._proposal(current, idle), *bounds)

@@ -32,7 +32,6 @@ class Signals:
         self._on_edges, self._on_weights = (1.0, 1.0) if alpha is None else (alpha, 1 - alpha)
         self.n, self.directed = assembly.model.n, assembly.model.directed
         self.sides = np.asarray(assembly.model.sides)
-        self.side_sizes: list[int] = np.bincount(self.sides, minlength=2).tolist()
 
     @cached_property
     def all(self) -> list[Signal]:

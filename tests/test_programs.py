@@ -1,0 +1,55 @@
+"""A program that is kept on disk gives the same answer, and is never taken for another."""
+
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+from jax.tree_util import Partial
+
+from jwsbm._programs import Kept
+from jwsbm.families import special
+
+X = np.arange(1, 5, dtype=np.float32)
+LOG_FACTORIALS = np.log([1, 1, 2, 6])
+
+
+@pytest.fixture
+def folder(tmp_path):
+    before = jax.config.values["jax_compilation_cache_dir"]
+    jax.jit(lambda x: x + 1)(1)  # JAX keeps the folder that it first used
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
+    yield tmp_path
+    jax.config.update("jax_compilation_cache_dir", before)
+
+
+def as_a_new_process(traces, inner, x):
+    def apply(function, x):
+        traces.append(x)
+        return function(x)
+
+    return Kept(apply, jax.jit)(Partial(inner), x)
+
+
+def test_a_program_is_traced_once_for_each_function_and_shape_and_again_if_damaged(folder):
+    call = partial(as_a_new_process, traces := [])
+    for _ in range(2):
+        assert call(special.digamma, X)[0] == pytest.approx(-np.euler_gamma, abs=1e-5)
+        assert call(special._gammaln, X)[0] == pytest.approx(LOG_FACTORIALS, abs=1e-5)
+        assert len(call(special.digamma, X[:2])) == 2
+    assert len(traces) == 3
+    for path in folder.glob("jwsbm-*"):
+        path.write_bytes(path.read_bytes()[:-9] + b"something")
+    for _ in range(2):
+        assert call(special._gammaln, X)[0] == pytest.approx(LOG_FACTORIALS, abs=1e-5)
+    assert len(traces) == 4
+
+
+def doubled(x):
+    return 2 * x
+
+
+@pytest.mark.parametrize("function", [doubled, lambda x: 2 * x])
+def test_a_users_function_is_not_kept_since_its_code_may_change(folder, function):
+    assert as_a_new_process([], function, X).tolist() == [2, 4, 6, 8]
+    assert not list(folder.glob("jwsbm-*"))
