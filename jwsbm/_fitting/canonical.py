@@ -105,6 +105,7 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
         network=network,
         mu=fit.mu[new],
         restart_labels=fit.restart_labels[:, new],
+        hierarchy=tuple(level[new] for level in fit.hierarchy),
         layers=layers,
         attributes=tuple(replace(one, column=one.column.take(new)) for one in fit.attributes),
     )

@@ -43,6 +43,9 @@ class FitData:
         notes: What a reader should know about the fit, in plain words.
         options: The arguments of `jwsbm.fit`, as plain data.
         version: The version of jwsbm that made it.
+        hierarchy: Each vertex's group at each level, the finest first, which is `labels`. Each level
+            joins groups of the one before, and the top, of one group, is left out. Only
+            `nested=True` gives more than one level.
     """
 
     network: Network
@@ -66,6 +69,11 @@ class FitData:
     notes: tuple[str, ...]
     options: dict[str, Any]
     version: str
+    hierarchy: tuple[np.ndarray, ...] = ()
+
+    def __post_init__(self) -> None:
+        # The finest level follows μ, also through `dataclasses.replace`.
+        object.__setattr__(self, "hierarchy", (self.labels, *self.hierarchy[1:]))
 
     @property
     def k(self) -> K:

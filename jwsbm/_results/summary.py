@@ -75,6 +75,7 @@ def _model(fit: FitData) -> str:
 def vertex_columns(fit: FitData) -> dict[str, Any]:
     """Return the columns of the table of vertices."""
     columns = {"vertex": fit.names, "group": fit.labels, "probability": fit.probabilities}
+    columns |= {f"level_{at}": own for at, own in enumerate(fit.hierarchy) if at}
     if fit.network.bipartite:
         columns["side"] = fit.network.sides
     if fit.group_names:

@@ -6,6 +6,7 @@ Every key is spelled out, so that renaming a field of a class cannot change the 
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,7 @@ def pack(fit: FitData) -> tuple[Json, Arrays]:
     """Return the header and the arrays of a fit."""
     root = _Folder({})
     root.put(mu=fit.mu, group_sides=fit.group_sides, restart_labels=fit.restart_labels)
+    root.put(coarser=np.array(fit.hierarchy[1:], np.int32) if fit.hierarchy[1:] else None)
     header = {
         "version": fit.version,
         "options": fit.options,
@@ -94,9 +96,10 @@ def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitD
     n, k = network.n, len(sides)
     if len(header["layers"]) != len(network.layers):
         raise ValueError("the layers do not match the network's")
+    mu = root.get("mu", n, k)
     return FitData(
         network=network,
-        mu=root.get("mu", n, k),
+        mu=mu,
         group_sides=sides,
         group_names=tuple(header["group_names"]),
         log_evidence=float(header["log_evidence"]),
@@ -126,7 +129,20 @@ def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitD
         notes=tuple(header["notes"]),
         options=header["options"],
         version=header["version"],
+        hierarchy=_unpack_hierarchy(root, mu),
     )
+
+
+def _unpack_hierarchy(root: _Folder, mu: np.ndarray) -> tuple[np.ndarray, ...]:
+    if "coarser" not in root.arrays:
+        return ()
+    levels = mu.argmax(1), *root.get("coarser", None, len(mu), below=mu.shape[1]).astype(int)
+    for fine, coarse in pairwise(levels):
+        parent = np.zeros(mu.shape[1], int)
+        parent[fine] = coarse
+        if (parent[fine] != coarse).any():
+            raise ValueError("a level of the hierarchy cuts a group of the one before")
+    return levels
 
 
 def _floats(scores: dict[str, float]) -> dict[str, float]:
