@@ -43,8 +43,8 @@ class FitData:
         notes: What a reader should know about the fit, in plain words.
         options: The arguments of `jwsbm.fit`, as plain data.
         version: The version of jwsbm that made it.
-        hierarchy: Each vertex's group at each level, the finest first, which is `labels`. Each level
-            joins groups of the one before, and the top, of one group, is left out. Only
+        hierarchy: Each vertex's group at each level, the finest first, which is `labels`. Each
+            level joins groups of the one before, and the top, of one group, is left out. Only
             `nested=True` gives more than one level.
     """
 
