@@ -4,7 +4,8 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,10 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = parse(sys.argv[1:] if argv is None else argv)
         # The cache is a global setting of JAX, so a program that calls this keeps its own.
         args.owns_process = argv is None
-        from jwsbm.cli import commands
-
         with _guesses_shown():
-            status = getattr(commands, args.command)(args)
+            status = _runner(args)(args)
         sys.stdout.flush()
         if argv is None:
             gc.freeze()  # spares the interpreter a last collection on its way out
@@ -46,6 +45,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         first = str(error).partition("\n")[0]
         return _fail(f"{type(error).__name__}: {first} (JWSBM_DEBUG=1 shows where it arose.)")
+
+
+def _runner(args: Namespace) -> Callable[[Namespace], int | None]:
+    """Return the function that a command's parser names, or else its namesake in `commands`."""
+    if "run" in args:
+        return args.run
+    from jwsbm.cli import commands
+
+    return getattr(commands, args.command)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from jwsbm._version import __version__
+from jwsbm.cli import cohort, export, posterior
 from jwsbm.cli.model import add_model_arguments
 from jwsbm.io.arguments import add_read_arguments
 
@@ -39,12 +40,13 @@ class _Parser(argparse.ArgumentParser):
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """Return the command and its options."""
-    parser = _Parser(prog="jwsbm", **_help("", "Find the groups in a weighted network."))
+    parser = _Parser(prog="jwsbm", **_help(_EXAMPLES[""], "Find the groups in a weighted network."))
     parser.add_argument("--version", action="version", version=f"jwsbm {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, text: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, **_help(name, f"{text[0].upper()}{text[1:]}."))
+    def command(name: str, text: str, examples: Sequence[str] = ()) -> argparse.ArgumentParser:
+        described = _help(examples or _EXAMPLES[name], f"{text[0].upper()}{text[1:]}.")
+        return commands.add_parser(name, help=text, **described)
 
     fit = command("fit", "find the groups, and write tables, a report and the stored fit")
     fit.add_argument(
@@ -79,6 +81,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
     _sample(command("sample", "draw a network from a stored fit, or from given parameters"))
 
+    for module in (posterior, cohort, export):
+        module.add_commands(command)
+
     demo = command("demo", "fit the characters of Les Misérables, with no download")
     demo.add_argument("--out", metavar="DIR", help="write the tables and the report here")
 
@@ -93,8 +98,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     return args
 
 
-def _help(name: str, description: str) -> dict[str, Any]:
-    examples = "".join(f"\n  jwsbm {example}" for example in _EXAMPLES[name])
+def _help(examples: Sequence[str], description: str) -> dict[str, Any]:
+    examples = "".join(f"\n  jwsbm {example}" for example in examples)
     return {
         "description": description,
         "epilog": f"examples:{examples}",
