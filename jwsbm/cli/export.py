@@ -1,8 +1,75 @@
 """The `export` command."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from pathlib import Path
+
+from jwsbm.errors import InputError
+
+_GRAPHS, _PICTURES = ("graphml", "gexf"), ("svg", "pdf", "png")
+_FORMATS = (*_GRAPHS, *_PICTURES, "html")
+_PLOTS = ("network", "adjacency", "bundles")
+_DOTS_PER_INCH = 300  # what journals ask of a raster image
+_EXAMPLES = [
+    "export results groups.graphml",
+    "export results groups.gexf --attributes cell-types.csv",
+    "export results network.pdf --level 1",
+    "export results report.html --attributes cell-types.csv",
+]
 
 
 def add_commands(command: Callable[..., ArgumentParser]) -> None:
     """Add the command and its flags."""
+    text = "write a stored fit as GraphML or GEXF, as a picture, or as a report"
+    parser = command("export", text, _EXAMPLES)
+    parser.set_defaults(run=_export)
+    add = parser.add_argument
+    add("fit", metavar="FIT", help="fit.npz, or the folder that holds it")
+    add("file", metavar="FILE", help="what to write; GraphML and GEXF may also end in .gz")
+    add("--format", choices=_FORMATS, help="default: the ending of FILE")
+    add("--attributes", metavar="TABLE", help="more columns on the vertices, for a graph or report")
+    add(
+        "--weights",
+        metavar="MODULE:NAME",
+        action="append",
+        default=[],
+        help="your own family, if the fit used one",
+    )
+    add = parser.add_argument_group("for a picture").add_argument
+    add("--plot", choices=_PLOTS, help="default: network")
+    add("--level", metavar="N", type=int, help="of the hierarchy (default: 0, the finest)")
+    add("--layer", metavar="NAME", help="the layer, if there are several")
+    add("--weight-column", metavar="NAME", help="the weight, if there are several")
+
+
+def _export(args: Namespace) -> None:
+    from jwsbm import plot, report
+    from jwsbm.cli.commands import _check_outputs, _load, _refuse
+    from jwsbm.cli.tables import vertex_columns
+    from jwsbm.io.atomic import replacing
+
+    kind = _format(args.file, args.format)
+    of_pictures = ("plot", "level", "layer", "weight_column")
+    _refuse(args, ("attributes",) if kind in _PICTURES else of_pictures, kind.upper())
+    _check_outputs(args.file)
+    fit = _load(args.fit, args.weights)
+    attributes = vertex_columns(args.attributes, fit.network) if args.attributes else None
+    if kind in _GRAPHS:
+        report.write_graph(fit, args.file, kind, attributes=attributes)
+    elif kind == "html":
+        report.write_report(fit, args.file, attributes=attributes)
+    else:
+        draw = getattr(plot, args.plot or "network")
+        figure = draw(fit, layer=args.layer, weight=args.weight_column, level=args.level or 0)
+        with replacing(args.file) as staged, staged.open("wb") as stream:
+            figure.savefig(stream, format=kind, dpi=_DOTS_PER_INCH)
+
+
+def _format(file: str, given: str | None) -> str:
+    kind = given or Path(file.lower().removesuffix(".gz")).suffix[1:]
+    if kind not in _FORMATS:
+        endings = ", ".join(f".{one}" for one in _FORMATS)
+        raise InputError(f"{file} names no format. End it in one of {endings}, or give --format.")
+    if file.lower().endswith(".gz") and kind not in _GRAPHS:
+        raise InputError(f"Only GraphML and GEXF are compressed. Take .gz off {file}.")
+    return kind

@@ -1,7 +1,8 @@
 """Plots of a fit. Each function returns a matplotlib `Figure`, to display or to `savefig`.
 
-`layer` and `weight` are a name or a number, and by default the first. To see a plot in a window,
-pass `figure=pyplot.figure()` and call `pyplot.show()`.
+`layer` and `weight` are a name or a number, and by default the first. `level` is a place in
+`fit.hierarchy`. Groups are drawn in one order, with alike ones side by side. To see a plot in a
+window, pass `figure=pyplot.figure()` and call `pyplot.show()`.
 
 >>> import jwsbm
 >>> fit = jwsbm.fit([[0, 2, 1], [2, 0, 5], [1, 5, 0]], k=1, weights="normal")
@@ -13,14 +14,35 @@ from typing import TYPE_CHECKING, Any
 
 from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
-from jwsbm.plot import charts, graph, matrices
+from jwsbm.plot import charts, graph, matrices, picture
 from jwsbm.plot.scene import Scene
 from jwsbm.plot.view import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["adjacency", "bundles", "evidence", "groups", "membership", "weights"]
+__all__ = ["adjacency", "bundles", "evidence", "groups", "membership", "network", "weights"]
+
+
+def network(
+    fit: FitData,
+    *,
+    layer: Any = None,
+    weight: Any = None,
+    level: int = 0,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Plot the network on a ring of its groups, with the coarser levels around them.
+
+    Up to 1,000 vertices and 3,000 edges, a line is an edge; beyond, it is a bundle. Lines follow
+    the hierarchy, as in Holten's edge bundling (2006), and their colour is the weight.
+
+    >>> import jwsbm
+    >>> fit = jwsbm.fit([[0, 2, 1], [2, 0, 5], [1, 5, 0]], k=1, weights="normal")
+    >>> network(fit).get_suptitle()
+    'Network by group'
+    """
+    return _drawn(picture.picture(View.of(fit, layer, weight, level)).scene, figure)
 
 
 def adjacency(
@@ -28,6 +50,7 @@ def adjacency(
     *,
     layer: Any = None,
     weight: Any = None,
+    level: int = 0,
     bins: int | None = None,
     figure: "Figure | None" = None,
 ) -> "Figure":
@@ -37,14 +60,19 @@ def adjacency(
     """
     if bins is not None and not (hasattr(bins, "__index__") and 1 <= bins <= 5000):
         raise InputError(f"bins={bins!r} must be a whole number from 1 to 5,000.")
-    return _drawn(matrices.adjacency(View.of(fit, layer, weight), bins), figure)
+    return _drawn(matrices.adjacency(View.of(fit, layer, weight, level), bins), figure)
 
 
 def bundles(
-    fit: FitData, *, layer: Any = None, weight: Any = None, figure: "Figure | None" = None
+    fit: FitData,
+    *,
+    layer: Any = None,
+    weight: Any = None,
+    level: int = 0,
+    figure: "Figure | None" = None,
 ) -> "Figure":
     """Plot each bundle's density and mean weight; for text weights, its likeliest category."""
-    return _drawn(matrices.bundles(View.of(fit, layer, weight)), figure)
+    return _drawn(matrices.bundles(View.of(fit, layer, weight, level)), figure)
 
 
 def evidence(fit: FitData, *, figure: "Figure | None" = None) -> "Figure":

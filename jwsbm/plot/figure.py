@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 
-from jwsbm.plot.scene import INK, SIZE, Dots, Image, Label, Lines, Mark, Panel, Scene
+from jwsbm.plot.scene import INK, SIZE, Curves, Dots, Image, Label, Lines, Mark, Panel, Scene
 
 # Without these, matplotlib would typeset a vertex named $x^$, and fail.
 _TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -50,11 +51,17 @@ def _mark(axes: Axes, panel: Panel, mark: Mark, depth: float) -> None:
         axes.imshow(mark.pixels, extent=extent, origin="upper", aspect="auto", interpolation="none")
     elif isinstance(mark, Label):
         style |= {"ha": mark.align, "va": "center_baseline", "size": mark.size} | _TEXT
+        style |= {"rotation": mark.turn, "rotation_mode": "anchor"}
         axes.text(mark.x, mark.y, mark.text, color=mark.colour, **style)
     elif isinstance(mark, Dots):
         style |= {"facecolors": mark.colour, "edgecolors": mark.outline, "linewidths": 0.8}
         x, y = np.transpose(mark.centres)
         axes.scatter(x, y, s=(2 * mark.radius) ** 2, marker="o", **style)
+    elif isinstance(mark, Curves):
+        paths = [Path(own, [Path.MOVETO] + [Path.CURVE3] * (len(own) - 1)) for own in mark.paths]
+        style |= {"edgecolors": mark.colours, "linewidths": mark.widths, "alpha": mark.opacity}
+        if paths:
+            axes.add_collection(PathCollection(paths, facecolors="none", **style), autolim=False)
     elif isinstance(mark, Lines):
         style |= {"colors": mark.colour, "linewidths": mark.width}
         axes.add_collection(LineCollection(mark.paths, **style), autolim=False)

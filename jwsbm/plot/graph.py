@@ -13,14 +13,14 @@ def groups(view: View) -> Scene:
     """Return a circle for each group, and a line for each of the strongest bundles."""
     fit, density = view.fit, np.nan_to_num(view.model.density)
     some = view.model.edges >= 0.5
-    if view.weight is None:
+    if not view.weighted:
         values, meaning = np.where(some, density, np.nan), "density"
         scale = Scale.of(values[view.bundles], SEQUENTIAL)
         scale = scale if some.any() else Scale(0, 1, BLUES)
     else:
         values, scale, meaning = view.typical()
     colours = scale.colours(values)
-    strength = density * (np.abs(values) if view.weight and scale.categories is None else 1)
+    strength = density * (np.abs(values) if view.weighted and scale.categories is None else 1)
     r, s = view.bundles
     between = (r != s) & ~np.isnan(values[r, s]) & (fit.sizes[r] > 0) & (fit.sizes[s] > 0)
     r, s = r[between], s[between]
@@ -29,8 +29,7 @@ def groups(view: View) -> Scene:
     radii = np.maximum(largest * np.sqrt(fit.sizes / fit.sizes.max()), min(largest, 6.0))
 
     # Where every pair is an edge, the density says nothing.
-    complete = view.model.rate_posterior is None and view.weight and scale.categories is None
-    sizes, sized_by = (strength, "size of the mean") if complete else (density, "density")
+    sizes, sized_by = (strength, "size of the mean") if view.complete else (density, "density")
     widest = sizes[r, s].max(initial=0) or 1.0
     marks: list[Mark] = []
     for a, b in zip(r[strongest], s[strongest], strict=True):
@@ -58,7 +57,7 @@ def groups(view: View) -> Scene:
 def _places(view: View) -> tuple[np.ndarray, float]:
     """Return the groups' centres, on a ring or in two columns, and the largest radius."""
     fit, places = view.fit, np.zeros((len(view.fit.sizes), 2))
-    centre, filled = np.array([10 + _SIDE / 2, _TOP + _SIDE / 2]), np.flatnonzero(fit.sizes)
+    centre, filled = np.array([10 + _SIDE / 2, _TOP + _SIDE / 2]), view.groups.filled
     if fit.network.bipartite:
         sides = [filled[fit.group_sides[filled] == side] for side in (0, 1)]
         for x, own in zip((-0.35, 0.35), sides, strict=True):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jwsbm._results.fit import FitData
+from jwsbm.plot.order import levels
 from jwsbm.plot.scales import (
     BLUES,
     MISSING,
@@ -33,7 +34,10 @@ from jwsbm.plot.scene import (
 from jwsbm.plot.view import View, spaced
 
 _MOST_UNBINNED, _BINS, _MOST_NAMED, _SIDE = 500, 200, 80, 400.0
+_MOST_BORDERS = 70  # more would hide the cells
 _EDGE = "#0a2f66"
+
+Measure = tuple[np.ndarray, Scale, str]  # a value for each bundle, its colours and its name
 
 
 class _Side(NamedTuple):
@@ -61,9 +65,8 @@ class _Side(NamedTuple):
 
 def adjacency(view: View, bins: int | None = None) -> Scene:
     """Return the adjacency matrix, sorted by group and then by degree."""
-    fit, data, n = view.fit, view.data, view.fit.network.n
-    degree = np.bincount(data.source, minlength=n) + np.bincount(data.target, minlength=n)
-    order, split = np.lexsort((-degree, fit.labels)), fit.network.rows
+    fit, n, sizes = view.fit, view.fit.network.n, view.groups.sizes
+    order, split = view.vertex_order(), fit.network.rows
     rows, columns = _Side.of(order[:split], n, bins), _Side.of(order[split:], n, bins)
     pixels, scale, meaning, entries = _cells(view, rows, columns)
     ratio = float(np.clip(len(rows.order) / len(columns.order), 0.35, 1 / 0.35))
@@ -73,14 +76,10 @@ def adjacency(view: View, bins: int | None = None) -> Scene:
     left, top = max(y.room() + 14, 30), 46
     wide, tall = x.end, y.end
 
-    marks: list[Mark] = [Image(pixels)]
-    down, across = (fit.sizes[groups].cumsum() for groups in (view.down, view.across))
-    borders = [[(0, at), (wide, at)] for at in np.unique(down) if 0 < at < tall]
-    borders += [[(at, 0), (at, tall)] for at in np.unique(across) if 0 < at < wide]
-    marks.append(Lines(borders, INK, 0.6 if len(borders) < 40 else 0.25))
-    for at, text in _group_labels(fit, view.across, wide / width * 13):
+    marks: list[Mark] = [Image(pixels), *_borders(view, sizes)]
+    for at, text in _group_labels(sizes, view.across, wide / width * _room(sizes)):
         marks.append(Label(at, -8 * tall / height, text, size=8))
-    for at, text in _group_labels(fit, view.down, tall / height * 9):
+    for at, text in _group_labels(sizes, view.down, tall / height * 9):
         marks.append(Label(wide + 4 * wide / width, at, text, "left", 8))
     bottom = top + height + max(x.room() + 14, 28)
     panels = [
@@ -90,22 +89,43 @@ def adjacency(view: View, bins: int | None = None) -> Scene:
     if scale is not None:
         panels.append(scale.key((left + width + 28, top, 10, min(height, 200)), meaning))
     direction = ", rows as sources" if fit.network.directed else ""
-    title = f"Adjacency by group{direction}{view.where}"
+    title = f"Adjacency by group{direction}{view.at}{view.where}"
     total = max(left + width + (112 if scale else 30), left + panels[1].box[2], 380)
     return Scene(total, bottom + 20, title, panels)
 
 
-def _group_labels(fit: FitData, groups: np.ndarray, gap: float) -> list[tuple[float, str]]:
-    groups = groups[fit.sizes[groups] > 0]
-    sizes = fit.sizes[groups]
-    return spaced(sizes.cumsum() - sizes / 2, groups, gap)
+def _room(sizes: np.ndarray) -> float:
+    """Return the points that a group's number needs."""
+    return max(13, length(str(len(sizes)), 8) + 3)
+
+
+def _group_labels(sizes: np.ndarray, groups: np.ndarray, gap: float) -> list[tuple[float, str]]:
+    groups = groups[sizes[groups] > 0]
+    return spaced(sizes[groups].cumsum() - sizes[groups] / 2, groups, gap)
+
+
+def _borders(view: View, extents: np.ndarray, skip: int = 0) -> list[Mark]:
+    """Return lines between the groups of each level, heavier for the coarser ones."""
+    ends = [extents[groups].cumsum() for groups in (view.down, view.across)]
+    tall, wide, marks = ends[0][-1], ends[1][-1], list[Mark]()
+    for level in levels(view.fit)[view.level + skip :]:
+        parents = view.groups.within(level)
+        down, across = (
+            np.unique(own[:-1][np.diff(parents[groups]) != 0])
+            for own, groups in zip(ends, (view.down, view.across), strict=True)
+        )
+        if max(len(down), len(across)) < _MOST_BORDERS:
+            lines = [[(0, at), (wide, at)] for at in down if 0 < at < tall]
+            lines += [[(at, 0), (at, tall)] for at in across if 0 < at < wide]
+            marks.append(Lines(lines, INK, float(np.clip(8 / (len(lines) + 1), 0.15, 0.8))))
+    return marks
 
 
 def _cells(
     view: View, rows: _Side, columns: _Side
 ) -> tuple[np.ndarray, Scale | None, str, list[tuple[str | None, str]]]:
     """Return the matrix's pixels, their scale and its meaning, and the legend's entries."""
-    network, data, values = view.fit.network, view.data, view.values
+    network, data, values = view.fit.network, view.data, view.values if view.weighted else None
 
     def total(source: np.ndarray, target: np.ndarray, of: np.ndarray | None = None) -> np.ndarray:
         cell = rows.cell[source] * columns.cells + columns.cell[target]
@@ -116,7 +136,7 @@ def _cells(
     pairs = np.outer(*counts) - (0 if network.bipartite else np.diag(counts[0]))
     edges, missing = total(data.source, data.target), total(*data.missing)
     binned = max(counts[0].max(), counts[1].max()) > 1
-    categories = view.weight.categories if view.weight else None
+    categories = view.weight.categories if view.weight and view.weighted else None
     entries: list[tuple[str | None, str]] = [(WHITE, "no edge")]
     if values is None or (binned and categories is not None):
         sums, gaps, meaning = edges, np.zeros_like(edges), "density"
@@ -142,30 +162,36 @@ def _cells(
     return pixels, scale, meaning, entries
 
 
-def bundles(view: View) -> Scene:
-    """Return the bundles' density and mean weight, side by side."""
-    block, density = np.ix_(view.down, view.across), view.model.density
-    density = np.where(view.model.edges < 0.5, 0 * density, density)
-    parts = []
-    if view.weight is None or view.model.rate_posterior is not None:
-        seen = density[block][density[block] > 0]
-        scale = Scale.of(seen, SEQUENTIAL)
-        scale = scale if scale.log else Scale(0, float(seen.max(initial=0)) or 1, BLUES)
-        parts.append((np.where(density > 0, density, np.nan), scale, "density"))
-    if view.weight is not None:
+def measures(view: View) -> list[Measure]:
+    """Return the bundles' density and typical weight, where each says something."""
+    density, parts = view.density, []
+    if not view.weighted or view.model.rate_posterior is not None:
+        density = np.where((view.edges >= 0.5) & (density > 0), density, np.nan)
+        scale = Scale.of(density, SEQUENTIAL)
+        scale = scale if scale.log else Scale(0, float(np.nan_to_num(density).max()) or 1, BLUES)
+        parts.append((density, scale, "density"))
+    if view.weighted:
         parts.append(view.typical())
+    return parts
+
+
+def bundles(view: View, only: Measure | None = None) -> Scene:
+    """Return the bundles' density and mean weight side by side, or one measure, larger."""
+    block, parts = np.ix_(view.down, view.across), [only] if only else measures(view)
+    density = np.where(view.edges < 0.5, 0, 1) * view.density
     down, across = len(view.down), len(view.across)
-    cell = min(44.0, (230 if len(parts) > 1 else 330) / max(down, across))
+    cell = min(70.0 if only else 44.0, (230 if len(parts) > 1 else _SIDE) / max(down, across))
     width, height, panels = cell * across, cell * down, []
+    room, borders = _room(view.groups.sizes), _borders(view, np.ones(len(density)), 1)
     axes = [
-        Axis(0, len(groups), spaced(np.arange(len(groups)) + 0.5, groups, 13 / cell), label)
+        Axis(0, len(groups), spaced(np.arange(len(groups)) + 0.5, groups, room / cell), label)
         for groups, label in zip((view.down, view.across), view.axis_labels, strict=True)
     ]
     unobserved, step = np.isnan(density[block]), max(width, 70) + 130
     for at, (matrix, scale, meaning) in enumerate(parts):
         left, pixels = 44 + at * step, scale.colours(matrix[block])
         pixels[unobserved] = rgb(MISSING)
-        marks: list[Mark] = [Image(pixels), Label(0, -10 / cell, meaning, "left")]
+        marks: list[Mark] = [Image(pixels), *borders, Label(0, -10 / cell, meaning, "left")]
         if scale.categories is None and cell >= 20:
             marks += _numbers(matrix[block], pixels, cell)
         y = axes[0]._replace(start=down, end=0)
@@ -175,7 +201,8 @@ def bundles(view: View) -> Scene:
     entries = [(WHITE, "no edge")] * bool((density[block] == 0).any())
     entries += [(MISSING, "no observed pair")] * bool(unobserved.any())
     panels.append(legend(44, bottom, entries))
-    return Scene(max(step * len(parts), 300), bottom + 20, f"Bundles{view.where}", panels)
+    title = f"Bundles{f', {only[2]}' if only else ''}{view.at}{view.where}"
+    return Scene(max(step * len(parts), 300, length(title, 11) + 20), bottom + 20, title, panels)
 
 
 def _numbers(matrix: np.ndarray, pixels: np.ndarray, cell: float) -> list[Label]:
@@ -191,14 +218,14 @@ def _numbers(matrix: np.ndarray, pixels: np.ndarray, cell: float) -> list[Label]
 def membership(fit: FitData) -> Scene:
     """Return each vertex's probability of each group, the least certain last in their group."""
     (n, k), chances = fit.mu.shape, fit.probabilities
-    order, cells = np.lexsort((-chances, fit.labels)), min(n, 600)
+    groups = levels(fit)[0].order
+    order, cells = np.lexsort((-chances, np.argsort(groups)[fit.labels])), min(n, 600)
     starts = np.arange(cells) * n // cells
-    shares = np.array([np.add.reduceat(column[order], starts) for column in fit.mu.T])
-    shares /= np.diff(starts, append=n)
+    shares = np.array([fit.mu[own].mean(0) for own in np.split(order, starts[1:])]).T[groups]
     scale, width, height = Scale(0, 1, BLUES), 500.0, float(np.clip(16 * k, 60, 300))
     x = _Side.of(order, n, None).axis(fit, width)._replace(upright=True)
     x = x if x.ticks else Axis(0, n, ticks(0, n, whole=True), "vertices, by group and certainty")
-    y = Axis(k, 0, spaced(np.arange(k) + 0.5, range(k), 10 * k / height), "group")
+    y = Axis(k, 0, spaced(np.arange(k) + 0.5, groups, 10 * k / height), "group")
     doubtful = int((chances < 0.9).sum())
     remark = f"Vertices with a probability below 0.9 in their group: {doubtful:,} of {n:,}."
     bottom = 32 + height + (x.room() + 16 if x.upright else 42)

@@ -30,6 +30,15 @@ class Lines(NamedTuple):
     width: float = 1.0
 
 
+class Curves(NamedTuple):
+    """Quadratic Bézier paths, each with its own look: a start, then controls and ends in turn."""
+
+    paths: Sequence[Any]
+    colours: Sequence[str]
+    widths: Any
+    opacity: float = 1.0
+
+
 class Shapes(NamedTuple):
     """Filled polygons of (x, y) points."""
 
@@ -48,7 +57,7 @@ class Dots(NamedTuple):
 
 
 class Label(NamedTuple):
-    """Text, centred vertically on its place. It may lie outside the panel."""
+    """Text, centred vertically on its place. It may lie outside the panel, and turn about it."""
 
     x: float
     y: float
@@ -56,9 +65,10 @@ class Label(NamedTuple):
     align: str = "center"
     size: float = SIZE
     colour: str = INK
+    turn: float = 0.0  # degrees, anticlockwise
 
 
-Mark = Image | Lines | Shapes | Dots | Label
+Mark = Image | Lines | Curves | Shapes | Dots | Label
 
 
 class Axis(NamedTuple):

@@ -1,14 +1,14 @@
 """A scene as SVG. The report uses this, since importing matplotlib outlasts a small fit."""
 
 import base64
-import io
+import struct
+import zlib
 from html import escape
 from typing import Any
 
 import numpy as np
-import PIL.Image
 
-from jwsbm.plot.scene import INK, SIZE, Dots, Image, Label, Lines, Mark, Panel, Scene
+from jwsbm.plot.scene import INK, SIZE, Curves, Dots, Image, Label, Lines, Mark, Panel, Scene
 
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
 
@@ -39,12 +39,16 @@ def _path(panel: Panel, paths: Any, close: str = "") -> str:
     return "".join(f"M{piece}{close}" for piece in pieces)
 
 
+def _curve(panel: Panel, path: Any) -> str:
+    start, *rest = (f"{x:.1f},{y:.1f}" for x, y in _points(panel, path).tolist())
+    return f"M{start}Q{' '.join(rest)}"
+
+
 def _text(
-    x: float, y: float, text: str, align: str, size: float, turn: bool = False, colour: str = INK
+    x: float, y: float, text: str, align: str, size: float, turn: float = 0, colour: str = INK
 ) -> str:
-    extra = f' transform="rotate(-90 {x:.1f} {y:.1f})"' * turn + f' fill="{colour}"' * (
-        colour != INK
-    )
+    extra = f' transform="rotate({-turn:.1f} {x:.1f} {y:.1f})"' * bool(turn)
+    extra += f' fill="{colour}"' * (colour != INK)
     return (
         f'<text x="{x:.1f}" y="{y:.1f}" dy=".35em" font-size="{size:.3g}" '
         f'text-anchor="{_ANCHORS[align]}"{extra}>{escape(text)}</text>'
@@ -61,7 +65,13 @@ def _mark(panel: Panel, mark: Mark) -> str:
         )
     if isinstance(mark, Label):
         x, y = _points(panel, mark[:2])
-        return _text(x, y, mark.text, mark.align, mark.size, colour=mark.colour)
+        return _text(x, y, mark.text, mark.align, mark.size, mark.turn, mark.colour)
+    if isinstance(mark, Curves):
+        curves = "".join(
+            f'<path d="{_curve(panel, path)}" stroke="{colour}" stroke-width="{width:.2f}"/>'
+            for path, colour, width in zip(*mark[:3], strict=True)
+        )
+        return f'<g class="lines" fill="none" stroke-opacity="{mark.opacity:.2f}">{curves}</g>'
     if isinstance(mark, Lines):
         style = f'fill="none" stroke="{mark.colour}" stroke-width="{mark.width:.2f}"'
         return f'<path d="{_path(panel, mark.paths)}" {style}/>'
@@ -78,9 +88,12 @@ def _png(pixels: np.ndarray) -> str:
     # A viewer that ignores image-rendering blurs between pixels, so cells are made several wide.
     for axis in (0, 1):
         pixels = pixels.repeat(max(160 // pixels.shape[axis], 1), axis)
-    picture = io.BytesIO()
-    PIL.Image.fromarray(pixels).save(picture, "png")
-    return base64.b64encode(picture.getvalue()).decode()
+    height, width, _ = pixels.shape
+    rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))  # each begins with "no filter"
+    header = struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0)  # 8 bits, RGB
+    chunks = b"IHDR" + header, b"IDAT" + zlib.compress(rows.tobytes()), b"IEND"
+    framed = (struct.pack(f">I{len(c)}sI", len(c) - 4, c, zlib.crc32(c)) for c in chunks)
+    return base64.b64encode(b"\x89PNG\r\n\x1a\n" + b"".join(framed)).decode()
 
 
 def _frame(panel: Panel) -> list[str]:
@@ -97,7 +110,7 @@ def _frame(panel: Panel) -> list[str]:
         at = _points(panel, (place, y.start))[0]
         path += f"M{at:.1f},{bottom:.1f}v2"
         drop, align = (4.0, "right") if x.upright else (4 + x.size / 2, "center")
-        parts.append(_text(at, bottom + drop, text, align, x.size, x.upright))
+        parts.append(_text(at, bottom + drop, text, align, x.size, 90 * x.upright))
     edge, out, align = (left + width, 1, "left") if panel.frame == "key" else (left, -1, "right")
     for place, text in y.ticks:
         at = _points(panel, (x.start, place))[1]
@@ -109,5 +122,5 @@ def _frame(panel: Panel) -> list[str]:
         )
     if y.label:
         beside = edge + out * (y.room() + 12)
-        parts.append(_text(beside, top + height / 2, y.label, "center", SIZE, True))
+        parts.append(_text(beside, top + height / 2, y.label, "center", SIZE, 90))
     return [f'<path d="{path}" fill="none" stroke="{INK}" stroke-width="0.6"/>', *parts]

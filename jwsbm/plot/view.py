@@ -1,5 +1,6 @@
-"""One layer and one kind of weight of a fit, as the plots need them."""
+"""One layer, one kind of weight and one level of a fit, as the plots need them."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from jwsbm._data.layer import Layer
 from jwsbm._results.fit import FitData
 from jwsbm._results.parameters import LayerModel, WeightModel
 from jwsbm.analysis.pairs import position
+from jwsbm.errors import InputError
+from jwsbm.plot.order import Level, levels
 from jwsbm.plot.scales import Scale
 from jwsbm.plot.scene import short
 
@@ -20,17 +23,23 @@ class View(NamedTuple):
     model: LayerModel
     weight: WeightModel | None
     values: np.ndarray | None
+    level: int = 0
 
     @classmethod
-    def of(cls, fit: FitData, layer: Any = None, weight: Any = None) -> "View":
+    def of(cls, fit: FitData, layer: Any = None, weight: Any = None, level: int = 0) -> "View":
         """Choose the layer and the weight by name or number. None is the first."""
+        count = len(fit.hierarchy)
+        if not (hasattr(level, "__index__") and -count <= level < count):
+            levels_are = f"levels 0 to {count - 1}" if count > 1 else "only level 0"
+            cure = "Give one of them." if count > 1 else "Fit with nested=True for more."
+            raise InputError(f"There is no level {level!r}: the fit has {levels_are}. {cure}")
         at = position(fit.layers, layer, "layer")
         data, model = fit.network.layers[at], fit.layers[at]
         if not model.weights and weight is None:
-            return cls(fit, data, model, None, None)
+            return cls(fit, data, model, None, None, level % count)
         own = model.weights[position(model.weights, weight, "weight")]
         column = next(column for column in data.weights if column.name == own.name)
-        return cls(fit, data, model, own, column.values)
+        return cls(fit, data, model, own, column.values, level % count)
 
     @property
     def name(self) -> str:
@@ -43,14 +52,26 @@ class View(NamedTuple):
         return f", layer {short(self.model.name, 20)}" if len(self.fit.layers) > 1 else ""
 
     @property
+    def at(self) -> str:
+        """A part of a title: the level, if there are several."""
+        return f", level {self.level}" if len(self.fit.hierarchy) > 1 else ""
+
+    @property
+    def groups(self) -> Level:
+        """The level's groups."""
+        return levels(self.fit)[self.level]
+
+    @property
     def down(self) -> np.ndarray:
-        """The groups along the rows of a matrix."""
-        return np.flatnonzero(self.fit.group_sides == 0)
+        """The groups along the rows of a matrix, in order."""
+        order = self.groups.order
+        return order[self.groups.sides[order] == 0]
 
     @property
     def across(self) -> np.ndarray:
         """The groups along its columns."""
-        return np.flatnonzero(self.fit.group_sides == self.fit.network.bipartite)
+        order = self.groups.order
+        return order[self.groups.sides[order] == self.fit.network.bipartite]
 
     @property
     def axis_labels(self) -> tuple[str, str]:
@@ -66,19 +87,66 @@ class View(NamedTuple):
         once = self.fit.network.directed | (r <= s)
         return r[once], s[once]
 
+    @property
+    def edges(self) -> np.ndarray:
+        """The expected number of edges in each bundle."""
+        return self._pooled(self.model.edges)
+
+    @property
+    def density(self) -> np.ndarray:
+        """The share of each bundle's observed pairs that are edges; NaN where it has no pair."""
+        pairs = self._pooled(self.model.pairs)
+        return np.clip(self.edges / np.where(pairs > 0.01, pairs, np.nan), 0, 1)
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the weights differ, and so are worth a colour."""
+        if self.values is None or not len(self.values):
+            return False
+        return bool(np.fmin.reduce(self.values) < np.fmax.reduce(self.values))
+
+    @property
+    def complete(self) -> bool:
+        """Whether every pair is an edge with a number, so that only the weights say anything."""
+        numeric = self.weight is not None and self.weight.categories is None
+        return numeric and self.model.rate_posterior is None
+
+    def vertex_order(self) -> np.ndarray:
+        """Return the vertices in the order of their finest groups, and then by degree."""
+        place = np.argsort(levels(self.fit)[0].order)
+        return np.lexsort((-degrees([self.data], self.fit.network.n), place[self.fit.labels]))
+
+    def strength(self) -> tuple[np.ndarray, str]:
+        """Return what makes a bundle large, and a name for it."""
+        if self.complete:
+            return self.edges * np.abs(np.nan_to_num(self.typical()[0])), "total weight"
+        return self.edges, "edges"
+
     def typical(self) -> tuple[np.ndarray, Scale, str]:
         """Return each bundle's mean weight or likeliest category, a scale, and a name for it."""
         assert self.weight is not None and self.values is not None
-        some, categories = self.weight.count >= 0.5, self.weight.categories
-        if categories is None:
-            mean = np.where(some, self.weight.mean, np.nan)
+        weight, count = self.weight, self._pooled(self.weight.count)
+        some = count >= 0.5
+        if weight.categories is None:
+            mean = self._pooled(weight.count * np.nan_to_num(weight.mean))
+            mean = mean / np.where(some, count, np.nan)
             # Antisymmetric weights cancel within a group, up to rounding.
             mean[np.abs(mean) < 1e-9 * np.abs(mean[some]).max(initial=0)] = 0
             return mean, Scale.of(mean[self.bundles]), f"mean {self.name}"
-        codes = np.arange(len(categories))[:, None]
-        best = self.weight.posterior.log_density(codes, np.arange(some.size)).argmax(0)
-        scale = Scale.of_categories(categories, self.values)
-        return np.where(some, best.reshape(some.shape), np.nan), scale, f"likeliest {self.name}"
+        codes = np.arange(len(weight.categories))[:, None]
+        shares = np.exp(weight.posterior.log_density(codes, np.arange(weight.count.size)))
+        counts = [self._pooled(weight.count * own.reshape(weight.count.shape)) for own in shares]
+        scale = Scale.of_categories(weight.categories, self.values)
+        return np.where(some, np.argmax(counts, 0), np.nan), scale, f"likeliest {self.name}"
+
+    def _pooled(self, sums: np.ndarray) -> np.ndarray:
+        return self.groups.pooled(sums, self.fit.network.directed)
+
+
+def degrees(layers: Iterable[Layer], n: int) -> np.ndarray:
+    """Return each vertex's number of edges."""
+    ends = (end for layer in layers for end in (layer.source, layer.target))
+    return sum((np.bincount(end, minlength=n) for end in ends), np.zeros(n, int))
 
 
 def spaced(places: Any, texts: Any, gap: float) -> list[tuple[float, str]]:

@@ -1,44 +1,67 @@
 "use strict";
+// What the other scripts share. Text enters the page only as text nodes, through `make`.
+
 const byId = (id) => document.getElementById(id);
-const rows = JSON.parse(byId("rows").textContent);
-const body = document.querySelector("#vertices tbody");
-const page = body.rows.length;
-let shown = page;
-let keys;
+const whole = (count) => count.toLocaleString("en-GB");
+const counted = (count, one, many = `${one}s`) => `${whole(count)} ${count === 1 ? one : many}`;
 
 // Case and accents do not count, so "zurich" finds "Zürich".
-const fold = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+const fold = (text) =>
+  text
+    .normalize("NFD")
+    .replace(/[\u0300-\u036f]/g, "")
+    .toLowerCase();
 
-function show(count) {
-  shown = count;
-  const query = fold(byId("search").value.trim());
-  const group = byId("group").value;
-  if (query) keys ??= rows.map((row) => fold(row[0]));
-  const found = rows.filter(
-    (row, at) => (!group || row[1] === group) && (!query || keys[at].includes(query)),
-  );
-  body.replaceChildren();
-  for (const row of found.slice(0, shown)) {
-    const line = body.insertRow();
-    for (const cell of row) line.insertCell().textContent = cell;
-  }
-  const numbers = [body.rows.length, found.length].map((n) => n.toLocaleString("en-GB"));
-  byId("count").textContent = found.length ? `${numbers.join(" of ")} shown.` : "No vertex matches.";
-  byId("more").hidden = found.length <= shown;
+function brief(value) {
+  if (typeof value !== "number") return value ?? "–";
+  const size = Math.abs(value);
+  if (size >= 1e9 || (size && size < 1e-4)) return value.toExponential(2);
+  return size >= 100 ? whole(Math.round(value)) : String(Number(value.toPrecision(3)));
 }
 
-byId("controls").hidden = false;
-byId("search").addEventListener("input", () => show(page));
-byId("group").addEventListener("change", () => show(page));
-byId("more").addEventListener("click", () => show(shown + 10 * page));
-show(page);
+function make(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+const link = (text, onclick) => make("button", { className: "link", onclick }, text);
+const tableRow = (cells, tag = "td") => make("tr", {}, ...cells.map((one) => make(tag, {}, one)));
+
+// A table of the first items, and a button for more.
+function paged(title, header, items, cellsOf, first) {
+  const body = make("tbody");
+  const more = link("", () => add(Math.max(100, body.rows.length)));
+  function add(count) {
+    const shown = body.rows.length;
+    for (const item of items.slice(shown, shown + count)) body.append(tableRow(cellsOf(item)));
+    more.textContent = `Show more (${whole(items.length - body.rows.length)} left)`;
+    more.hidden = body.rows.length === items.length;
+  }
+  add(first);
+  const table = make("table", {}, make("thead", {}, tableRow(header, "th")), body);
+  table.setAttribute("aria-label", title);
+  return make("div", { className: "scroll" }, table, more);
+}
+
+function unpacked(id) {
+  const text = atob(byId(id).textContent);
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Response(stream).json();
+}
 
 for (const figure of document.querySelectorAll("figure")) {
   const plot = figure.querySelector("svg");
-  const text = new XMLSerializer().serializeToString(plot);
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
-  link.download = fold(plot.getAttribute("aria-label")).replace(/[^a-z0-9]+/g, "-") + ".svg";
-  link.textContent = "Save as SVG";
-  figure.querySelector("figcaption").append(link);
+  const save = make("a", { href: "#" }, "Save as SVG");
+  save.download = fold(plot.getAttribute("aria-label")).replace(/[^a-z0-9]+/g, "-") + ".svg";
+  save.onclick = () => {
+    const copy = plot.cloneNode(true);
+    copy.removeAttribute("style");
+    const text = new XMLSerializer().serializeToString(copy);
+    URL.revokeObjectURL(save.href);
+    save.href = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
+  };
+  figure.querySelector("figcaption").append(save);
 }

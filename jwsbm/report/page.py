@@ -1,12 +1,9 @@
-"""The report's sections. Every piece of text reaches the page through `_text`."""
+"""The report's sections. Every piece of text reaches the page through `markup`."""
 
 import base64
 import hashlib
 import inspect
-import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from html import escape
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -14,20 +11,24 @@ from typing import Any
 import numpy as np
 
 from jwsbm._api.calls import fit as fitter
+from jwsbm._fitting.vertex_data import attribute_columns
 from jwsbm._results import summary
 from jwsbm._results.fit import FitData
 from jwsbm.analysis.motifs import classify_motifs
-from jwsbm.plot import charts, graph, matrices, svg
+from jwsbm.plot import charts, graph, matrices
 from jwsbm.plot.scales import number
-from jwsbm.plot.scene import Scene
 from jwsbm.plot.view import View
+from jwsbm.report import explorer, vertices
+from jwsbm.report.markup import bullets, element, figure, folded, packed, table, text
 
-_MOST_VERTICES, _PAGE, _MOST_VIEWS, _MOST_MOTIFS = 100_000, 100, 6, 300
+_MOST_VIEWS, _MOST_MOTIFS = 6, 300
+_MOST_CIRCLES = 40  # groups; beyond, the ring says more than the graph of groups
+_SCRIPTS = ("page.js", "vertices.js", "pictures.js", "panel.js", "explorer.js")
 _GIVEN_AS_DATA = ("known", "start")
 
 
-def render(fit: FitData, command: str | None = None) -> str:
-    """Return the report as HTML.
+def render(fit: FitData, command: str | None = None, *, attributes: Any = None) -> str:
+    """Return the report as HTML. The arguments are those of `write_report`.
 
     >>> import jwsbm
     >>> fit = jwsbm.fit([[0, 2, 1], [2, 0, 5], [1, 5, 0]], k=1, weights="normal")
@@ -40,27 +41,31 @@ def render(fit: FitData, command: str | None = None) -> str:
         for weight in layer.weights or (None,)
     ]
     groups, *others = summary.tables(fit)
-    families = [table for table in others if table[1][0] == "family"]
+    families = [one for one in others if one[1][0] == "family"]
+    listed = vertices.columns(fit, attribute_columns(attributes, fit.network))
+    exploring, data = explorer.section(views[:_MOST_VIEWS])
     sections = {
-        "Groups": _table(*groups) + _figure(matrices.membership(fit), _MEMBERSHIP),
+        "Explore": exploring + packed("data", data | {"columns": listed}),
+        "Groups": table(*groups) + figure(matrices.membership(fit), _MEMBERSHIP),
         "Structure": _structure(views),
-        "Evidence": _evidence(fit) + "".join(_table(*table) for table in families),
-        "Vertices": _vertices(fit),
-        "Assumed": _list(_assumed(fit)),
-        "Reproduce": _element("p", f"With jwsbm {fit.version} and the same data:")
-        + _element("pre", command or _call(fit)),
+        "Evidence": _evidence(fit) + "".join(table(*one) for one in families),
+        "Vertices": vertices.section(fit, listed),
+        "Assumed": bullets(_assumed(fit)),
+        "Reproduce": element("p", f"With jwsbm {fit.version} and the same data:")
+        + element("pre", command or _call(fit)),
     }
     headline, *details = summary.finding(fit)
-    template, style, script = (
+    template, style, *scripts = (
         Path(__file__).with_name(name).read_text("utf-8")
-        for name in ("page.html", "page.css", "page.js")
+        for name in ("page.html", "page.css", *_SCRIPTS)
     )
+    script = "\n".join(scripts)
     return Template(template).substitute(
         style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        headline=_text(headline),
-        finding=_list([*_in_plain_words(fit, views[0]), *details]),
+        headline=text(headline),
+        finding=bullets([*_in_plain_words(fit, views[0]), *details]),
         contents="".join(f'<a href="#{title.lower()}">{title}</a>' for title in sections),
         sections="\n".join(
             f'<section id="{title.lower()}"><h2>{title}</h2>\n{body}</section>'
@@ -71,44 +76,11 @@ def render(fit: FitData, command: str | None = None) -> str:
 
 _MEMBERSHIP = "Each column is a vertex. One with a single dark cell is certain of its group."
 _ADJACENCY = "Vertices are sorted by group, numbered at the top and right, and then by degree."
-_BUNDLES = (
-    "A bundle is all the pairs from one group to another. Its density is the share of them that "
-    "are edges."
-)
 _WEIGHTS = "Where the line misses the bars in large bundles, another family may fit better."
 _EVIDENCE = (
     "The evidence is the probability of the data, and already pays for each extra group. Higher "
     "is better, and a lead of 3 nats is about 20 to 1."
 )
-
-
-def _text(words: Any) -> str:
-    return escape(summary.printable(str(words)))
-
-
-def _element(tag: str, words: Any) -> str:
-    return f"<{tag}>{_text(words)}</{tag}>"
-
-
-def _list(lines: Iterable[str]) -> str:
-    return "<ul>" + "".join(_element("li", line) for line in lines) + "</ul>"
-
-
-def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    head = "".join(_element("th", cell) for cell in header)
-    body = "".join(f"<tr>{''.join(_element('td', cell) for cell in row)}</tr>\n" for row in rows)
-    return (
-        f'<div class="scroll"><table aria-label="{_text(title)}">{_element("caption", title)}'
-        f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
-    )
-
-
-def _figure(scene: Scene, caption: str) -> str:
-    return f"<figure>{svg.draw(scene)}{_element('figcaption', caption)}</figure>\n"
-
-
-def _folded(title: str, body: str) -> str:
-    return f"<details>{_element('summary', title)}{body}</details>"
 
 
 def _in_plain_words(fit: FitData, view: View) -> list[str]:
@@ -145,23 +117,22 @@ def _in_plain_words(fit: FitData, view: View) -> list[str]:
 def _structure(views: list[View]) -> str:
     parts = [_plots(views[0])]
     for view in views[1:_MOST_VIEWS]:
-        parts.append(_folded(f"{view.name or 'Edges'}{view.where}", _plots(view)))
+        parts.append(folded(f"{view.name or 'Edges'}{view.where}", _plots(view)))
     if len(views) > _MOST_VIEWS:
         more = f"These are the first {_MOST_VIEWS} of {len(views)} layers and weights. "
-        parts.append(_element("p", more + "jwsbm.plot draws any of them."))
+        parts.append(element("p", more + "jwsbm.plot draws any of them."))
     return "".join(parts)
 
 
 def _plots(view: View) -> str:
-    parts = [_figure(matrices.adjacency(view), _ADJACENCY)]
-    parts.append(_figure(matrices.bundles(view), _BUNDLES))
-    several = np.count_nonzero(view.fit.sizes) > 1
-    if several:
-        parts.append(_figure(graph.groups(view), "Each circle is a group, and each line a bundle."))
-    if view.weight is not None:
-        parts.append(_figure(charts.weights(view), _WEIGHTS))
-    if several and not view.fit.network.bipartite:
-        parts.append(_folded("How each two groups relate", _motifs(view)))
+    parts = [figure(matrices.adjacency(view), _ADJACENCY)]
+    filled = np.count_nonzero(view.fit.sizes)
+    if 1 < filled <= _MOST_CIRCLES:
+        parts.append(figure(graph.groups(view), "Each circle is a group, and each line a bundle."))
+    if view.weighted:
+        parts.append(figure(charts.weights(view), _WEIGHTS))
+    if filled > 1 and not view.fit.network.bipartite:
+        parts.append(folded("How each two groups relate", _motifs(view)))
     return "".join(parts)
 
 
@@ -181,45 +152,15 @@ def _motifs(view: View) -> str:
     numeric = view.weight is not None and view.weight.categories is None
     title = f"Mean {view.name}, non-edges as 0" if numeric else "Density"
     title += f" (the first {len(rows)} of {len(motifs):,})" * (len(rows) < len(motifs))
-    return _table(title, ["r", "s", "within r", "within s", "between", "motif"], rows)
+    return table(title, ["r", "s", "within r", "within s", "between", "motif"], rows)
 
 
 def _evidence(fit: FitData) -> str:
-    parts = [_figure(charts.evidence(fit), _EVIDENCE)]
+    parts = [figure(charts.evidence(fit), _EVIDENCE)]
     for name, scores in fit.comparisons.items():
         rows = [[choice, number(score, 6)] for choice, score in scores.items()]
-        parts.append(_table(f"The choice of {name}", [name, "score"], rows))
+        parts.append(table(f"The choice of {name}", [name, "score"], rows))
     return "".join(parts)
-
-
-def _vertices(fit: FitData) -> str:
-    n, columns = fit.network.n, summary.vertex_columns(fit)
-    cells = [_cells(name, column[:_MOST_VERTICES]) for name, column in columns.items()]
-    rows = list(zip(*cells, strict=True))
-    # No "<" may stand in a script element, whatever its type.
-    data = json.dumps(rows, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
-    choices = "".join(_element("option", group) for group in np.flatnonzero(fit.sizes))
-    cut = f"This page holds the first {len(rows):,} of {n:,} vertices. labels.csv has them all."
-    return (
-        _element("p", cut)
-        * (n > len(rows))
-        + '<p id="controls" hidden><input id="search" type="search" placeholder="Search by name" '
-        'aria-label="Search by name"> <select id="group" aria-label="Group">'
-        f'<option value="">All groups</option>{choices}</select></p>'
-        + _table("Vertices", list(columns), rows[:_PAGE])
-        + f'<p><span id="count" role="status">{min(n, _PAGE):,} of {n:,} shown.</span> '
-        '<button id="more" hidden>Show more</button></p>'
-        f'<script id="rows" type="application/json">{data}</script>'
-    )
-
-
-def _cells(name: str, column: Any) -> list[str]:
-    if name == "probability":
-        return [f"{value:.3f}" for value in column.tolist()]
-    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
-        return [f"{value:.6g}" for value in column.tolist()]
-    texts = map(str, column.tolist() if isinstance(column, np.ndarray) else column)
-    return [text if text.isprintable() else summary.printable(text) for text in texts]
 
 
 def _assumed(fit: FitData) -> list[str]:
