@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jwsbm._fitting.coarsen import coarsen
 from jwsbm._results import summary
 from jwsbm._results.annotate import annotate
 from jwsbm._results.fit import FitData
@@ -34,6 +35,15 @@ class Fit(FitData):
         import pandas as pd
 
         return pd.DataFrame(summary.vertex_columns(self))
+
+    def coarsen(self, k: int | tuple[int, int]) -> np.ndarray:
+        """Return each vertex's label among k groups, each a union of the fit's groups.
+
+        Groups are merged a pair at a time, first the pair that loses the least evidence. A nested
+        fit passes through the levels of its `hierarchy`. For a bipartite network, k is the total or
+        a pair. The new groups are numbered as a fit's are, the largest first.
+        """
+        return coarsen(self, k)
 
     def annotate(self, graph: Any, name: str = "group") -> Any:
         """Set `name` and `name_probability` on the vertices of a networkx or igraph graph."""

@@ -1,0 +1,90 @@
+"""The model of a finished fit, built again from what the fit stores."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jwsbm._data.layer import Column
+from jwsbm._fitting.options import Options, placement_of
+from jwsbm._fitting.strength import Levels, fit_levels
+from jwsbm._fitting.task import Task
+from jwsbm._fitting.variables import Variable
+from jwsbm._model.propensities import Propensities
+from jwsbm._model.terms import bundle_ids
+from jwsbm._results.fit import FitData
+from jwsbm._results.parameters import WeightModel
+from jwsbm.families import Posterior
+from jwsbm.search.targets import targets_of
+
+
+def task_of(fit: FitData) -> Task:
+    """Return the fit's families, propensities and levels as a task, without its known labels.
+
+    What the propensities and the levels cost is not stored, so with either of them the evidence of
+    every partition is off by one constant.
+    """
+    network, given = fit.network, fit.options
+    ties = given.get("ties")
+    options = Options(
+        alpha=fit.alpha,
+        degree_corrected=fit.degree_corrected,
+        strength_corrected=given.get("strength_corrected", False),
+        method="vb",
+        restarts=None,
+        seed=0,
+        effort=1.0,
+        max_iterations=1,
+        ties=tuple(map(tuple, ties)) if isinstance(ties, list) else ties,
+        group_sizes=given.get("group_sizes", "learned"),
+        dequantise=given.get("dequantise"),
+        priors=given.get("priors", "fixed"),
+    )
+    weights = []
+    for layer, model in zip(network.layers, fit.layers, strict=True):
+        columns = (column for column in layer.weights if not np.isnan(column.values).all())
+        own = zip(columns, model.weights, strict=True)
+        weights.append([_weight(fit, options, (layer.source, layer.target), *pair) for pair in own])
+    vertices = np.arange(network.n)
+    means = [layer.propensities for layer in fit.layers if layer.propensities is not None]
+    return Task(
+        network,
+        options,
+        targets_of(given.get("k"), network, None, options.ties),
+        weights,
+        [_variable(one.column, (vertices,), one.posterior) for one in fit.attributes],
+        None,
+        [],
+        placement_of("double", None),
+        vertices,
+        Propensities(np.array(means), 0.0, 0.0) if means else None,
+    )
+
+
+def _variable(column: Column, ends: tuple[np.ndarray, ...], posterior: Posterior) -> Variable:
+    encoding, step, rows = posterior.encoding, posterior.step, ~np.isnan(column.values)
+    x = column.values[rows] if step == 1 else np.rint(column.values[rows] / step)
+    own, ends = None if rows.all() else np.flatnonzero(rows), tuple(end[rows] for end in ends)
+    return Variable(column, own, x, ends, (encoding.family,), encoding.dequantised, encoding, step)
+
+
+def _weight(
+    fit: FitData, options: Options, ends: Any, column: Column, model: WeightModel
+) -> Variable:
+    variable, network = _variable(column, ends, model.posterior), fit.network
+    if model.levels is None:
+        return variable
+    # Only the levels' means are stored. Their variances follow from the groups.
+    source, target = variable.ends
+    ids = bundle_ids(len(fit.sizes), network.directed, options.ties)
+    bundle, start = ids[fit.labels[source], fit.labels[target]], model.levels
+    found = fit_levels(
+        variable.encoding,
+        variable.x,
+        (source, target),
+        bundle,
+        network.n,
+        network.directed,
+        Levels(start, np.full_like(start, start.var()), 0.0),
+    )
+    return replace(variable, levels=Levels(start, found.variance, 0.0))
