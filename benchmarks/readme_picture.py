@@ -7,7 +7,8 @@ import io
 from pathlib import Path
 
 import networkx as nx
-from PIL import Image
+import numpy as np
+from matplotlib import image
 
 import jwsbm
 
@@ -17,15 +18,13 @@ HEIGHT = 1000  # pixels
 def main() -> None:
     fit = jwsbm.fit(nx.les_miserables_graph())
     pictures = []
-    for figure in (jwsbm.plot.adjacency(fit), jwsbm.plot.groups(fit)):
+    for figure in (jwsbm.plot.network(fit), jwsbm.plot.adjacency(fit)):
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=HEIGHT / figure.get_figheight())
-        pictures.append(Image.open(png))
-    both = Image.new("RGB", (sum(picture.width for picture in pictures), HEIGHT), "white")
-    both.paste(pictures[0], (0, 0))
-    both.paste(pictures[1], (pictures[0].width, 0))
+        png.seek(0)
+        pictures.append(image.imread(png)[: HEIGHT - 1])  # rounding can cost a row
     path = Path(__file__).parents[1] / "docs" / "images" / "les-miserables.png"
-    both.save(path, optimize=True)
+    image.imsave(path, np.hstack(pictures))
     print(f"{fit.k} groups, {fit.family} weights: {path}")
 
 

@@ -8,9 +8,13 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 from stored import AWKWARD, counted, path_of, stored
+from trees import tree
 
 from jwsbm import InputError, Network, plot
 from jwsbm.plot import charts, matrices, scales
+from jwsbm.plot.order import levels
+from jwsbm.plot.picture import picture
+from jwsbm.plot.scene import short
 from jwsbm.plot.view import View
 
 WHITE, GREY = [255] * 3, scales.rgb(scales.MISSING)[0].tolist()
@@ -141,10 +145,105 @@ def test_ticks_lie_in_range_and_read_as_their_values():
             assert abs(float(text.replace("−", "-").replace(",", "")) - place) < width / 100
 
 
+def test_groups_in_a_chain_are_drawn_in_its_order():
+    k, rng = 30, np.random.default_rng(0)
+    number = rng.permutation(k)
+    source = rng.integers(20 * k, size=20_000)
+    target = source + rng.integers(1, 30, len(source))
+    network = Network.from_edges(source[target < 20 * k], target[target < 20 * k], n=20 * k)
+    order = levels(counted(network, number.repeat(20), k))[0].order.tolist()
+    assert order in (number.tolist(), number[::-1].tolist())
+
+
+def test_the_order_of_a_flat_fit_finds_a_planted_hierarchy():
+    order = levels(replace(tree(), hierarchy=()))[0].order
+    for labels in tree().hierarchy[1:]:
+        parents = dict(zip(tree().labels, labels, strict=True))
+        assert np.count_nonzero(np.diff([parents[group] for group in order])) == labels.max()
+
+
+def test_groups_stay_within_their_parents_even_if_unlike():
+    labels = tree().labels
+    fit = replace(tree(), hierarchy=(labels, labels % 4, labels % 2))
+    order = levels(fit)[0].order
+    assert [np.count_nonzero(np.diff(order % k)) for k in (4, 2)] == [3, 1]
+
+
+@pytest.mark.parametrize("kind", ["plain", "own"])
+def test_a_coarser_bundle_pools_its_edges_pairs_and_weights(kind):
+    fit = stored(kind)
+    network, top = fit.network, np.zeros(fit.network.n, int)
+    view = View.of(replace(fit, hierarchy=(fit.labels, top)), level=1)
+    pairs = network.n * (network.n - 1) / (2 - network.directed) - len(view.data.missing[0])
+    assert view.edges.item() == pytest.approx(network.m)
+    assert view.density.item() == pytest.approx(network.m / pairs)
+    assert view.typical()[0].item() == pytest.approx(network.weight.mean())
+
+
+def lines_of(drawn):
+    """Return the curves, and the angles of their starts and ends."""
+    curves = drawn.scene.panels[0].marks[0]
+    right, down = (np.array([path[[0, -1]] for path in curves.paths]) - drawn.centre).T
+    return curves, (np.arctan2(right, -down) % (2 * np.pi)).T
+
+
+def test_each_edge_of_a_small_network_joins_its_names_in_the_colour_of_its_weight():
+    fit = stored("plain")
+    drawn, network = picture(View.of(fit)), fit.network
+    curves, angles = lines_of(drawn)
+    places = {mark.text: mark for mark in drawn.scene.panels[0].marks if hasattr(mark, "text")}
+    marks = [places[short(name, 20)] for name in fit.names]
+    right, down = (np.array([mark[:2] for mark in marks]) - drawn.centre).T
+    ends = abs(angles[..., None] - np.arctan2(right, -down) % (2 * np.pi)).argmin(2)
+    edges = zip(network.source, network.target, network.weight, strict=True)
+    weights = {(a, b): weight for a, b, weight in edges}
+    assert sorted(map(tuple, ends)) == sorted(weights)
+    for (a, b), (red, _, blue) in zip(ends, scales.rgb(" ".join(curves.colours)), strict=True):
+        assert abs(weights[a, b]) < 1 or (red > blue) == (weights[a, b] > 0)
+
+
+@pytest.mark.parametrize("level", [0, 1, 2])
+def test_each_bundle_joins_its_arcs_and_is_as_wide_as_its_edges(level):
+    fit = tree()
+    drawn, labels = picture(View.of(fit, level=level)), fit.hierarchy[level]
+    curves, angles = lines_of(drawn)
+    inside = (drawn.ring.start <= angles[..., None]) & (angles[..., None] <= drawn.ring.end)
+    assert (inside.sum(2) == 1).all()
+    edges = np.zeros((labels.max() + 1,) * 2)
+    np.add.at(edges, (labels[fit.network.source], labels[fit.network.target]), 1)
+    np.fill_diagonal(edges, 0)
+    counts = edges[tuple(inside.argmax(2).T)]
+    assert counts.sum() == edges.sum()
+    assert curves.widths == pytest.approx(
+        np.maximum(counts * max(curves.widths) / edges.max(), 0.3)
+    )
+
+
+def test_of_very_many_bundles_each_group_keeps_one_and_the_picture_says_so():
+    source, target = np.random.default_rng(0).integers(2_000, size=(2, 20_000))
+    fit = counted(Network.from_edges(source, target, n=2_000), np.arange(2_000) % 200, 200)
+    drawn = picture(View.of(fit))
+    assert len(drawn.ends) <= 700 and len(np.unique(drawn.ends)) == 200
+    assert f"Drawn: {len(drawn.ends)} of " in drawn.scene.panels[1].marks[0].text
+
+
+def test_equal_weights_get_no_scale():
+    fit = stored("plain")
+    (layer,) = fit.network.layers
+    ones = replace(layer.weights[0], values=np.ones(fit.network.m))
+    fit = replace(fit, network=replace(fit.network, layers=(replace(layer, weights=(ones,)),)))
+    for scene in (picture(View.of(fit)).scene, matrices.adjacency(View.of(fit))):
+        assert "key" not in [panel.frame for panel in scene.panels]
+
+
 def test_what_cannot_be_plotted_is_refused_by_name():
     with pytest.raises(InputError, match="no weights"):
         plot.weights(stored("extended"), layer="bare")
     with pytest.raises(InputError, match="'spring'"):
         plot.adjacency(stored("extended"), layer="winter")
+    with pytest.raises(InputError, match="nested=True"):
+        plot.network(stored("plain"), level=1)
+    with pytest.raises(InputError, match="levels 0 to 2"):
+        plot.bundles(tree(), level="top")
     with pytest.raises(InputError, match="bins"):
         plot.adjacency(stored("plain"), bins=0)

@@ -2,19 +2,25 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from jwsbm.errors import InputError
+
+if TYPE_CHECKING:
+    from jwsbm._api.result import Fit
 
 _GRAPHS, _PICTURES = ("graphml", "gexf"), ("svg", "pdf", "png")
 _FORMATS = (*_GRAPHS, *_PICTURES, "html")
 _PLOTS = ("network", "adjacency", "bundles")
 _DOTS_PER_INCH = 300  # what journals ask of a raster image
+_TEXT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none"}  # names can be searched and edited
 _EXAMPLES = [
     "export results groups.graphml",
     "export results groups.gexf --attributes cell-types.csv",
     "export results network.pdf --level 1",
-    "export results report.html --attributes cell-types.csv",
+    "export results report.html --coarsen 30 5",
 ]
 
 
@@ -28,6 +34,7 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
     add("file", metavar="FILE", help="what to write; GraphML and GEXF may also end in .gz")
     add("--format", choices=_FORMATS, help="default: the ending of FILE")
     add("--attributes", metavar="TABLE", help="more columns on the vertices, for a graph or report")
+    add("--coarsen", metavar="K", type=int, nargs="+", help="add levels of K groups, by merging")
     add(
         "--weights",
         metavar="MODULE:NAME",
@@ -51,18 +58,32 @@ def _export(args: Namespace) -> None:
     kind = _format(args.file, args.format)
     of_pictures = ("plot", "level", "layer", "weight_column")
     _refuse(args, ("attributes",) if kind in _PICTURES else of_pictures, kind.upper())
+    if Path(args.file).resolve() in (Path(args.fit, name).resolve() for name in ("", "fit.npz")):
+        raise InputError(f"{args.file} is the stored fit. Give another file to write.")
     _check_outputs(args.file)
     fit = _load(args.fit, args.weights)
     attributes = vertex_columns(args.attributes, fit.network) if args.attributes else None
+    for k in sorted(set(args.coarsen or ()), reverse=True):
+        fit = _with_level(fit, k)
     if kind in _GRAPHS:
         report.write_graph(fit, args.file, kind, attributes=attributes)
     elif kind == "html":
         report.write_report(fit, args.file, attributes=attributes)
     else:
+        from matplotlib import rc_context
+
         draw = getattr(plot, args.plot or "network")
         figure = draw(fit, layer=args.layer, weight=args.weight_column, level=args.level or 0)
-        with replacing(args.file) as staged, staged.open("wb") as stream:
+        with rc_context(_TEXT), replacing(args.file) as staged, staged.open("wb") as stream:
             figure.savefig(stream, format=kind, dpi=_DOTS_PER_INCH)
+
+
+def _with_level(fit: "Fit", k: int) -> "Fit":
+    """Return the fit with a top level of k groups, in place of any levels that are no finer."""
+    finer = [labels for labels in fit.hierarchy[1:] if labels.max() >= k]
+    note = f"Level {1 + len(finer)} was made afterwards, by merging the groups down to {k}."
+    hierarchy = fit.labels, *finer, fit.coarsen(k)
+    return replace(fit, hierarchy=hierarchy, notes=(*fit.notes, note))
 
 
 def _format(file: str, given: str | None) -> str:

@@ -232,7 +232,9 @@ def _gexf(graph: _Graph) -> Iterator[str]:
         )
         return [text and f"<attvalues>{text}</attvalues>" for text in _joined(rows, cells)]
 
-    yield f'{_DECLARATION}<gexf xmlns="http://gexf.net/1.3" version="1.3">\n'
+    # More programs read 1.2, but only 1.3 has kinds of edge.
+    space, version = ("gexf.net/1.3", 1.3) if len(layers) > 1 else ("www.gexf.net/1.2draft", 1.2)
+    yield f'{_DECLARATION}<gexf xmlns="http://{space}" version="{version}">\n'
     yield f'<graph defaultedgetype="{graph.direction}" mode="static">\n'
     for owner, own in declared.items():
         lines = "".join(

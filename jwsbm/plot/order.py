@@ -46,7 +46,9 @@ class Level(NamedTuple):
         """Return this level's sums over bundles, from those of the finest."""
         if np.array_equal(self.parents, np.arange(len(self.sizes))):
             return sums
-        member = (self.parents[:, None] == np.arange(len(self.sizes))).astype(float)
+        from scipy.sparse import csr_array
+
+        member = csr_array(self.parents[:, None] == np.arange(len(self.sizes)), dtype=float)
         total = member.T @ sums @ member
         if not directed:
             # Each bundle between two groups of one parent stands twice in a symmetric matrix.

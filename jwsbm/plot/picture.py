@@ -24,7 +24,7 @@ from jwsbm.plot.view import View
 _MOST_EDGES, _MOST_VERTICES, _MOST_NAMED = 3_000, 1_000, 220
 _MOST_BUNDLES = 500  # beside each group's largest
 _RADIUS, _BAND, _BARS, _TOP, _KEY = 190.0, 13.0, 20.0, 30.0, 78.0
-_NEUTRAL, _TRACK, _SLATES = "#6b7480", "#edeff2", "#4d5866 #8792a0"
+_NEUTRAL, _TRACK, _SLATES = "#6b7480", "#edeff2", "#4d5866 #a3adb9"
 _HUES = " ".join(CATEGORIES.split()[:6])
 
 
@@ -64,6 +64,7 @@ class _Lines(NamedTuple):
     values: np.ndarray | None
     remark: str
     whole: bool = True
+    fade: float = 1.0
 
 
 def picture(view: View) -> Picture:
@@ -147,12 +148,14 @@ def _bundles(view: View, ring: Ring, values: np.ndarray | None) -> _Lines:
     angles = along(ring, here, turn, np.r_[amount, amount])
     arcs = _RADIUS * (ring.end - ring.start)
     widest = np.clip(300 / len(view.groups.filled) ** 1.5, 3.0, 26.0)
-    # Lines are slimmer where groups keep to themselves, or noise would look like structure.
+    # Lines are slimmer and fainter where groups keep to themselves, or noise would look like structure.
     largest = float(amount.max(initial=1e-300))
-    widest = min(widest, 0.5 * arcs.max()) * np.sqrt(largest / strength.max(initial=largest))
+    share = float(np.sqrt(largest / strength.max(initial=largest)))
+    widest = share * min(widest, 0.5 * arcs.max())
     widths = np.maximum(widest * amount / largest, 0.3)
     typical = None if values is None else values[r, s]
-    return _Lines(r, s, angles[: len(r)], angles[len(r) :], widths, typical, remark, whole)
+    fade = 1.0 if whole else min(0.3 + 1.5 * share, 1.0)
+    return _Lines(r, s, angles[: len(r)], angles[len(r) :], widths, typical, remark, whole, fade)
 
 
 def _colours(lines: _Lines, scale: Scale | None, fills: np.ndarray) -> np.ndarray:
@@ -175,7 +178,7 @@ def _curves(
     starts, stops = points(lines.leaves), points(lines.arrives, 1 - heads / inner)
     paths = [ring.route(lines.r[at], lines.s[at], starts[at], stops[at]) for at in order]
     tones = [hexadecimal(colour) for colour in colours[order]]
-    opacity = float(np.clip(14 / (len(order) + 1) ** 0.5, 0.45, 0.8))
+    opacity = lines.fade * float(np.clip(14 / (len(order) + 1) ** 0.5, 0.45, 0.8))
     marks: list[Mark] = [
         Curves([centre + inner * path for path in paths], tones, lines.widths[order], opacity)
     ]

@@ -117,6 +117,7 @@ class Explorer {
           : this.groupOf(open.vertex, level);
       Object.assign(open, { level, group });
     }
+    byId("tip").hidden = true;
     this.showPicture();
     if (this.listed !== level) {
       const groups = this.levels[level].filled.toSorted((a, b) => a - b);

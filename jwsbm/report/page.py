@@ -23,6 +23,7 @@ from jwsbm.report.markup import bullets, element, figure, folded, packed, table,
 
 _MOST_VIEWS, _MOST_MOTIFS = 6, 300
 _MOST_CIRCLES = 40  # groups; beyond, the ring says more than the graph of groups
+_MOST_ROWS = 150  # groups; beyond, a row of the plot of memberships is too thin to see
 _SCRIPTS = ("page.js", "vertices.js", "pictures.js", "panel.js", "explorer.js")
 _GIVEN_AS_DATA = ("known", "start")
 
@@ -44,9 +45,10 @@ def render(fit: FitData, command: str | None = None, *, attributes: Any = None) 
     families = [one for one in others if one[1][0] == "family"]
     listed = vertices.columns(fit, attribute_columns(attributes, fit.network))
     exploring, data = explorer.section(views[:_MOST_VIEWS])
+    few = len(fit.sizes) <= _MOST_ROWS
     sections = {
         "Explore": exploring + packed("data", data | {"columns": listed}),
-        "Groups": table(*groups) + figure(matrices.membership(fit), _MEMBERSHIP),
+        "Groups": table(*groups) + (figure(matrices.membership(fit), _MEMBERSHIP) if few else ""),
         "Structure": _structure(views),
         "Evidence": _evidence(fit) + "".join(table(*one) for one in families),
         "Vertices": vertices.section(fit, listed),

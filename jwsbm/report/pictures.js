@@ -2,6 +2,7 @@
 
 const [TURN, ACCENT, NEUTRAL] = [2 * Math.PI, "#d55e00", "#4d5866"];
 const MOST_CHORDS = 20;
+const HAIRLINE = { "vector-effect": "non-scaling-stroke" };
 
 function shape(tag, attributes, ...children) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -57,7 +58,8 @@ class RingPicture {
       fill: ACCENT,
       "fill-opacity": 0.3,
       stroke: ACCENT,
-      "stroke-width": 1.5,
+      "stroke-width": 2,
+      ...HAIRLINE,
     });
   }
 
@@ -86,7 +88,7 @@ class RingPicture {
     const middle = (one) => (this.start[one] + this.end[one]) / 2;
     const [lines, numbers, taken] = [[], [], []];
     for (const { from, to, strength, colour } of largest) {
-      const width = 0.5 + 4 * (strength / largest[0].strength || 0);
+      const width = 0.3 + 5 * Math.sqrt(strength / own[0].strength || 0);
       const [a, b] = [
         this.point(middle(from), this.radii[0]),
         this.point(middle(to), this.radii[0] - directed * (4 + width)),
@@ -171,7 +173,8 @@ class MatrixPicture {
     const look = {
       fill: "none",
       stroke: ACCENT,
-      "stroke-width": Math.min(1.5, 0.3 + this.cell / 4),
+      "stroke-width": this.cell > 4 ? 2 : 1,
+      ...HAIRLINE,
     };
     const stretches = (order) =>
       runs(order, open).map(([first, last]) =>

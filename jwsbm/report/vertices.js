@@ -15,7 +15,8 @@ class Vertices {
   }
 
   text(column, vertex) {
-    return String(column.values[column.ofGroup ? this.groups[vertex] : vertex] ?? "–");
+    const value = column.values[column.ofGroup ? this.groups[vertex] : vertex];
+    return column.decimals ? value.toFixed(column.decimals) : String(value ?? "–");
   }
 
   // No name holds a line break, and one long text folds faster than many short ones.

@@ -22,7 +22,7 @@ def columns(fit: FitData, more: Iterable[Column]) -> list[Listed]:
     """Return the name, group, probability and degree, and then the other columns.
 
     Each has a `title` and `values`, with None for a gap. With `ofGroup`, there is a value for each
-    group and not for each vertex. With `observed`, it is an attribute.
+    group and not for each vertex. With `observed`, it is an attribute. `decimals` are those to show.
     """
     own, cut = summary.vertex_columns(fit), slice(_MOST_VERTICES)
     first = {
@@ -32,6 +32,7 @@ def columns(fit: FitData, more: Iterable[Column]) -> list[Listed]:
         "degree": degrees(fit.network.layers, fit.network.n)[cut].tolist(),
     }
     found: list[Listed] = [{"title": title, "values": values} for title, values in first.items()]
+    found[2]["decimals"] = 3
     for at, level in enumerate(levels(fit)[1:], 1):
         del own[f"level_{at}"]
         found.append({"title": f"level_{at}", "values": level.parents.tolist(), "ofGroup": True})
@@ -63,10 +64,10 @@ def section(fit: FitData, listed: list[Listed]) -> str:
     """Return the table's first page. The script adds the search and the other pages."""
     n, held, labels = fit.network.n, len(listed[0]["values"]), listed[1]["values"][:_PAGE]
     cells = [
-        [one["values"][at] for at in (labels if one.get("ofGroup") else range(len(labels)))]
+        [_cell(one, at) for at in (labels if one.get("ofGroup") else range(len(labels)))]
         for one in listed
     ]
-    rows = [list(map(_cell, row)) for row in zip(*cells, strict=True)]
+    rows = list(zip(*cells, strict=True))
     choices = "".join(element("option", group) for group in np.flatnonzero(fit.sizes))
     cut = f"This page holds the first {held:,} of {n:,} vertices. labels.csv has them all."
     return (
@@ -81,8 +82,11 @@ def section(fit: FitData, listed: list[Listed]) -> str:
     )
 
 
-def _cell(value: Any) -> str:
-    return "–" if value is None else value if isinstance(value, str) else f"{value:.15g}"
+def _cell(column: Listed, at: int) -> str:
+    value = column["values"][at]
+    if value is None or isinstance(value, str):
+        return "–" if value is None else value
+    return format(value, f".{column['decimals']}f" if "decimals" in column else ".15g")
 
 
 def _texts(values: Iterable[Any]) -> list[str]:
