@@ -26,6 +26,7 @@ def fit(
     seed: int = 0,
     *,
     priors: str = "learned",
+    nested: bool = False,
     effort: float = 1.0,
     strength_corrected: bool = False,
     ties: Any = None,
@@ -59,6 +60,8 @@ def fit(
         seed: The same seed gives the same fit.
         priors: "learned" fits the priors to the bundles, and pays for that in the evidence.
             "fixed" gives every bundle one broad prior, which merges small groups.
+        nested: Find groups of groups as well, for `fit.hierarchy`. Each bundle's prior is then
+            centred on its parent bundle, and the evidence chooses the number of levels.
         effort: Scales the search. 0 makes no splits or merges.
         strength_corrected: Give each vertex its own level in the weights.
         ties: Bundles that share parameters: "within-between", "symmetric", or a K × K array in
@@ -101,6 +104,7 @@ def fit(
         group_sizes,
         dequantise,
         priors,
+        nested,
     )
     request = Request(
         k, weights, attributes, attribute_families, known, start, precision, devices, progress

@@ -54,7 +54,7 @@ def _checked(fit: FitData, k: Any) -> np.ndarray:
     own = list(k) if paired else [k]
     least, most = ([1, 1], filled) if paired else ([len(filled)], [filled.sum()])
     usable = all(
-        isinstance(one, Integral) and not isinstance(one, bool) and low <= one <= high
+        isinstance(one, Integral) and not isinstance(one, bool) and low <= int(one) <= high
         for one, low, high in zip(own, least, most, strict=True)
     )
     pair = f", or a pair up to {tuple(filled.tolist())}" * fit.network.bipartite

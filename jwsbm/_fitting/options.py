@@ -38,6 +38,7 @@ class Options:
     group_sizes: str
     dequantise: bool | None
     priors: str
+    nested: bool = False
 
     def check(self) -> None:
         """Refuse values that mean nothing."""
@@ -73,6 +74,13 @@ class Options:
         _need(
             _one_of(self.priors, "learned", "fixed"), "priors", self.priors, "'learned' or 'fixed'"
         )
+        _need(_one_of(self.nested, True, False), "nested", self.nested, "True or False")
+        if self.nested and (self.priors == "fixed" or self.ties is not None):
+            other = "ties" if self.ties is not None else "fixed priors"
+            raise InputError(
+                "A nested fit learns each bundle's prior from its relatives, so it cannot be "
+                f"combined with {other}. Leave one of them out."
+            )
         _need(
             _one_of(self.dequantise, None, True, False),
             "dequantise",

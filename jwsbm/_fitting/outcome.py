@@ -7,6 +7,7 @@ import numpy as np
 from jwsbm._fitting import notes
 from jwsbm._fitting.baseline import evidence_without_groups
 from jwsbm._fitting.estimates import attribute_models, layer_models
+from jwsbm._fitting.nested import nested_run, with_levels
 from jwsbm._fitting.stages import Stage
 from jwsbm._results.fit import FitData, K
 from jwsbm._version import __version__
@@ -19,8 +20,10 @@ def outcome(
 ) -> FitData:
     """Return the fit of a stage's best run. `scores` are those of degree correction."""
     task, search = stage.task, stage.search
-    run, bipartite = search.leader(), task.network.bipartite
+    flat, bipartite = search.leader(), task.network.bipartite
     shape = search.goal
+    nested = nested_run(stage, flat) if task.options.nested and not interrupted else None
+    run = flat if nested is None else nested.run
     empty = np.repeat([0, 1], np.maximum(np.subtract(shape, run.shape), 0))
     sides = np.r_[run.sides, empty]
     order = _stable_order(run, sides, search.named, task.positions)
@@ -36,7 +39,7 @@ def outcome(
         for other in tried
         if search.below(other)
     }
-    log_evidence, none = search.evidence(run, shape), (1, int(bipartite))
+    log_evidence, none = search.evidence(flat, shape), (1, int(bipartite))
     evidence = {other: log_evidence - lead for other, lead in stage.leads.items()} | evidence
     if none not in evidence and shape != none:
         evidence = {none: evidence_without_groups(stage, shape)} | evidence
@@ -69,6 +72,8 @@ def outcome(
         options=record,
         version=__version__,
     )
+    if nested is not None:
+        fit = with_levels(fit, stage, nested, order)
     return notes.with_notes(fit, stage)
 
 

@@ -39,7 +39,7 @@ class FitData:
         starts_agreeing: How many of them reached this fit before any split or merge.
         restart_labels: The labels that the best of those starts reached, one row each. Without
             any, the fit's own.
-        comparisons: The scores behind `alpha="auto"` and `degree_corrected="auto"`.
+        comparisons: The scores behind `alpha="auto"`, `degree_corrected="auto"` and `nested=True`.
         notes: What a reader should know about the fit, in plain words.
         options: The arguments of `jwsbm.fit`, as plain data.
         version: The version of jwsbm that made it.

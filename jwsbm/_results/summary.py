@@ -23,6 +23,13 @@ def finding(fit: FitData) -> list[str]:
         lines = [f"No group structure found in a network of {fit.network.describe()}."]
     if fit.stopped == "interrupted":
         lines.append("Unfinished: the search was interrupted, and this is its best fit so far.")
+    if len(fit.hierarchy) > 1:
+        counts = ", then ".join(f"{own.max() + 1:,}" for own in fit.hierarchy[1:])
+        flat = fit.comparisons.get("levels", {}).get("1")
+        against = f" (log Bayes factor {fit.log_evidence - flat:,.1f} against one)" if flat else ""
+        lines.append(f"{len(fit.hierarchy)} levels{against}: the groups join into {counts}.")
+    elif fit.options.get("nested") and fit.has_structure and fit.stopped != "interrupted":
+        lines.append("One level: the evidence finds no groups of these groups.")
     lines.append(f"Model: {_model(fit)}.")
     near = {k: factor for k, factor in fit.log_bayes_factors.items() if _is_near(k, fit.k)}
     against = ", ".join(f"{factor:,.1f} against K = {k}" for k, factor in near.items())
@@ -59,12 +66,12 @@ def _model(fit: FitData) -> str:
     weights = [weight for layer in fit.layers for weight in layer.weights]
     families = " and ".join(dict.fromkeys(map(_family, weights)))
     chosen = " (chosen by evidence)" if any(len(w.evidence_by_family) > 1 for w in weights) else ""
-    ties = fit.options.get("ties")
+    ties, priors = fit.options.get("ties"), "nested" if fit.hierarchy[1:] else "learned"
     parts = [
         f"{families} weights{chosen}" if weights else "no weights",
         fit.alpha is not None and f"α = {fit.alpha:g}",
         fit.degree_corrected and "degree-corrected",
-        fit.options.get("priors") == "learned" and "learned priors",
+        fit.options.get("priors") == "learned" and f"{priors} priors",
         any(weight.levels is not None for weight in weights) and "strength-corrected",
         ties is not None and f"{ties if isinstance(ties, str) else 'custom'} ties",
         "by belief propagation" if fit.method == "bp" else "by variational Bayes",

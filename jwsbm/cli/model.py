@@ -54,6 +54,11 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="fit the priors to the bundles, or give each one broad prior (default: learned)",
     )
     add(
+        "--nested",
+        action="store_true",
+        help="find groups of groups as well; labels.csv gets a column for each level",
+    )
+    add(
         "--strength-corrected",
         action="store_true",
         help="give each vertex its own level in the weights",
@@ -141,7 +146,7 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
     for flag, file in (("attribute", "attributes"), ("known_column", "known")):
         if getattr(args, flag) and not getattr(args, file):
             raise InputError(f"--{flag.replace('_', '-')} needs its table. Give --{file} as well.")
-    model = ("k", "alpha", "priors", "strength_corrected", "group_sizes", "dequantise")
+    model = ("k", "alpha", "priors", "nested", "strength_corrected", "group_sizes", "dequantise")
     search = ("method", "effort", "restarts", "seed", "max_iterations", "precision", "devices")
     options = {name: getattr(args, name) for name in model + search}
     options["weights"] = _families(args.weights or ["auto"])

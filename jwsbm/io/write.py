@@ -37,6 +37,7 @@ def summary_data(fit: FitData, command: str | None = None) -> dict[str, Any]:
             "repeats": network.repeats,
             "k": fit.k,
             "sizes": fit.sizes.tolist(),
+            "levels": [len(np.unique(level)) for level in fit.hierarchy],
             "group_names": fit.group_names,
             "has_structure": fit.has_structure,
             "log_evidence": fit.log_evidence,

@@ -33,7 +33,7 @@ def partition_of(assembly: Assembly, labels: np.ndarray, sides: np.ndarray) -> P
 def by_place(bundles: np.ndarray, directed: bool) -> np.ndarray:
     """Return sums, channels × K × K, as a row for each bundle in the order of `place`."""
     k = bundles.shape[1]
-    rows = place(*np.indices((k, k)), directed).ravel()
+    rows = place(np.arange(k)[:, None], np.arange(k), directed).ravel()
     return np.stack([np.bincount(rows, own.ravel(), places(k, directed)) for own in bundles], 1)
 
 
