@@ -93,6 +93,22 @@ def test_names_that_cannot_be_keys_leave_the_vertices_apart(kind, names, tmp_pat
     assert column(graph, "label")[1:3] == [names[1], "c"]
 
 
+@pytest.mark.parametrize(
+    ("given", "kept"),
+    [
+        (["1.5", "NA", "2e3"], [1.5, None, 2000.0]),
+        (["12", "no cluster", ""], ["12", "no cluster", None]),
+        (["007", "7", "8"], ["007", "7", "8"]),
+        ([2**60 + 1, 2**60, None], [str(2**60 + 1), str(2**60), None]),
+        (["NA", "ZA", None], ["NA", "ZA", None]),
+        ([None, None, None], [None, None, None]),
+    ],
+)
+def test_an_added_attribute_is_numbers_only_if_that_changes_nothing(given, kept, tmp_path):
+    graph = exported(stored("plain"), "graphml", tmp_path, attributes={"mine": given * 4})
+    assert column(graph, "mine") == kept * 4
+
+
 def export(*words):
     return main(["export", *map(str, words)])
 
@@ -101,7 +117,8 @@ def test_the_command_writes_a_graph_with_merged_levels_and_a_tables_columns(tmp_
     (tmp_path / "more.csv").write_text("vertex,town\n007,Bath\n")
     flags = "--attributes", tmp_path / "more.csv", "--coarsen", 1
     assert export(path_of("plain"), tmp_path / "a.GEXF.gz", *flags) == 0
-    graph = nx.read_gexf(gzip.open(tmp_path / "a.GEXF.gz"))
+    with gzip.open(tmp_path / "a.GEXF.gz") as stream:
+        graph = nx.read_gexf(stream)
     assert graph.nodes["007"]["town"] == "Bath"
     assert column(graph, "level_1") == [0] * 12
     assert export(path_of("plain"), tmp_path / "a.xml", "--format", "graphml") == 0

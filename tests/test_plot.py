@@ -146,9 +146,9 @@ def test_ticks_lie_in_range_and_read_as_their_values():
 
 
 def test_groups_in_a_chain_are_drawn_in_its_order():
-    k, rng = 30, np.random.default_rng(0)
+    k, rng = 100, np.random.default_rng(0)
     number = rng.permutation(k)
-    source = rng.integers(20 * k, size=20_000)
+    source = rng.integers(20 * k, size=600 * k)
     target = source + rng.integers(1, 30, len(source))
     network = Network.from_edges(source[target < 20 * k], target[target < 20 * k], n=20 * k)
     order = levels(counted(network, number.repeat(20), k))[0].order.tolist()

@@ -85,6 +85,12 @@ def test_the_page_gives_what_was_assumed_and_how_to_repeat_it():
     assert "<pre>jwsbm fit &lt;a&gt;.csv</pre>" in render(fit, "jwsbm fit <a>.csv")
 
 
+def test_levels_made_by_merging_are_shown_as_such_and_leave_the_finding_alone():
+    text, flat = render(stored("plain"), coarsen=[1]), render(stored("plain"))
+    assert "Level 1: 1 group<" in text and "made afterwards by merging" in text
+    assert text.partition("</header>")[0] == flat.partition("</header>")[0]
+
+
 def test_attributes_of_the_wrong_length_are_refused_and_nothing_is_written(tmp_path):
     with pytest.raises(InputError, match="2 values for 12 vertices"):
         write_report(stored("plain"), tmp_path / "report.html", attributes={"age": [1, 2]})

@@ -2,14 +2,10 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jwsbm.errors import InputError
-
-if TYPE_CHECKING:
-    from jwsbm._api.result import Fit
 
 _GRAPHS, _PICTURES = ("graphml", "gexf"), ("svg", "pdf", "png")
 _FORMATS = (*_GRAPHS, *_PICTURES, "html")
@@ -34,7 +30,14 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
     add("file", metavar="FILE", help="what to write; GraphML and GEXF may also end in .gz")
     add("--format", choices=_FORMATS, help="default: the ending of FILE")
     add("--attributes", metavar="TABLE", help="more columns on the vertices, for a graph or report")
-    add("--coarsen", metavar="K", type=int, nargs="+", help="add levels of K groups, by merging")
+    add(
+        "--coarsen",
+        metavar="K",
+        type=int,
+        nargs="+",
+        default=[],
+        help="add levels of K groups, by merging",
+    )
     add(
         "--weights",
         metavar="MODULE:NAME",
@@ -54,6 +57,7 @@ def _export(args: Namespace) -> None:
     from jwsbm.cli.commands import _check_outputs, _load, _refuse
     from jwsbm.cli.tables import vertex_columns
     from jwsbm.io.atomic import replacing
+    from jwsbm.report.merged import with_levels
 
     kind = _format(args.file, args.format)
     of_pictures = ("plot", "level", "layer", "weight_column")
@@ -63,27 +67,18 @@ def _export(args: Namespace) -> None:
     _check_outputs(args.file)
     fit = _load(args.fit, args.weights)
     attributes = vertex_columns(args.attributes, fit.network) if args.attributes else None
-    for k in sorted(set(args.coarsen or ()), reverse=True):
-        fit = _with_level(fit, k)
-    if kind in _GRAPHS:
-        report.write_graph(fit, args.file, kind, attributes=attributes)
-    elif kind == "html":
-        report.write_report(fit, args.file, attributes=attributes)
+    if kind == "html":
+        report.write_report(fit, args.file, attributes=attributes, coarsen=args.coarsen)
+    elif kind in _GRAPHS:
+        report.write_graph(with_levels(fit, args.coarsen), args.file, kind, attributes=attributes)
     else:
         from matplotlib import rc_context
 
         draw = getattr(plot, args.plot or "network")
-        figure = draw(fit, layer=args.layer, weight=args.weight_column, level=args.level or 0)
+        where = {"layer": args.layer, "weight": args.weight_column, "level": args.level or 0}
+        figure = draw(with_levels(fit, args.coarsen), **where)
         with rc_context(_TEXT), replacing(args.file) as staged, staged.open("wb") as stream:
             figure.savefig(stream, format=kind, dpi=_DOTS_PER_INCH)
-
-
-def _with_level(fit: "Fit", k: int) -> "Fit":
-    """Return the fit with a top level of k groups, in place of any levels that are no finer."""
-    finer = [labels for labels in fit.hierarchy[1:] if labels.max() >= k]
-    note = f"Level {1 + len(finer)} was made afterwards, by merging the groups down to {k}."
-    hierarchy = fit.labels, *finer, fit.coarsen(k)
-    return replace(fit, hierarchy=hierarchy, notes=(*fit.notes, note))
 
 
 def _format(file: str, given: str | None) -> str:

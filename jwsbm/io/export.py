@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jwsbm._data.layer import Column
-from jwsbm._fitting.vertex_data import attribute_columns
 from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
 from jwsbm.io import atomic
 from jwsbm.io.atomic import Location
+from jwsbm.io.shown import attributes_of
 
 FORMATS = ("graphml", "gexf")
 
@@ -99,7 +99,7 @@ def write_graph(
     names = [_escaped(name) for name in fit.names]
     usable = all(names) and len(set(names)) == len(names)
     ids = np.array(names if usable else [f"n{at}" for at in range(len(names))], object)
-    fields = _vertex_fields(fit, attribute_columns(attributes, fit.network))
+    fields = _vertex_fields(fit, attributes_of(fit, attributes))
     graph = _Graph(fit, ids, names, fields, _edge_fields(fit))
     opener: Any = gzip.open if str(path).lower().endswith(".gz") else open
     with atomic.replacing(path) as staged, opener(staged, "wt", encoding="utf-8") as stream:
@@ -133,7 +133,7 @@ def _free(title: str, taken: set[str]) -> str:
     return title
 
 
-def _vertex_fields(fit: FitData, more: Iterable[Column]) -> list[_Field]:
+def _vertex_fields(fit: FitData, attributes: Iterable[Column]) -> list[_Field]:
     fields = [_Field("group", fit.labels), _Field("probability", fit.probabilities)]
     for level, labels in enumerate(fit.hierarchy[1:], 1):
         chances = _chances(fit, labels)
@@ -143,8 +143,7 @@ def _vertex_fields(fit: FitData, more: Iterable[Column]) -> list[_Field]:
     if fit.group_names:
         known = np.where(fit.labels < len(fit.group_names), fit.labels, np.nan)
         fields.append(_Field("group_name", known, [_escaped(name) for name in fit.group_names]))
-    given = {column.name: column for column in (*(one.column for one in fit.attributes), *more)}
-    fields += map(_Field.of, given.values())
+    fields += map(_Field.of, attributes)
     taken = set(_OF_VERTICES)
     return [field._replace(title=_free(field.title, taken)) for field in fields]
 

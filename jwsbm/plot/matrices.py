@@ -111,10 +111,11 @@ def _borders(view: View, extents: np.ndarray, skip: int = 0) -> list[Mark]:
     for level in levels(view.fit)[view.level + skip :]:
         parents = view.groups.within(level)
         down, across = (
-            np.unique(own[:-1][np.diff(parents[groups]) != 0])
-            for own, groups in zip(ends, (view.down, view.across), strict=True)
+            np.unique(end[:-1][np.diff(parents[groups]) != 0])
+            for end, groups in zip(ends, (view.down, view.across), strict=True)
         )
-        if max(len(down), len(across)) < _MOST_BORDERS:
+        own = level is view.groups
+        if max(len(down), len(across)) < (_MOST_BORDERS if own else _MOST_BORDERS // 2):
             lines = [[(0, at), (wide, at)] for at in down if 0 < at < tall]
             lines += [[(at, 0), (at, tall)] for at in across if 0 < at < wide]
             marks.append(Lines(lines, INK, float(np.clip(8 / (len(lines) + 1), 0.15, 0.8))))

@@ -8,7 +8,6 @@ import numpy as np
 from jwsbm._results.fit import FitData
 from jwsbm._results.parameters import WeightModel
 
-_MOST_FLIPPED = 1_500  # groups; the best flips of a tree's branches cost K³
 _MOST_RANKED = 10_000  # weights, which place a bundle's mean among them to within 1%
 
 
@@ -133,9 +132,20 @@ def _leaves(distance: np.ndarray, kin: list[np.ndarray]) -> tuple[np.ndarray, np
     apart = distance + 3.0 * sum(own[:, None] != own for own in kin[:-1])
     apart += 3.0 * len(kin) * (kin[-1][:, None] != kin[-1])
     tree = hierarchy.linkage(squareform(apart, checks=False), "average")
-    if count <= _MOST_FLIPPED:
-        tree = hierarchy.optimal_leaf_ordering(tree, squareform(distance, checks=False))
-    leaves = hierarchy.leaves_list(tree)
+    leaves = _joined_at_ends(tree, distance)
     leaves = leaves if leaves[0] < leaves[-1] else leaves[::-1]
     heights = squareform(hierarchy.cophenet(tree))
     return leaves, np.r_[np.inf, heights[leaves[:-1], leaves[1:]]]
+
+
+def _joined_at_ends(tree: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """Return a linkage's leaves, with each two branches turned so that their nearest ends meet.
+
+    SciPy's optimal leaf ordering costs K³ on a chain of groups, and its paths are no shorter.
+    """
+    branches = {leaf: np.array([leaf]) for leaf in range(len(distance))}
+    for at, (left, right) in enumerate(tree[:, :2].astype(int).tolist(), len(distance)):
+        a, b = branches.pop(left), branches.pop(right)
+        turns = [(a[::i], b[::j]) for i in (1, -1) for j in (1, -1)]
+        branches[at] = np.concatenate(min(turns, key=lambda two: distance[two[0][-1], two[1][0]]))
+    return branches.popitem()[1]

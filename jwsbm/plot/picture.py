@@ -148,7 +148,7 @@ def _bundles(view: View, ring: Ring, values: np.ndarray | None) -> _Lines:
     angles = along(ring, here, turn, np.r_[amount, amount])
     arcs = _RADIUS * (ring.end - ring.start)
     widest = np.clip(300 / len(view.groups.filled) ** 1.5, 3.0, 26.0)
-    # Lines are slimmer and fainter where groups keep to themselves, or noise would look like structure.
+    # Lines are slimmer and fainter where groups keep to themselves, lest noise look like structure.
     largest = float(amount.max(initial=1e-300))
     share = float(np.sqrt(largest / strength.max(initial=largest)))
     widest = share * min(widest, 0.5 * arcs.max())

@@ -63,7 +63,7 @@ class Explorer {
   someOf(level, group) {
     const members = this.members(level, group);
     const names = members.slice(0, 2).map((vertex) => this.vertices.names[vertex]);
-    return names.join(", ") + (members.length > names.length ? ", …" : "");
+    return names.join(", ") + (members.length > names.length ? ",\u00a0…" : "");
   }
 
   // The largest first.

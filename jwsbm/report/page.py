@@ -4,6 +4,7 @@ import base64
 import hashlib
 import inspect
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -11,15 +12,16 @@ from typing import Any
 import numpy as np
 
 from jwsbm._api.calls import fit as fitter
-from jwsbm._fitting.vertex_data import attribute_columns
 from jwsbm._results import summary
 from jwsbm._results.fit import FitData
 from jwsbm.analysis.motifs import classify_motifs
+from jwsbm.io.shown import attributes_of
 from jwsbm.plot import charts, graph, matrices
 from jwsbm.plot.scales import number
 from jwsbm.plot.view import View
 from jwsbm.report import explorer, vertices
 from jwsbm.report.markup import bullets, element, figure, folded, packed, table, text
+from jwsbm.report.merged import with_levels
 
 _MOST_VIEWS, _MOST_MOTIFS = 6, 300
 _MOST_CIRCLES = 40  # groups; beyond, the ring says more than the graph of groups
@@ -28,7 +30,9 @@ _SCRIPTS = ("page.js", "vertices.js", "pictures.js", "panel.js", "explorer.js")
 _GIVEN_AS_DATA = ("known", "start")
 
 
-def render(fit: FitData, command: str | None = None, *, attributes: Any = None) -> str:
+def render(
+    fit: FitData, command: str | None = None, *, attributes: Any = None, coarsen: Sequence[int] = ()
+) -> str:
     """Return the report as HTML. The arguments are those of `write_report`.
 
     >>> import jwsbm
@@ -36,16 +40,21 @@ def render(fit: FitData, command: str | None = None, *, attributes: Any = None) 
     >>> "No group structure found" in render(fit)
     True
     """
+    shown = with_levels(fit, coarsen)
     views = [
-        View.of(fit, layer.name, weight.name if weight else None)
+        View.of(shown, layer.name, weight.name if weight else None)
         for layer in fit.layers
         for weight in layer.weights or (None,)
     ]
     groups, *others = summary.tables(fit)
     families = [one for one in others if one[1][0] == "family"]
-    listed = vertices.columns(fit, attribute_columns(attributes, fit.network))
+    listed = vertices.columns(shown, attributes_of(fit, attributes))
     exploring, data = explorer.section(views[:_MOST_VIEWS])
     few = len(fit.sizes) <= _MOST_ROWS
+    if coarsen:
+        counts = " and ".join(f"{k:,}" for k in sorted(set(coarsen), reverse=True))
+        merged = f"Not fitted, but made afterwards by merging: the levels of K = {counts}."
+        exploring = element("p", merged) + exploring
     sections = {
         "Explore": exploring + packed("data", data | {"columns": listed}),
         "Groups": table(*groups) + (figure(matrices.membership(fit), _MEMBERSHIP) if few else ""),

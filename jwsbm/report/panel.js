@@ -153,7 +153,7 @@ class Panel {
     const sortBy = (key) => {
       const size = (one) => (typeof one[key] === "number" ? Math.abs(one[key]) : 0);
       const header = Object.entries(keys).map(([one, title]) =>
-        one === key ? `${title} ↓` : link(title, () => sortBy(one)),
+        one === key ? `${title}\u00a0↓` : link(title, () => sortBy(one)),
       );
       const sorted = own.toSorted((a, b) => size(b) - size(a));
       holder.replaceChildren(

@@ -18,11 +18,12 @@ _PAGE = 100
 Listed = dict[str, Any]
 
 
-def columns(fit: FitData, more: Iterable[Column]) -> list[Listed]:
+def columns(fit: FitData, attributes: Iterable[Column]) -> list[Listed]:
     """Return the name, group, probability and degree, and then the other columns.
 
     Each has a `title` and `values`, with None for a gap. With `ofGroup`, there is a value for each
-    group and not for each vertex. With `observed`, it is an attribute. `decimals` are those to show.
+    group and not for each vertex. With `observed`, it is an attribute. `decimals` says how
+    many to show.
     """
     own, cut = summary.vertex_columns(fit), slice(_MOST_VERTICES)
     first = {
@@ -36,13 +37,13 @@ def columns(fit: FitData, more: Iterable[Column]) -> list[Listed]:
     for at, level in enumerate(levels(fit)[1:], 1):
         del own[f"level_{at}"]
         found.append({"title": f"level_{at}", "values": level.parents.tolist(), "ofGroup": True})
-    given = {column.name: column for column in (*(one.column for one in fit.attributes), *more)}
-    for name, column in given.items():
+    for column in attributes:
         values = numbers(column.values[cut])
         if column.categories is not None:
             texts = _texts(column.categories)
             values = [None if code is None else texts[int(code)] for code in values]
-        found.append({"title": summary.printable(name), "values": values, "observed": True})
+        title = summary.printable(column.name) + " (given)" * (column.name in first)
+        found.append({"title": title, "values": values, "observed": True})
     for name, column in own.items():
         numeric = isinstance(column, np.ndarray) and column.dtype.kind in "iuf"
         values = numbers(column[cut], 6) if numeric else _texts(column[cut])
