@@ -39,10 +39,13 @@ class FitData:
         starts_agreeing: How many of them reached this fit before any split or merge.
         restart_labels: The labels that the best of those starts reached, one row each. Without
             any, the fit's own.
-        comparisons: The scores behind `alpha="auto"` and `degree_corrected="auto"`.
+        comparisons: The scores behind `alpha="auto"`, `degree_corrected="auto"` and `nested=True`.
         notes: What a reader should know about the fit, in plain words.
         options: The arguments of `jwsbm.fit`, as plain data.
         version: The version of jwsbm that made it.
+        hierarchy: Each vertex's group at each level, the finest first, which is `labels`. Each
+            level joins groups of the one before, and the top, of one group, is left out. Only
+            `nested=True` gives more than one level.
     """
 
     network: Network
@@ -66,6 +69,11 @@ class FitData:
     notes: tuple[str, ...]
     options: dict[str, Any]
     version: str
+    hierarchy: tuple[np.ndarray, ...] = ()
+
+    def __post_init__(self) -> None:
+        # The finest level follows μ, also through `dataclasses.replace`.
+        object.__setattr__(self, "hierarchy", (self.labels, *self.hierarchy[1:]))
 
     @property
     def k(self) -> K:
