@@ -1,12 +1,14 @@
 """What a fit learned about each layer, weight and attribute. Bundle (r, s) is number r·K + s."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jwsbm._data.layer import Column
-from jwsbm.families.posterior import Posterior
+
+if TYPE_CHECKING:  # `jwsbm info` comes this way, and needs no JAX
+    from jwsbm.families.posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class WeightModel:
     """
 
     name: str
-    posterior: Posterior
+    posterior: "Posterior"
     count: np.ndarray
     mean: np.ndarray
     smoothed: np.ndarray
@@ -103,7 +105,7 @@ class AttributeModel:
     """
 
     column: Column
-    posterior: Posterior
+    posterior: "Posterior"
     log_bayes_factor: float
 
     @property

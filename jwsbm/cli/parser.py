@@ -99,10 +99,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _help(examples: Sequence[str], description: str) -> dict[str, Any]:
-    examples = "".join(f"\n  jwsbm {example}" for example in examples)
+    lines = "".join(f"\n  jwsbm {example}" for example in examples)
     return {
         "description": description,
-        "epilog": f"examples:{examples}",
+        "epilog": f"examples:{lines}",
         "formatter_class": argparse.RawDescriptionHelpFormatter,
         "allow_abbrev": False,
     }
