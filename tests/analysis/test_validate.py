@@ -9,7 +9,8 @@ from scipy import stats
 
 import jwsbm
 from jwsbm import InputError, Network
-from jwsbm.analysis import hold_out, validate
+from jwsbm._api import validate
+from jwsbm.analysis import hold_out
 
 
 def pairs(source, target):

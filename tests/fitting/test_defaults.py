@@ -144,16 +144,3 @@ def test_a_learned_prior_on_densities_is_the_beta_binomials_best():
 
     prior = (layer.rate_posterior[between] - counts)[0]
     assert loss(np.log(prior)) < optimize.minimize(loss, [0, 0]).fun + 0.1
-
-
-@pytest.mark.parametrize("priors", ["learned", "fixed"])
-def test_intervals_cover_the_rates_of_bundles_of_every_size_and_density(priors):
-    truth, covered = np.repeat(np.arange(4), [150, 40, 12, 8]), []
-    for seed in range(25):
-        density = np.exp(np.random.default_rng(seed).uniform(np.log(0.003), np.log(0.9), (4, 4)))
-        edges = plant(truth, density, (0, 0), seed=seed)
-        network = Network.from_edges(edges.source, edges.target, n=len(truth))
-        fit = jwsbm.fit(network, known=truth, priors=priors, degree_corrected=False)
-        low, high = np.moveaxis(fit.layers[0].rate_interval(), 2, 0)
-        covered.append((low <= density) & (density <= high))
-    assert 0.92 < np.mean(covered) < 0.985

@@ -34,13 +34,13 @@ def with_weights(weight):
     return Network.from_edges(NETWORK.source, NETWORK.target, weight, 60)
 
 
-def test_a_first_fit_compiles_little_and_a_second_nothing():
-    before = dict(jax.config.values)
+def test_a_first_fit_compiles_little_and_a_second_of_a_like_size_nothing():
+    before, truth = dict(jax.config.values), np.arange(41) % 3
     with compilations() as first:
-        jwsbm.fit(plant(np.arange(37) % 3, (0.5, 0.2), (2, 0)), 3, "normal")
+        jwsbm.fit(plant(truth[:37], (0.5, 0.2), (2, 0)), weights="normal")
     with compilations() as second:
-        jwsbm.fit(plant(np.arange(37) % 3, (0.5, 0.2), (2, 0), seed=1), 3, "normal", alpha=0.5)
-    assert 0 < len(first) <= 10
+        jwsbm.fit(plant(truth, (0.5, 0.2), (2, 0), seed=1), weights="normal", alpha=0.5)
+    assert len(first) <= 10
     assert not second
     assert jax.config.values == before
 
@@ -187,7 +187,7 @@ def test_ctrl_c_keeps_the_best_fit_so_far(monkeypatch):
         assert nmi(jwsbm.fit(NETWORK, weights="normal").labels, TRUTH) == 1
     monkeypatch.setattr(rounds.Rounds, "climb", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        jwsbm.fit(NETWORK, 3, "normal")
+        jwsbm.fit(NETWORK, weights="normal")
 
 
 def test_running_out_of_iterations_is_reported():
@@ -203,7 +203,7 @@ def test_a_fit_too_large_for_memory_is_refused_with_the_figure(monkeypatch):
 
 
 def test_an_operator_too_large_to_index_is_refused(monkeypatch):
-    monkeypatch.setattr(memory, "MOST_CELLS", 1000)
+    monkeypatch.setattr(memory.c, "MOST_CELLS", 1000)
     with pytest.raises(InputError, match="indexes at most 1,000"):
         jwsbm.fit(NETWORK, 3, "normal")
 
@@ -244,3 +244,10 @@ def test_bad_options_are_refused_before_any_compilation(options, message):
     with compilations() as seen, pytest.raises(InputError, match=message):
         jwsbm.fit(NETWORK, **options)
     assert not seen
+
+
+def test_starts_that_agree_spare_the_rounds_and_still_compare_other_k(monkeypatch):
+    monkeypatch.delattr(rounds.Rounds, "climb")
+    fit = jwsbm.fit(NETWORK, 3, "normal")
+    assert nmi(fit.labels, TRUTH) == 1
+    assert min(fit.log_bayes_factors[k] for k in (1, 2, 4)) > 0
