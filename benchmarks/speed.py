@@ -68,9 +68,11 @@ def compare(name: str, args: argparse.Namespace) -> dict[str, Any]:
         again = timed(
             sys.executable, "jwsbm", folder, case.k, 2 if name == "10m" else 1 + args.repeats
         )
-    assert cold and again
+        chosen = timed(sys.executable, "jwsbm-normal", folder, case.k, 2)
+    assert cold and again and chosen
     figures = {"name": name, "cold": cold["seconds"][0], "cached": again["seconds"][0]}
     figures |= {"warm": np.median(again["seconds"][1:]), "peak": cold["peak"]}
+    figures["defaults"] = chosen["seconds"][1]
     figures["quality"] = quality(again["labels"][1:])
     if other:
         figures |= {
@@ -87,7 +89,7 @@ def row(figures: dict[str, Any]) -> list[object]:
     own = [
         figures["name"],
         *(f"{figures[key]:.1f}" for key in ("cold", "cached")),
-        f"{figures['warm']:.2f}",
+        *(f"{figures[key]:.2f}" for key in ("warm", "defaults")),
     ]
     own += [f"{figures['peak'] / 1e9:.2f}", figures["quality"]]
     if "peer" not in figures:
@@ -142,6 +144,7 @@ if __name__ == "__main__":
         "Cold, s",
         "Cached, s",
         "Warm, s",
+        "Default model, s",
         "GB",
         "Result",
         "Peer",

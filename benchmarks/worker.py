@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 
-def jwsbm(edges: Any, k: int, seed: int, weights: str = "normal") -> np.ndarray:
-    """The default fit, by default with normal weights."""
+def jwsbm(edges: Any, k: int, seed: int, **options: Any) -> np.ndarray:
+    """A fit with these options, and otherwise the defaults."""
     import jwsbm
 
     arrays = edges["source"], edges["target"], edges["weight"]
     network = jwsbm.Network.from_edges(*arrays, int(edges["n"]), bool(edges["directed"]))
-    return jwsbm.fit(network, k or None, weights, seed=seed).labels
+    return jwsbm.fit(network, k or None, seed=seed, **options).labels
 
 
 def _graph(edges: Any, seed: int) -> tuple[Any, Any]:
@@ -75,8 +75,9 @@ def peak_bytes() -> float:
 if __name__ == "__main__":
     tool, path, groups, repeats, out = sys.argv[1:]
     run = {
-        "jwsbm": jwsbm,
-        "jwsbm-defaults": partial(jwsbm, weights="auto"),
+        "jwsbm": partial(jwsbm, weights="normal", degree_corrected=False, priors="fixed"),
+        "jwsbm-normal": partial(jwsbm, weights="normal"),
+        "jwsbm-defaults": jwsbm,
         "graph-tool": graph_tool,
         "graph-tool-nested": graph_tool_nested,
         "leiden": leiden,
