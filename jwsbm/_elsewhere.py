@@ -50,7 +50,8 @@ MOVED = {
 # Each module that has a file, and the names that it offers from a higher layer.
 _ABOVE = {
     "analysis": dict.fromkeys(("assign", "hold_out"), "_api.calls")
-    | dict.fromkeys(("Score", "Validation", "cross_validate"), "_api.validate"),
+    | dict.fromkeys(("Score", "Validation", "cross_validate"), "_api.validate")
+    | {"Draws": "_api.draws", "posterior": "_api.posterior"},
     "analysis.assignment": {"assign": "_api.calls"},
     "analysis.holdout": {"hold_out": "_api.calls"},
     "io.schema": {"unpack": "_api.result"},

@@ -1,12 +1,15 @@
 """The model of a finished fit, built again from what the fit stores."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
+import jax
 import numpy as np
 
 from jwsbm._data.layer import Column
+from jwsbm._fitting.estimates import attribute_models, layer_models
 from jwsbm._fitting.options import Options, placement_of
+from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.strength import Levels, fit_levels
 from jwsbm._fitting.task import Task
 from jwsbm._fitting.variables import Variable
@@ -15,6 +18,8 @@ from jwsbm._model.terms import bundle_ids
 from jwsbm._results.fit import FitData
 from jwsbm._results.parameters import WeightModel
 from jwsbm.families import Posterior
+from jwsbm.search.explore import Search
+from jwsbm.search.runs import evaluated, from_labels
 from jwsbm.search.targets import targets_of
 
 
@@ -59,6 +64,37 @@ def task_of(fit: FitData) -> Task:
         vertices,
         Propensities(np.array(means), 0.0, 0.0) if means else None,
     )
+
+
+def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:
+    """Return the fit with each row of labels in place of its own, and the bundles that follow.
+
+    Their evidence is off by a constant, as in `task_of`.
+    """
+    found = []
+    with jax.enable_x64(True):
+        task = task_of(fit)
+        # Only BP's estimates read a stage's search.
+        stage = Stage(task, task.assembly(), cast(Search, None), {})
+        for labels in partitions:
+            sides = fit.network.sides[np.unique(labels, return_index=True)[1]]
+            run = evaluated(stage.assembly, from_labels(labels, sides))
+            own = replace(
+                fit,
+                mu=(mu := run.mu.astype(float)),
+                group_sides=sides,
+                log_evidence=run.bound,
+                evidence_by_k={},
+                log_bayes_factors={},
+                layers=layer_models(stage, run, mu, np.arange(len(sides))),
+                attributes=attribute_models(stage, mu),
+                options=fit.options | {"priors": task.options.priors, "nested": False},
+                comparisons={},
+                notes=("These labels are one draw from the posterior.",),
+                hierarchy=(),
+            )
+            found.append(own)
+    return found
 
 
 def _variable(column: Column, ends: tuple[np.ndarray, ...], posterior: Posterior) -> Variable:

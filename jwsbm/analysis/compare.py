@@ -97,7 +97,8 @@ def align(reference: Any, other: Any) -> np.ndarray:
 def coassignment(partitions: Any) -> np.ndarray:
     """Return the share of the partitions in which each two vertices have one group, n × n.
 
-    `partitions` is a sequence of them, or one fit, which stands for its `restart_labels`.
+    `partitions` is a sequence of them, the draws of `posterior`, or one fit, which stands for its
+    `restart_labels`.
 
     >>> coassignment([[0, 0, 1], [0, 1, 1]])[1].tolist()
     [0.5, 1.0, 0.5]
@@ -146,6 +147,17 @@ def consensus(partitions: Any) -> Consensus:
     return Consensus(np.argsort(np.lexsort((first, -sizes)))[codes], support / len(rows))
 
 
+def distances(labels: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the variation of information between labels and each row. All are small integers."""
+
+    def entropy(codes: np.ndarray) -> float:
+        shares = np.sort(np.unique(codes, return_counts=True)[1]) / len(codes)
+        return float(-shares @ np.log(shares))
+
+    own, cells = entropy(labels), labels.astype(np.int64) * len(labels)
+    return np.array([2 * entropy(cells + row) - own - entropy(row) for row in rows])
+
+
 def _information(a: _Partition, b: _Partition) -> tuple[float, float]:
     """Return the NMI and the variation of information."""
 
@@ -186,6 +198,8 @@ def _rows(partitions: Any) -> np.ndarray:
         if not len(partitions.restart_labels):
             raise InputError("The fit kept no restarts. Pass a list of fits with different seeds.")
         partitions = partitions.restart_labels
+    elif np.ndim(getattr(partitions, "labels", ())) == 2:
+        partitions = partitions.labels
     given = list(partitions.values() if isinstance(partitions, Mapping) else partitions)
     if not given:
         raise InputError("There are no partitions. Give a fit, or a list of fits or of labels.")

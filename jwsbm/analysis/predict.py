@@ -1,14 +1,14 @@
 """Predictions for any pairs, averaged over both ends' memberships.
 
-`source` and `target` are names or numbers, single or in arrays that broadcast. `fit` is a fit, or a
-list of fits of one network to average over. `layer` and `weight` are names or numbers, and the
-default is the first. A loop, or two vertices on one side of a bipartite network, is not a pair: its
-probability is 0 and its weight NaN.
+`source` and `target` are names or numbers, single or in arrays that broadcast. `fit` is a fit, or what
+to average over: a list of fits of one network, or the draws of `posterior`. `layer` and `weight`
+are names or numbers, and the default is the first. A loop, or two vertices on one side of a
+bipartite network, is not a pair: its probability is 0 and its weight NaN.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -19,7 +19,18 @@ from jwsbm.analysis.predictor import Fits, Predictor
 from jwsbm.errors import InputError
 
 
-def predict_edge(fit: Fits, source: Any, target: Any, *, layer: Any = None) -> np.ndarray:
+@runtime_checkable
+class Drawn(Protocol):
+    """The draws of `posterior`, which lie above this layer."""
+
+    def fits(self) -> Fits: ...
+
+
+def _averaged(fit: Fits | Drawn) -> Fits:
+    return fit.fits() if isinstance(fit, Drawn) else fit
+
+
+def predict_edge(fit: Fits | Drawn, source: Any, target: Any, *, layer: Any = None) -> np.ndarray:
     """Return the probability that each pair is an edge.
 
     >>> import jwsbm
@@ -27,13 +38,13 @@ def predict_edge(fit: Fits, source: Any, target: Any, *, layer: Any = None) -> n
     >>> predict_edge(jwsbm.fit(cliques, k=2), 0, [1, 19]).round(1)
     array([1., 0.])
     """
-    predictor = Predictor(fit, layer)
+    predictor = Predictor(_averaged(fit), layer)
     ends = numbered(predictor.network, source, target)
     return _on_pairs(predictor.network, predictor.probability, 0.0, *ends)
 
 
 def predict_weight(
-    fit: Fits, source: Any, target: Any, *, layer: Any = None, weight: Any = None
+    fit: Fits | Drawn, source: Any, target: Any, *, layer: Any = None, weight: Any = None
 ) -> np.ndarray:
     """Return each pair's expected weight, were it an edge; for text, the likeliest label.
 
@@ -42,7 +53,7 @@ def predict_weight(
     >>> predict_weight(jwsbm.fit(matrix, k=2, weights="normal"), 0, [1, 19]).round()
     array([5., 1.])
     """
-    predictor = Predictor(fit, layer, weight)
+    predictor = Predictor(_averaged(fit), layer, weight)
     network, categories = predictor.network, predictor.model.categories
     ends = numbered(network, source, target)
     if categories is None:
@@ -51,7 +62,7 @@ def predict_weight(
 
 
 def predict_interval(
-    fit: Fits,
+    fit: Fits | Drawn,
     source: Any,
     target: Any,
     probability: float = 0.9,
@@ -69,7 +80,7 @@ def predict_interval(
     array([3., 7.])
     """
     require_share("probability", probability)
-    predictor = Predictor(fit, layer, weight)
+    predictor = Predictor(_averaged(fit), layer, weight)
     if predictor.model.categories is not None:
         raise InputError(
             f"{predictor.model.name!r} holds text, which has no intervals. Use log_predictive for "
@@ -84,7 +95,13 @@ def predict_interval(
 
 
 def log_predictive(
-    fit: Fits, source: Any, target: Any, value: Any, *, layer: Any = None, weight: Any = None
+    fit: Fits | Drawn,
+    source: Any,
+    target: Any,
+    value: Any,
+    *,
+    layer: Any = None,
+    weight: Any = None,
 ) -> np.ndarray:
     """Return the log density of each pair having the weight `value`, given that it is an edge.
 
@@ -95,7 +112,7 @@ def log_predictive(
     >>> log_predictive(jwsbm.fit(matrix, k=2, weights="normal"), 0, 1, 5.0).round()
     np.float64(-1.0)
     """
-    predictor = Predictor(fit, layer, weight)
+    predictor = Predictor(_averaged(fit), layer, weight)
     ends = numbered(predictor.network, source, target)
     x = coded(value, predictor.model.categories, predictor.model.name)
     try:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -143,6 +143,32 @@ def _unpack_hierarchy(root: _Folder, mu: np.ndarray) -> tuple[np.ndarray, ...]:
         if (parent[fine] != coarse).any():
             raise ValueError("a level of the hierarchy cuts a group of the one before")
     return levels
+
+
+class StoredDraws(NamedTuple):
+    """Draws from the posterior, which a file may hold beside their fit."""
+
+    labels: np.ndarray
+    log_evidence: np.ndarray
+    chains: int
+
+
+def pack_draws(draws: StoredDraws, arrays: Arrays) -> None:
+    """Add draws to a fit's arrays."""
+    small = draws.labels.astype(np.min_scalar_type(draws.labels.max()))
+    folder = _Folder(arrays) / "draws"
+    folder.put(labels=small, log_evidence=draws.log_evidence, chains=np.array(draws.chains))
+
+
+def unpacked_draws(arrays: Arrays, n: int) -> StoredDraws | None:
+    """Invert `pack_draws`, if there are any."""
+    if "draws/labels" not in arrays:
+        return None
+    folder = _Folder(arrays) / "draws"
+    labels = folder.get("labels", None, n, below=n).astype(np.int32)
+    if not (chains := int(folder.get("chains", below=len(labels) // 4 + 1))):
+        raise ValueError("the draws have no chain")
+    return StoredDraws(labels, folder.get("log_evidence", len(labels)), chains)
 
 
 def _floats(scores: dict[str, float]) -> dict[str, float]:

@@ -16,6 +16,9 @@ from jwsbm.errors import InputError
 from jwsbm.families import Family, resolve
 from jwsbm.io import compact, schema
 from jwsbm.io.atomic import Location, recover, replacing
+from jwsbm.io.schema import StoredDraws
+
+Families = Family | str | Iterable[Family | str]
 
 FORMAT, VERSION = "jwsbm-fit", 2
 
@@ -32,15 +35,17 @@ MIGRATIONS: dict[int, Callable[[schema.Json, schema.Arrays], None]] = {1: _add_s
 _MOST_COMPRESSED = 1 << 23  # bytes; deflating a larger array takes longer than it is worth
 
 
-def save(fit: FitData, path: Location) -> None:
+def save(fit: FitData, path: Location, draws: StoredDraws | None = None) -> None:
     """Store a fit, with its network, at exactly this path. A failure leaves an older file whole."""
     with replacing(path) as staged:
-        write_archive(fit, staged)
+        write_archive(fit, staged, draws)
 
 
-def write_archive(fit: FitData, path: Path) -> None:
+def write_archive(fit: FitData, path: Path, draws: StoredDraws | None = None) -> None:
     """Write the archive in place. The same fit gives the same bytes."""
     header, arrays = schema.pack(fit)
+    if draws is not None:
+        schema.pack_draws(draws, arrays)
     header = {"format": FORMAT, "format_version": VERSION, "written_by": __version__} | header
     text = json.dumps(header, ensure_ascii=False).encode("utf-8", "surrogatepass")
     with open(path, "wb") as stream, zipfile.ZipFile(stream, "w") as archive:
@@ -54,23 +59,38 @@ def write_archive(fit: FitData, path: Path) -> None:
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def read_archive(path: Location, families: Family | str | Iterable[Family | str]) -> FitData:
+def read_archive(path: Location, families: Families) -> FitData:
     """Return what a stored fit holds. See `jwsbm.load`."""
+    return _opened(path, families, "fit.npz")[0]
+
+
+def read_draws(path: Location, families: Families) -> tuple[FitData, StoredDraws]:
+    """Return stored draws, with their fit."""
+    fit, draws = _opened(path, families, "draws.npz")
+    if draws is None:
+        raise InputError(
+            f"{path}: This is a fit without draws. Give the draws.npz that jwsbm posterior or "
+            "Draws.save wrote."
+        )
+    return fit, draws
+
+
+def _opened(path: Location, families: Families, name: str) -> tuple[FitData, StoredDraws | None]:
     given = [families] if isinstance(families, (Family, str)) else families
     own = tuple(map(resolve, given))
     path = os.path.expanduser(path)
-    path = os.path.join(path, "fit.npz") if os.path.isdir(path) else path
+    path = os.path.join(path, name) if os.path.isdir(path) else path
     recover(Path(path).parent)
     try:
         with open(path, "rb") as stream:
             return _read(stream, own)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Give the path of a fit.npz.") from None
+        raise InputError(f"{path}: {error.strerror}. Give the path of a {name}.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read(stream: Any, families: tuple[Family, ...]) -> FitData:
+def _read(stream: Any, families: tuple[Family, ...]) -> tuple[FitData, StoredDraws | None]:
     foreign = InputError(
         "This is not a stored fit. Give the fit.npz that jwsbm fit or Fit.save wrote."
     )
@@ -94,7 +114,8 @@ def _read(stream: Any, families: tuple[Family, ...]) -> FitData:
         for version in range(header["format_version"], VERSION):
             MIGRATIONS[version](header, arrays)
         compact.expand(arrays)
-        return schema.unpacked(header, arrays, families)
+        fit = schema.unpacked(header, arrays, families)
+        return fit, schema.unpacked_draws(arrays, fit.network.n)
     except InputError:
         raise
     except MemoryError:

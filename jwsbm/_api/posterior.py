@@ -1,0 +1,98 @@
+"""The posterior over partitions, by Markov chain Monte Carlo."""
+
+import warnings
+from numbers import Real
+
+import jax
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from jwsbm._api.draws import Draws, caution
+from jwsbm._api.result import Fit, as_fit
+from jwsbm._fitting.rebuild import task_of
+from jwsbm._results.fit import FitData
+from jwsbm.analysis.checks import generator, require, require_whole
+from jwsbm.errors import InputError
+from jwsbm.search.agglomerate import by_size
+from jwsbm.search.chains.driver import Chains
+
+_LEAST_LENGTH = 4  # draws of a chain: two in each half, without which there is no R-hat
+_WARM_UP = 20, 200  # draws of a chain: half as many as are kept, within these bounds
+
+
+def posterior(
+    fit: FitData,
+    draws: int = 1000,
+    seed: int = 0,
+    *,
+    chains: int = 4,
+    sweeps: float = 1.0,
+    progress: bool = False,
+) -> Draws:
+    """Draw partitions in proportion to their evidence under the fit's model.
+
+    K varies, within any range that the fit was given. The chains make single moves, merges and
+    splits. There is a warning if they disagree. After Ctrl-C, the draws so far are returned.
+
+    Args:
+        fit: Any fit without known labels, and with no ties but "symmetric".
+        draws: How many to keep, from all the chains together.
+        seed: The same seed gives the same draws.
+        chains: How many run side by side; fewer, if each would have under four draws.
+        sweeps: The moves between two draws, in offers to each vertex.
+        progress: Show a progress bar.
+    """
+    if not isinstance(fit, FitData):
+        raise InputError("fit must be the result of jwsbm.fit or of jwsbm.load.")
+    require_whole("draws", draws, _LEAST_LENGTH)
+    require_whole("chains", chains, 1)
+    usable = (
+        isinstance(sweeps, Real) and not isinstance(sweeps, bool) and 0 < float(sweeps) < np.inf
+    )
+    require(usable, "sweeps", sweeps, "a number above 0, where 1 is the default")
+    _refuse_named_groups(fit)
+    rng, chains = generator(seed), int(min(chains, draws // _LEAST_LENGTH))
+    length = -(-draws // chains)
+    labels, evidence = (
+        np.empty((length, chains, fit.network.n), np.int32),
+        np.empty((length, chains)),
+    )
+    warm_up, done, sides = int(np.clip(length // 2, *_WARM_UP)), 0, fit.network.sides
+
+    from tqdm.auto import tqdm
+
+    bar = tqdm(
+        desc="Warming up", total=(warm_up + length) * chains, disable=not progress, leave=False
+    )
+    with jax.enable_x64(True), threadpool_limits(1, "blas"), bar:
+        task = task_of(fit)
+        running = Chains(task.assembly(), task.targets, fit.mu, chains, float(sweeps), rng)
+        base = running.score(fit.labels).evidence
+        for _ in running.warm_up(warm_up):
+            bar.update(chains)
+        bar.set_description("Drawing")
+        try:
+            while done < length:
+                running.draw()
+                labels[done] = [by_size(own, sides) for own in running.labels]
+                evidence[done], done = running.evidence - base, done + 1
+                bar.update(chains)
+        except KeyboardInterrupt:
+            if done < _LEAST_LENGTH:
+                raise
+            warnings.warn("The chains were interrupted; these are the draws so far.", stacklevel=2)
+    kept = min(done * chains, draws)
+    own = fit if isinstance(fit, Fit) else as_fit(fit)
+    found = Draws(own, labels.reshape(-1, len(sides))[:kept], evidence.ravel()[:kept], chains)
+    if not found.converged:
+        warnings.warn(str(caution(found)), stacklevel=2)
+    return found
+
+
+def _refuse_named_groups(fit: FitData) -> None:
+    if fit.group_names or fit.options.get("ties") not in (None, "symmetric"):
+        what = "known labels" if fit.group_names else "these ties"
+        raise InputError(
+            f"The posterior cannot be drawn for a fit with {what}. Fit again without them, with "
+            "start= for any labels."
+        )

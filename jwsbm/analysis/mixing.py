@@ -1,0 +1,52 @@
+"""Whether Markov chains agree, and what their draws are worth.
+
+Both measures follow Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021): each chain is cut in
+two, and values are replaced by the normal scores of their ranks.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+_DIGITS = 6  # sums taken in another order differ beyond, and would break ties
+
+
+def r_hat(trace: np.ndarray) -> float:
+    """Return R-hat of a trace, chains × draws. Near 1, the chains agree; a constant gives 1.
+
+    >>> noise = np.random.default_rng(0).normal(size=(4, 500))
+    >>> round(r_hat(noise), 1), r_hat(noise + np.arange(4)[:, None]) > 1.3
+    (1.0, True)
+    """
+    within, total = _variances(_scores(trace))
+    return float(np.sqrt(total / within)) if within > 1e-12 else np.inf if total > 1e-12 else 1.0
+
+
+def effective_size(trace: np.ndarray) -> float:
+    """Return the number of independent draws that a trace, chains × draws, is worth.
+
+    It is at most the number of draws, which is also what a constant gives.
+    """
+    scores = _scores(trace)
+    (within, total), length = _variances(scores), scores.shape[1]
+    if total <= 1e-12:
+        return float(trace.size)
+    spectrum = np.fft.rfft(scores - scores.mean(1, keepdims=True), 2 * length)
+    covariance = np.fft.irfft(abs(spectrum) ** 2)[:, :length].mean(0) / (length - 1)
+    correlation = 1 - (within - covariance) / total
+    # Geyer's rule: sums of two lags are positive and fall, until noise takes over.
+    pairs = correlation[: length // 2 * 2].reshape(-1, 2).sum(1)
+    return float(scores.size / max(2 * np.minimum.accumulate(pairs).clip(0).sum() - 1, 1))
+
+
+def _scores(trace: np.ndarray) -> np.ndarray:
+    half = trace.shape[1] // 2
+    halves = np.vstack([trace[:, :half], trace[:, -half:]]).round(_DIGITS)
+    _, codes, counts = np.unique(halves, return_inverse=True, return_counts=True)
+    ranks = (counts.cumsum() - (counts - 1) / 2)[codes].reshape(halves.shape)
+    return ndtri((ranks - 3 / 8) / (halves.size + 1 / 4))
+
+
+def _variances(scores: np.ndarray) -> tuple[float, float]:
+    """Return the variance within a chain, and an estimate of the whole that counts that between."""
+    within, length = scores.var(1, ddof=1).mean(), scores.shape[1]
+    return within, within * (length - 1) / length + scores.mean(1).var(ddof=1)

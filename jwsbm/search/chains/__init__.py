@@ -1,0 +1,1 @@
+"""Markov chains on partitions, in JAX: single moves, merges and splits."""

@@ -1,0 +1,159 @@
+"""The host's side of the chains: the start, the warm-up, and the step that learns the priors."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from scipy.special import gammaln
+
+from jwsbm._model import priors as prior_tools
+from jwsbm._model.assembly import Assembly
+from jwsbm._model.priors import Priors
+from jwsbm._model.terms import FORBIDDEN
+from jwsbm.search.agglomerate import partition_of
+from jwsbm.search.chains.moves import advance
+from jwsbm.search.chains.plans import Planner
+from jwsbm.search.chains.state import space_of
+from jwsbm.search.targets import Targets, shape_of
+
+_SHAKEN = 0.2  # the share of the vertices that start each chain in a random group
+_REMEMBERED = 2_000_000  # labels, in the partitions whose evidence is kept
+_POOL = 64  # the warm-up's last learned priors, under which the moves are then made
+
+_advance = jax.jit(advance)
+
+
+class Scored(NamedTuple):
+    """A partition's log evidence, and the priors that it has."""
+
+    evidence: float
+    priors: Priors
+
+
+def numbered(labels: np.ndarray) -> np.ndarray:
+    """Number the groups in the order of their first vertices."""
+    _, first, codes = np.unique(labels, True, True)
+    return np.argsort(np.argsort(first)).astype(np.int32)[codes]
+
+
+class Chains:
+    """Chains on the partitions of one model, which start near the memberships `mu`.
+
+    The compiled moves hold the priors still. Where they are learned, or K is confined to a list,
+    all the moves of a draw are therefore one proposal, which the true evidence accepts or not.
+    """
+
+    def __init__(
+        self,
+        assembly: Assembly,
+        targets: Targets,
+        mu: np.ndarray,
+        chains: int,
+        sweeps: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self._assembly, self._targets, self._rng = assembly, targets, rng
+        if assembly.model.ties is not None:
+            # Symmetric ties, the only ones here, number the bundles as if they had no direction.
+            self._assembly = assembly._replace(model=replace(assembly.model, directed=False))
+        self._sides, n = np.asarray(assembly.model.sides), len(mu)
+        self._learns = any(term.parts is not None for term in assembly.terms)
+        self._scored = lru_cache(_REMEMBERED // n + 2 * chains)(self._score)
+        fitted = self._filled(mu.argmax(1))
+        self.labels = np.stack([self._shaken(fitted) for _ in range(chains)])
+        self.evidence = np.array([self.score(own).evidence for own in self.labels])
+        self._space = space_of(assembly, self._by_count(), self._room(fitted.max() + 1))
+        self._pool = [self.score(fitted).priors]
+        movable = np.bincount(self._sides).max() > 1
+        self._plan = Planner(self._space, mu, chains, sweeps, rng) if movable else None
+        self.accepted = {"single moves": 0, "merges and splits": 0}
+
+    def score(self, labels: np.ndarray) -> Scored:
+        """Return what `jwsbm.fit` would make of these labels."""
+        return self._scored(numbered(labels).tobytes())
+
+    def warm_up(self, draws: int) -> Iterator[None]:
+        """Leave the start, and note which vertices move and which priors suit. Yields each draw."""
+        moved, pool = np.zeros(len(self._sides)), []
+        for draw in range(draws):
+            before, settled = self.labels, 2 * draw >= draws
+            self.draw(settled)
+            if settled:
+                moved += (before != self.labels).sum(0)
+                pool += [self.score(own).priors for own in self.labels if self._learns]
+            if self._learns and (settled or not draw & (draw + 1)):
+                self._pool = pool[-_POOL:] or [self.score(self.labels[0]).priors]
+            yield
+        if self._plan is not None and moved.any():
+            self._plan.favour(moved)
+        self.accepted = dict.fromkeys(self.accepted, 0)
+
+    def draw(self, exact: bool = True) -> None:
+        """Move every chain on. Unless `exact`, the priors that the moves held are not made good."""
+        if self._plan is None:
+            return
+        plan, n = self._plan(), len(self._sides)
+        priors = self._assembly.stacked(self._pool[self._rng.integers(len(self._pool))].tau)
+        padded = np.pad(self.labels, ((0, 0), (0, self._space.model.n - n)))
+        while True:
+            labels, info = jax.device_get(_advance(self._space, priors, padded, plan))
+            if not info.crowded.any() or self._space.room >= n:
+                break
+            # The same plan is run again, so that the tables' size bounds nothing.
+            self._space = replace(self._space, room=self._room(self._space.room))
+        labels, evidence, kept = (
+            labels[:, :n],
+            self.evidence + info.gain,
+            np.ones(len(labels), bool),
+        )
+        if self._targets.listed:
+            kept = np.array([self._shape(own) in self._targets for own in labels])
+        if self._learns and exact:
+            before = np.array([self.score(own).evidence for own in self.labels])
+            evidence = np.array([self.score(own).evidence for own in labels])
+            kept &= np.log(self._rng.random(len(kept))) < evidence - before - info.gain
+            self.evidence = before
+        self.labels = np.where(kept[:, None], labels, self.labels)
+        self.evidence = np.where(kept, evidence, self.evidence)
+        for name, counts in zip(self.accepted, (info.singles, info.regroupings), strict=True):
+            self.accepted[name] += int(counts[kept].sum())
+
+    def _score(self, key: bytes) -> Scored:
+        labels = np.frombuffer(key, np.int32)
+        partition = partition_of(self._assembly, labels, self._sides[np.unique(labels, True)[1]])
+        table, within = partition.bundles, partition.within
+        priors = prior_tools.learned(self._assembly.terms, table, within, final=True)
+        return Scored(replace(partition, priors=priors).evidence, priors)
+
+    def _shape(self, labels: np.ndarray) -> tuple[int, int]:
+        return shape_of(self._sides[np.unique(labels, True)[1]])
+
+    def _by_count(self) -> np.ndarray:
+        """Return the part of log p(groups) that depends on each side's number of groups."""
+        n, k = np.bincount(self._sides, minlength=2)[:, None], np.arange(len(self._sides) + 2)
+        some = np.maximum(k, 1)
+        equal = self._assembly.model.equal_sizes
+        terms = -n * np.log(some) if equal else gammaln(some) - gammaln(n + some)
+        least, most = np.array(self._targets.bounds)[..., None]
+        return np.where((least <= k) & (k <= most), terms, FORBIDDEN)
+
+    def _room(self, k: int) -> int:
+        """Return a size of the tables, a multiple of 8, with some groups to spare."""
+        return -(-min(int(k + 4 + k // 8), len(self._sides)) // 8) * 8
+
+    def _filled(self, labels: np.ndarray) -> np.ndarray:
+        """Give lone vertices the groups that were asked for and that the fit left empty."""
+        labels, shape = numbered(labels), self._shape(labels)
+        for side in np.repeat([0, 1], np.subtract(self._targets.holding(shape) or shape, shape)):
+            able = np.flatnonzero((self._sides == side) & (np.bincount(labels)[labels] > 1))
+            labels[self._rng.choice(able)] = labels.max() + 1
+        return labels
+
+    def _shaken(self, labels: np.ndarray) -> np.ndarray:
+        """Return labels of which some are another vertex's. Each group keeps a member."""
+        others, moved = self._rng.permutation(len(labels)), self._rng.random(len(labels)) < _SHAKEN
+        moved[np.unique(labels, True)[1]] = False
+        return np.where(moved & (self._sides[others] == self._sides), labels[others], labels)

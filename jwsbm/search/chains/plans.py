@@ -1,0 +1,81 @@
+"""The random numbers of a draw. They steer the moves to where a fit has doubts.
+
+None of them depends on a chain's present labels, so any choice here leaves the posterior as it is.
+"""
+
+import numpy as np
+
+from jwsbm.search.chains.moves import Plan
+from jwsbm.search.chains.state import Space
+
+_LIKED = 0, 0, 1, 1, 2  # the ranks, in the fit's memberships, of the groups that give companions
+_LEAST_STEPS = 64  # fewer cost less than the call that makes them
+_GROUPS_A_PROPOSAL = 8  # merges and splits then take about as long as the single moves
+_LEAST_PROPOSALS = 1.0
+
+
+class Planner:
+    """Draws plans for some chains. A sweep offers as many single moves as there are vertices."""
+
+    def __init__(
+        self, space: Space, mu: np.ndarray, chains: int, sweeps: float, rng: np.random.Generator
+    ) -> None:
+        (n, k), self._chains, self._rng, self._padded = mu.shape, chains, rng, space.model.n
+        self._first, self._other = np.asarray(space.first), np.asarray(space.other)
+        self._sides, labels = np.asarray(space.model.sides)[:n], mu.argmax(1)
+        self._side_sizes = np.bincount(self._sides)
+        self._members, self._sizes = np.argsort(labels, kind="stable"), np.bincount(labels, None, k)
+        self._liked, left = np.empty((n, max(_LIKED) + 1), np.int32), mu * (self._sizes > 0)
+        for rank in range(self._liked.shape[1]):
+            best = left.argmax(1)
+            self._liked[:, rank] = np.where(left[np.arange(n), best] > 0, best, labels)
+            left[np.arange(n), best] = 0
+        self._steps = 2 * int(np.ceil(sweeps * max(n, _LEAST_STEPS) / 2))
+        self._proposals = sweeps * max(k / _GROUPS_A_PROPOSAL, _LEAST_PROPOSALS)
+        self.favour(1 - mu.max(1))
+
+    def favour(self, doubt: np.ndarray) -> None:
+        """Offer half the moves to the vertices in proportion to their doubt, and half to all."""
+        weights = (doubt.clip(0) + doubt.mean() + 1e-9) * (self._side_sizes[self._sides] > 1)
+        self._cumulative = np.cumsum(weights) / weights.sum()
+
+    def __call__(self) -> Plan:
+        rng, room = self._rng, int(self._proposals) + 1
+        vertices, anchors = self._vertices(self._steps), self._vertices(room)
+        others = self._companions(anchors)
+        chosen = rng.integers(others.shape[-1], size=(*anchors.shape, 1))
+        order = np.r_[rng.permutation(len(self._sides)), len(self._sides) : self._padded]
+        arrays = (
+            vertices,
+            self._companions(vertices),
+            rng.random((*vertices.shape, 2)),
+            np.concatenate([anchors[..., None], np.take_along_axis(others, chosen, -1)], -1),
+            rng.random(anchors.shape) < 1 / 3,
+            order.astype(np.int32),
+        )
+        proposals = int(self._proposals + rng.random())
+        return Plan._make((*arrays, self._steps, proposals, rng.integers(2**31)))
+
+    def _vertices(self, rows: int) -> np.ndarray:
+        spots = self._rng.random((rows, self._chains))
+        return np.searchsorted(self._cumulative[:-1], spots, "right").astype(np.int32)
+
+    def _companions(self, vertices: np.ndarray) -> np.ndarray:
+        """Return other vertices of the same side: of likely groups, nearby, and from anywhere."""
+        groups, own = self._liked[vertices][..., _LIKED], vertices[..., None]
+        starts = np.cumsum(self._sizes) - self._sizes
+        liked = self._members[starts[groups] + self._below(self._sizes[groups])]
+        near = self._neighbours(own)
+        found = np.concatenate([liked, near, self._neighbours(near), own], -1)
+        # The first side's vertices come first.
+        side = np.broadcast_to(self._sides[own], found.shape)
+        anyone = side * self._side_sizes[0] + self._below(self._side_sizes[side] - 1)
+        usable = (found != own) & (self._sides[found] == side)
+        return np.where(usable, found, anyone + (anyone >= own)).astype(np.int32)
+
+    def _neighbours(self, vertices: np.ndarray) -> np.ndarray:
+        first, degrees = self._first[vertices], self._first[vertices + 1] - self._first[vertices]
+        return np.where(degrees > 0, self._other[first + self._below(degrees)], vertices)
+
+    def _below(self, bounds: np.ndarray) -> np.ndarray:
+        return (self._rng.random(bounds.shape) * bounds).astype(int)
