@@ -189,6 +189,19 @@ def vertex_columns(draws: Draws) -> dict[str, Any]:
     return {"vertex": draws.fit.names, "group": draws.consensus, "certainty": draws.certainty}
 
 
+def summary_data(draws: Draws) -> dict[str, Any]:
+    """Return the contents of posterior.json."""
+    return {
+        "draws": len(draws.labels),
+        "chains": draws.chains,
+        "k_probabilities": draws.k_probabilities,
+        "consensus_sizes": np.bincount(draws.consensus).tolist(),
+        "r_hat": draws.r_hat,
+        "effective_size": draws.effective_size,
+        "converged": draws.converged,
+    }
+
+
 def stored(draws: Draws) -> store.StoredDraws:
     """Return what a file holds beside the fit."""
     return store.StoredDraws(draws.labels, draws.log_evidence, draws.chains)

@@ -42,7 +42,7 @@ def nested_run(stage: Stage, flat: Run) -> Nested:
 
     def nested(run: Run) -> Nested:
         table = by_place(np.asarray(run.sums.bundles), assembly.model.directed)
-        score = Scorer(assembly, table, run.sides)
+        score = Scorer(assembly, table, run.sides, found)
         nesting, within = score(found.levels), score.ends[0] == score.ends[1]
         gain = nesting.evidence - prior_tools.evidence(assembly.terms, run.priors, table, within)
         run = replace(run, bound=run.bound + gain)
@@ -104,7 +104,7 @@ class _Bundles:
         if alpha:
             # Whatever α is, the parameters use all the data.
             whole = [term._replace(coefficient=1.0) for term in assembly.terms]
-            score = Scorer(assembly._replace(terms=whole), score.table, score.sides)
+            score = Scorer(assembly._replace(terms=whole), score.table, score.sides, nesting)
             nesting = score(nesting.levels)
         self._score, self._nesting, self._priors = (
             score,

@@ -1,9 +1,9 @@
 """Predictions for any pairs, averaged over both ends' memberships.
 
-`source` and `target` are names or numbers, single or in arrays that broadcast. `fit` is a fit, or what
-to average over: a list of fits of one network, or the draws of `posterior`. `layer` and `weight`
-are names or numbers, and the default is the first. A loop, or two vertices on one side of a
-bipartite network, is not a pair: its probability is 0 and its weight NaN.
+`source` and `target` are names or numbers, single or in arrays that broadcast. `fit` is a fit, or
+what to average over: a list of fits of one network, or the draws of `posterior`. `layer` and
+`weight` are names or numbers, and the default is the first. A loop, or two vertices on one side of
+a bipartite network, is not a pair: its probability is 0 and its weight NaN.
 """
 
 from collections.abc import Callable

@@ -14,7 +14,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--k",
         "-k",
-        type=_groups,
+        type=groups,
         help="groups: 4, a range 2:12 (with 12), or 3,5 for two sides (default: chosen by "
         "evidence)",
     )
@@ -174,7 +174,9 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
     return options
 
 
-def _groups(text: str) -> Any:
+def groups(text: str) -> Any:
+    """Return the `k` that a flag stands for."""
+
     def one(part: str) -> int | range:
         low, colon, high = part.partition(":")
         if colon and int(high) < int(low):

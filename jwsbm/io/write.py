@@ -26,7 +26,7 @@ _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|^[\s#%]|\s$')
 def summary_data(fit: FitData, command: str | None = None) -> dict[str, Any]:
     """Return the contents of summary.json. A number that is not finite is None."""
     network = fit.network
-    return _strict(
+    return as_json(
         {
             "n": network.n,
             "directed": network.directed,
@@ -83,14 +83,15 @@ def summary_data(fit: FitData, command: str | None = None) -> dict[str, Any]:
     )
 
 
-def _strict(value: Any) -> Any:
+def as_json(value: Any) -> Any:
+    """Return data with text for keys, and None for a number that is not finite."""
     if isinstance(value, dict):
         return {
-            ",".join(map(str, key)) if isinstance(key, tuple) else str(key): _strict(item)
+            ",".join(map(str, key)) if isinstance(key, tuple) else str(key): as_json(item)
             for key, item in value.items()
         }
     if isinstance(value, (list, tuple)):
-        return [_strict(item) for item in value]
+        return [as_json(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

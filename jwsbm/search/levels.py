@@ -17,7 +17,7 @@ from jwsbm.search.partition import Partition
 
 Levels = tuple[np.ndarray, ...]  # each finest group's group at each level, the finest first
 
-_ROUGH, _FINE = 1.0, 0.02  # nats that a pass over the ν must gain: to rank levels, and to report
+_ROUGH, _FINE = 1.0, 0.02  # nats that a step in the ν must gain: to rank levels, and to report
 
 
 class Nesting(NamedTuple):
@@ -32,9 +32,14 @@ class Nesting(NamedTuple):
 
 
 class Scorer:
-    """Scores levels above the groups whose bundles have the sums in `table`."""
+    """Scores levels above the groups whose bundles have the sums in `table`.
 
-    def __init__(self, assembly: Assembly, table: np.ndarray, sides: np.ndarray) -> None:
+    The search for the ν starts from those of `near`.
+    """
+
+    def __init__(
+        self, assembly: Assembly, table: np.ndarray, sides: np.ndarray, near: Nesting | None = None
+    ) -> None:
         self.assembly, self.table, self.sides = assembly, table, sides
         self.ends = groups_of_places(len(sides), assembly.model.directed)
         within, self._flat, self._tau = self.ends[0] == self.ends[1], [], []
@@ -44,7 +49,11 @@ class Scorer:
             self._tau.append(priors.tau[0])
         self.flat = Nesting((np.arange(len(sides)),), sum(self._flat), (None,) * len(self._flat))
         self._known: dict[tuple[int, int, bytes], tuple[float, tree.Links]] = {}
-        self._latest: dict[tuple[int, int, int], np.ndarray] = {}
+        self._latest: dict[tuple[int, int, int], np.ndarray] = {
+            (at, height, len(links.worths)): links.worths
+            for at, own in enumerate(near.links if near else ())
+            for height, links in (own or {}).items()
+        }
 
     def __call__(self, levels: Levels, tolerance: float = _FINE) -> Nesting:
         """Return the evidence of these levels, under the ν that suit them."""

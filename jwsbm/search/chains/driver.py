@@ -69,7 +69,6 @@ class Chains:
         self._pool = [self.score(fitted).priors]
         movable = np.bincount(self._sides).max() > 1
         self._plan = Planner(self._space, mu, chains, sweeps, rng) if movable else None
-        self.accepted = {"single moves": 0, "merges and splits": 0}
 
     def score(self, labels: np.ndarray) -> Scored:
         """Return what `jwsbm.fit` would make of these labels."""
@@ -89,7 +88,6 @@ class Chains:
             yield
         if self._plan is not None and moved.any():
             self._plan.favour(moved)
-        self.accepted = dict.fromkeys(self.accepted, 0)
 
     def draw(self, exact: bool = True) -> None:
         """Move every chain on. Unless `exact`, the priors that the moves held are not made good."""
@@ -118,8 +116,6 @@ class Chains:
             self.evidence = before
         self.labels = np.where(kept[:, None], labels, self.labels)
         self.evidence = np.where(kept, evidence, self.evidence)
-        for name, counts in zip(self.accepted, (info.singles, info.regroupings), strict=True):
-            self.accepted[name] += int(counts[kept].sum())
 
     def _score(self, key: bytes) -> Scored:
         labels = np.frombuffer(key, np.int32)

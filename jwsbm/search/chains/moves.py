@@ -10,14 +10,24 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jwsbm._model.terms import FORBIDDEN
-from jwsbm.search.chains.state import Space, State, made, of_pair, profiles, proposed, state_of
+from jwsbm.search.chains.state import (
+    Space,
+    State,
+    against,
+    ledger_of,
+    made,
+    of_pair,
+    profiles,
+    proposed,
+    state_of,
+)
 from jwsbm.search.graph import pick
 
 _ALONE = 0.1  # the weight of a new group among the companions' groups, of which each has 1
-_SCANS = 3  # of the two groups' vertices, which shape a random split before one is proposed
+_SCANS = 2  # of the two groups' vertices, which shape a random split before one is proposed
 
 
 class Plan(NamedTuple):
@@ -37,7 +47,7 @@ class Plan(NamedTuple):
     companions: Int[Array, "steps chains companions"]
     chances: Float[Array, "steps chains 2"]
     anchors: Int[Array, "proposals chains 2"]
-    again: Array
+    again: Bool[Array, " proposals"]
     order: Int[Array, " n"]
     steps: Any
     proposals: Any
@@ -45,12 +55,13 @@ class Plan(NamedTuple):
 
 
 class Info(NamedTuple):
-    """For each chain: the evidence gained, the moves accepted, and whether room ran out."""
+    """For each chain: the evidence gained, and whether the tables ran out of room."""
 
     gain: Array
-    singles: Array
-    regroupings: Array
     crowded: Array
+
+
+_Walk = tuple[State, Array, Info]  # with the ledger in the middle
 
 
 def advance(
@@ -67,43 +78,40 @@ def advance(
         labels, info = carry
         states = jax.vmap(partial(state_of, space))(labels)
         rows = at * plan.steps // 2, (at + 1) * plan.steps // 2
-        states, info = jax.lax.fori_loop(*rows, partial(_single, space, plan), (states, info))
+        walk = states, jax.vmap(partial(ledger_of, space))(states), info
+        states, _, info = jax.lax.fori_loop(*rows, partial(_single, space, plan), walk)
         regroup = partial(_regroup, space, plan, key)
         return jax.lax.fori_loop(0, (1 - at) * plan.proposals, regroup, (states.labels, info))
 
-    return jax.lax.fori_loop(0, 2, half, (labels, Info(zeros, zeros, zeros, zeros > 0)))
+    return jax.lax.fori_loop(0, 2, half, (labels, Info(zeros, zeros > 0)))
 
 
-def _single(space: Space, plan: Plan, at: Any, carry: tuple[State, Info]) -> tuple[State, Info]:
+def _single(space: Space, plan: Plan, at: Any, carry: _Walk) -> _Walk:
     """Offer one vertex the group of a companion that has another, or a group of its own."""
 
-    def one(
-        state: State, info: Info, profile: Array, vertex: Array, companions: Array, chances: Array
-    ) -> tuple[State, Info]:
-        own, theirs, sizes = (
-            pick(state.labels, vertex),
-            pick(state.labels, companions),
-            state.groups[:, 0],
-        )
+    def one(walk: _Walk, profile: Array, vertex: Array, companions: Array, chances: Array) -> _Walk:
+        state, ledger, info = walk
+        own, theirs = pick(state.labels, vertex), pick(state.labels, companions)
+        sizes = state.groups[:, 0]
         alone, free = pick(sizes, own) < 1.5, sizes.argmin().astype(own.dtype)
         others, new = (theirs != own).sum(), _ALONE * ~alone
         spot = chances[0] * (others + new)
-        is_new = spot >= others
+        is_new, full = spot >= others, pick(sizes, free) > 0.5
         chosen = pick(theirs, (jnp.cumsum(theirs != own) > spot).argmax())
         target = jnp.where(is_new, free, chosen)
         move = proposed(space, state, profile, vertex, target)
+        gain, entries = against(space, state, ledger, move)
         there = (theirs == target).sum()
         forward = jnp.where(is_new, _ALONE, there) / (others + new)
         back = jnp.where(alone, _ALONE, len(theirs) - others)
         back /= len(theirs) - there + _ALONE * ~is_new
-        full = pick(sizes, free) > 0.5
-        accepted = ~(is_new & (full | alone)) & (jnp.log(chances[1] * forward / back) < move.gain)
-        gain = info.gain + jnp.where(accepted, move.gain, 0)
-        info = Info(gain, info.singles + accepted, info.regroupings, info.crowded | full)
-        return made(state, move, accepted), info
+        accepted = ~(is_new & (full | alone)) & (jnp.log(chances[1] * forward / back) < gain)
+        ledger = ledger.at[move.pair].add(jnp.where(accepted, entries, 0), mode="promise_in_bounds")
+        info = Info(info.gain + jnp.where(accepted, gain, 0), info.crowded | full)
+        return made(state, move, accepted), ledger, info
 
     own = plan.vertices[at], plan.companions[at], plan.chances[at]
-    return jax.vmap(one)(*carry, profiles(space, carry[0], own[0]), *own)
+    return jax.vmap(one)(carry, profiles(space, carry[0], own[0]), *own)
 
 
 def _regroup(
@@ -143,33 +151,34 @@ def _regroup(
 
     def scan(number: Any, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         labels, value, odds = carry
-        backwards, last = number == _SCANS, number == _SCANS + 1
-        active = possible & jnp.where(backwards, was_split, jnp.where(last, is_split, True))
-        count, chances = active * free.sum(1), noise[jnp.minimum(number, _SCANS)]
+        final = number >= _SCANS
+        backwards = (number == _SCANS) & was_split
+        count = (possible & ((number <= _SCANS) | again)) * free.sum(1)
 
         def step(at: Any, carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
-            states, gain, log_chance = carry
+            states, value, log_chance = carry
             own = members[:, at]
             now = states.labels[chain[:, 0], own]
-            sums = profiles(space, states, own)
             target = jnp.where(now == pair[:, 0], pair[:, 1], pair[:, 0])
+            sums = profiles(space, states, own)
             move = jax.vmap(partial(proposed, space))(states, sums, own, target)
-            drawn = chances[:, at] < jax.nn.sigmoid(move.gain)
+            gain = move.value - value
+            drawn = noise[jnp.minimum(number, _SCANS), :, at] < jax.nn.sigmoid(gain)
             moves = (at < count) & jnp.where(backwards, old[chain[:, 0], own] != now, drawn)
-            chance = jax.nn.log_sigmoid(jnp.where(moves, move.gain, -move.gain))
-            gain += jnp.where(moves, move.gain, 0)
+            chance = jax.nn.log_sigmoid(jnp.where(moves, gain, -gain))
             log_chance += jnp.where(at < count, chance, 0)
-            return jax.vmap(made)(states, move, moves), gain, log_chance
+            states = jax.vmap(made)(states, move, moves)
+            return states, jnp.where(moves, move.value, value), log_chance
 
-        first = jax.vmap(partial(state_of, space))(labels), 0 * value, 0 * value
-        states, gain, log_chance = jax.lax.fori_loop(0, count.max(), step, first)
-        odds += (1 * backwards - 1 * last) * log_chance
-        return jnp.where(backwards, labels, states.labels), value + ~backwards * gain, odds
+        first = jax.vmap(partial(state_of, space))(labels), value, 0 * odds
+        states, reached, log_chance = jax.lax.fori_loop(0, count.max(), step, first)
+        odds += final * jnp.where(backwards, log_chance, -log_chance)
+        labels = jnp.where(backwards[:, None], labels, states.labels)
+        return labels, jnp.where(backwards, value, reached), odds
 
-    scans = (_SCANS + 2) * possible.any()
+    scans = (_SCANS + 1 + again) * possible.any()
     split, value, odds = jax.lax.fori_loop(0, scans, scan, (launch, launched, jnp.zeros(chains)))
     gain = jnp.where(is_split, value, as_one) - before
     accepted = possible & (gain + odds > needed)
     new = jnp.where(accepted[:, None], jnp.where(is_split[:, None], split, merged), old)
-    gain, changed = info.gain + jnp.where(accepted, gain, 0), (new != old).any(1)
-    return new, Info(gain, info.singles, info.regroupings + changed, info.crowded | full)
+    return new, Info(info.gain + jnp.where(accepted, gain, 0), info.crowded | full)

@@ -12,6 +12,7 @@ _LIKED = 0, 0, 1, 1, 2  # the ranks, in the fit's memberships, of the groups tha
 _LEAST_STEPS = 64  # fewer cost less than the call that makes them
 _GROUPS_A_PROPOSAL = 8  # merges and splits then take about as long as the single moves
 _LEAST_PROPOSALS = 1.0
+_AGAIN = 0.25  # the share of proposals that keep K. They cost the most, and seldom succeed
 
 
 class Planner:
@@ -50,7 +51,7 @@ class Planner:
             self._companions(vertices),
             rng.random((*vertices.shape, 2)),
             np.concatenate([anchors[..., None], np.take_along_axis(others, chosen, -1)], -1),
-            rng.random(anchors.shape) < 1 / 3,
+            rng.random(room) < _AGAIN,
             order.astype(np.int32),
         )
         proposals = int(self._proposals + rng.random())

@@ -135,70 +135,91 @@ def profiles(space: Space, states: State, vertices: Array) -> Float[Array, "chai
     return total.reshape(pairs.shape)
 
 
-def _strips(rows: Array, columns: Array, pair: Array) -> Array:
-    """Return the bundles of two groups, given their rows and columns of halves.
+def _crossed(halves: Array, pair: Array) -> Array:
+    """Return the two halves of two groups' bundles, added."""
+    columns = halves.at[:, :, pair].get(mode="promise_in_bounds")
+    return pick(halves, pair) + columns[:, ::-1].swapaxes(0, 2)
 
-    Each bundle stands once: the others are zeros, whose evidence is 0.
-    """
-    ways, group = rows.shape[1], jnp.arange(rows.shape[2])
-    own, way = (group == pair[:, None])[:, None], jnp.arange(ways)[:, None]
+
+def _once(space: Space, pair: Array) -> Float[Array, "2 ways room"]:
+    """Return the factors that leave each of two groups' bundles once. Zeros have no evidence."""
+    group, way = jnp.arange(space.room), jnp.arange(space.ways)[:, None]
+    own = (group == pair[:, None])[:, None]
     again = (own & (way > 0)) | ((group == pair[0]) & (jnp.arange(2) == 1)[:, None, None])
-    share = jnp.where(again, 0.0, jnp.where(own & (ways == 1), 0.5, 1.0))
-    return share[..., None] * (rows + columns)
+    return jnp.where(again, 0.0, jnp.where(own & (space.ways == 1), 0.5, 1.0))
 
 
-def _rows_and_columns(state: State, pair: Array) -> tuple[Array, Array]:
-    columns = state.halves.at[:, :, pair].get(mode="promise_in_bounds")
-    return pick(state.halves, pair), columns[:, ::-1].swapaxes(0, 2)
-
-
-def _evidence(space: Space, strips: Array, groups: Array, counts: Array, pair: Array) -> Array:
-    """Return the part of the evidence that involves two groups, in each of several versions."""
-    model, versions = space.model, len(strips)
+def _of_strips(space: Space, strips: Array, pair: Array) -> Float[Array, "2 ways room"]:
+    sums = (_once(space, pair)[..., None] * strips).reshape(-1, strips.shape[-1])
     within = jnp.broadcast_to((jnp.arange(space.room) == pair[:, None])[:, None], strips.shape[:-1])
-    bundles = of_bundles(model, strips.reshape(-1, model.channels), within.ravel())
-    own = of_attributes(model, groups.reshape(2 * versions, -1))
-    if not model.equal_sizes:
-        own += gammaln(groups[..., 0].ravel() + 1)
-    by_count = space.by_count[np.arange(2), counts].sum(1)
-    return bundles.reshape(versions, -1).sum(1) + own.reshape(versions, 2).sum(1) + by_count
+    return of_bundles(space.model, sums, within.ravel()).reshape(within.shape)
+
+
+def _of_groups(space: Space, groups: Array, counts: Array) -> Float[Array, ""]:
+    own = of_attributes(space.model, groups)
+    if not space.model.equal_sizes:
+        own += gammaln(groups[:, 0] + 1)
+    return own.sum() + space.by_count[np.arange(2), counts].sum()
 
 
 def of_pair(space: Space, state: State, pair: Array) -> Float[Array, ""]:
     """Return the part of the evidence that changes when two groups trade vertices."""
-    strips = _strips(*_rows_and_columns(state, pair), pair)
-    return _evidence(space, strips[None], state.groups[pair][None], state.counts[None], pair)[0]
+    bundles = _of_strips(space, _crossed(state.halves, pair), pair)
+    return bundles.sum() + _of_groups(space, state.groups[pair], state.counts)
+
+
+def ledger_of(space: Space, state: State) -> Float[Array, "room ways room"]:
+    """Return every bundle's evidence, in halves. Single moves keep it, which halves their cost."""
+    out, room = state.halves[:, 0], space.room
+    r, s = (
+        np.indices((room, room)).reshape(2, -1) if space.model.directed else np.triu_indices(room)
+    )
+    sums = out[r, s] if space.model.directed else out[r, s] + (r != s)[:, None] * out[s, r]
+    return (
+        jnp.zeros((room, space.ways, room)).at[r, 0, s].set(of_bundles(space.model, sums, r == s))
+    )
 
 
 class Move(NamedTuple):
-    """A vertex's move from `pair[0]` to `pair[1]`, with the two groups' new sums and the gain."""
+    """A vertex's move from `pair[0]` to `pair[1]`.
+
+    It adds `rows` and `groups` to their sums. After it, `counts` groups are filled, the two groups'
+    bundles have the evidence `bundles`, and `of_pair` is `value`.
+    """
 
     vertex: Array
     pair: Array
     rows: Array
     groups: Array
     counts: Array
-    gain: Array
+    bundles: Array
+    value: Array
 
 
 def proposed(space: Space, state: State, profile: Array, vertex: Array, target: Array) -> Move:
     """Return the move of a vertex to another group."""
     model, sign = space.model, np.array([-1.0, 1.0])
-    pair = jnp.stack([pick(state.labels, vertex), target])
-    (rows, columns), change = _rows_and_columns(state, pair), sign[:, None, None, None] * profile
+    pair, rows = (
+        jnp.stack([pick(state.labels, vertex), target]),
+        sign[:, None, None, None] * profile,
+    )
     # The two rows cross the two columns in the bundles among the two groups.
     signs = (jnp.arange(space.room) == pair[1]) * 1.0 - (jnp.arange(space.room) == pair[0])
     crossing = profile[::-1, pair].swapaxes(0, 1)[:, :, None] * signs[:, None]
-    strips = [_strips(rows, columns, pair), _strips(rows + change, columns + crossing, pair)]
-    groups = pick(state.groups, pair)
-    after = groups + sign[:, None] * pick(model.columns, vertex)
-    filled = (after[:, 0] > 0.5).sum() - (groups[:, 0] > 0.5).sum()
+    bundles = _of_strips(space, _crossed(state.halves, pair) + rows + crossing, pair)
+    groups, change = pick(state.groups, pair), sign[:, None] * pick(model.columns, vertex)
+    filled = (groups[1, 0] < 0.5) * 1 - (groups[0, 0] < 1.5)
     counts = state.counts + filled * (jnp.arange(2) == pick(model.sides, vertex))
-    both = jnp.stack(strips), jnp.stack([groups, after]), jnp.stack([state.counts, counts])
-    old, new = _evidence(space, *both, pair)
-    return Move(
-        vertex, pair, change, after - groups, counts, jnp.nan_to_num(new - old, nan=FORBIDDEN)
-    )
+    value = bundles.sum() + _of_groups(space, groups + change, counts)
+    value = jnp.where(jnp.isfinite(value), value, FORBIDDEN)
+    return Move(vertex, pair, rows, change, counts, bundles, value)
+
+
+def against(space: Space, state: State, ledger: Array, move: Move) -> tuple[Array, Array]:
+    """Return what a move would gain, and what it would add to the two groups' rows of the ledger."""
+    before = _once(space, move.pair) * _crossed(ledger, move.pair)
+    groups = _of_groups(space, pick(state.groups, move.pair), state.counts)
+    return move.value - before.sum() - groups, move.bundles - before
 
 
 def made(state: State, move: Move, accepted: Array) -> State:
