@@ -18,9 +18,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 import jwsbm
-from benchmarks.cases import Real, real, table
+from benchmarks.cases import PAPER_MODEL, Real, real, table
 from benchmarks.speed import save_edges
 from benchmarks.uneven import UNEVEN, with_hubs
 from jwsbm import Network, analysis
@@ -123,16 +124,45 @@ def coarsen(args: argparse.Namespace) -> str:
     return table(["Seed", "K", "NMI of coarsen(2)"], rows)
 
 
+def exact(args: argparse.Namespace) -> str:
+    """The largest errors of 10,000 draws on 7 vertices, against all 877 partitions."""
+    rows: list[list[object]] = []
+    rng, every = np.random.default_rng(0), [[0]]
+    for _ in range(6):
+        every = [[*row, group] for row in every for group in range(max(row) + 2)]
+    shift = 2.5 * (np.arange(7) % 3 == np.arange(7)[:, None] % 3)
+    matrix = rng.normal(shift) * (rng.random((7, 7)) < 0.7)
+    np.fill_diagonal(matrix, 0)
+    upper, ages = np.triu(matrix), {"attributes": {"age": rng.normal(size=7)}, "alpha": 0.6}
+    for name, network, options in (
+        ("Undirected, fixed priors", upper + upper.T, PAPER_MODEL),
+        ("Directed, learned priors", matrix, {"degree_corrected": False}),
+        ("Three groups", matrix, {"k": 3, "degree_corrected": False}),
+        ("Symmetric ties", matrix, {"ties": "symmetric", "degree_corrected": False}),
+        ("An attribute, α, equal sizes", matrix, PAPER_MODEL | ages | {"group_sizes": "equal"}),
+    ):
+        fit = partial(jwsbm.fit, network, weights="normal", **options)
+        own = np.array([row for row in every if options.get("k", max(row) + 1) == max(row) + 1])
+        chance = softmax([fit(known=labels).log_evidence for labels in own])
+        found = analysis.posterior(fit(), 10_000, chains=16)
+        by_k = np.bincount(found.k, None, 8) / 10_000 - np.bincount(own.max(1) + 1, chance, 8)
+        pairs = analysis.coassignment(found) - np.tensordot(
+            chance, own[..., None] == own[:, None], 1
+        )
+        _shown(rows, name, f"{abs(by_k).max():.3f}", f"{abs(pairs).max():.3f}")
+    return table(["Model", "In the distribution of K", "In a pair's probability"], rows)
+
+
 def draws(args: argparse.Namespace) -> str:
-    """Effective draws a CPU second, warm-up included. Each tool samples its own model's posterior."""
+    """Effective draws a CPU second, with the warm-up. Each tool has its own model's posterior."""
     rows: list[list[object]] = []
     cases = {"les_miserables": jwsbm.datasets.load("les_miserables")}
     if args.data:
         cases["football"] = real(Real("football", None, False, False), args.data)[0]
     for name, weighted in (cases | {"hubs-8, 1,000": with_hubs(1_000, 8, 0)[0]}).items():
         fit = jwsbm.fit(network := _edges_alone(weighted))
-        length = 500 if network.n < 500 else 100
-        settings = {"corrected": fit.degree_corrected, "chains": 4, "length": length, "thin": 5}
+        length = 250 if network.n < 500 else 100
+        settings = {"corrected": fit.degree_corrected, "chains": 4, "length": length, "thin": 10}
         if (other := _peer(args.peer, "draws", network, seed=0, **settings)) is None:
             return _NO_PEER
         _, compiling = _timed(partial(analysis.posterior, fit, 16))
@@ -159,7 +189,7 @@ def draws(args: argparse.Namespace) -> str:
     return table(["Network", "Tool", *titles], rows)
 
 
-PARTS = {part.__name__: part for part in (levels, flat, coarsen, draws)}
+PARTS = {part.__name__: part for part in (levels, flat, coarsen, exact, draws)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

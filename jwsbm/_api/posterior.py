@@ -39,7 +39,8 @@ def posterior(
         draws: How many to keep, from all the chains together.
         seed: The same seed gives the same draws.
         chains: How many run side by side; fewer, if each would have under four draws.
-        sweeps: The moves between two draws, in offers to each vertex.
+        sweeps: Scales the moves between two draws. 1 is a move a vertex, or up to four on a small
+            network, and a merge or split for every eight groups.
         progress: Show a progress bar.
     """
     if not isinstance(fit, FitData):

@@ -44,7 +44,7 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
         metavar="S",
         type=float,
         default=1.0,
-        help="moves offered to each vertex between two draws (default: 1)",
+        help="scales the moves between two draws (default: 1)",
     )
     add("--seed", metavar="S", type=int, default=0, help="default: 0")
     add(

@@ -14,12 +14,12 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.priors import Priors
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.search.agglomerate import partition_of
-from jwsbm.search.chains.moves import advance
+from jwsbm.search.chains.moves import Info, Plan, advance
 from jwsbm.search.chains.plans import Planner
 from jwsbm.search.chains.state import space_of
 from jwsbm.search.targets import Targets, shape_of
 
-_SHAKEN = 0.2  # the share of the vertices that start each chain in a random group
+_TEMPER = 0.5  # the power of μ from which chains start, further apart than draws would be
 _REMEMBERED = 2_000_000  # labels, in the partitions whose evidence is kept
 _POOL = 64  # the warm-up's last learned priors, under which the moves are then made
 
@@ -62,11 +62,10 @@ class Chains:
         self._sides, n = np.asarray(assembly.model.sides), len(mu)
         self._learns = any(term.parts is not None for term in assembly.terms)
         self._scored = lru_cache(_REMEMBERED // n + 2 * chains)(self._score)
-        fitted = self._filled(mu.argmax(1))
-        self.labels = np.stack([self._shaken(fitted) for _ in range(chains)])
+        self.labels = np.stack([self._start(mu) for _ in range(chains)])
         self.evidence = np.array([self.score(own).evidence for own in self.labels])
-        self._space = space_of(assembly, self._by_count(), self._room(fitted.max() + 1))
-        self._pool = [self.score(fitted).priors]
+        self._space = space_of(assembly, self._by_count(), self._room(self.labels.max() + 1))
+        self._pool = [self.score(mu.argmax(1)).priors]
         movable = np.bincount(self._sides).max() > 1
         self._plan = Planner(self._space, mu, chains, sweeps, rng) if movable else None
 
@@ -75,24 +74,30 @@ class Chains:
         return self._scored(numbered(labels).tobytes())
 
     def warm_up(self, draws: int) -> Iterator[None]:
-        """Leave the start, and note which vertices move and which priors suit. Yields each draw."""
-        moved, pool = np.zeros(len(self._sides)), []
-        for draw in range(draws):
+        """Leave the start, and note which moves promise and which priors suit. Yields each draw."""
+        moved, pool, anchors, offers = np.zeros(len(self._sides)), [], [], []
+        for draw in range(draws if self._plan else 0):
             before, settled = self.labels, 2 * draw >= draws
-            self.draw(settled)
-            if settled:
-                moved += (before != self.labels).sum(0)
-                pool += [self.score(own).priors for own in self.labels if self._learns]
-            if self._learns and (settled or not draw & (draw + 1)):
-                self._pool = pool[-_POOL:] or [self.score(self.labels[0]).priors]
+            plan, info = self._move(settled)
+            anchors.append(plan.anchors.reshape(-1, 2))
+            offers.append(info.offers.T.ravel())
+            moved += (before != self.labels).sum(0) * settled
+            if self._learns and settled:
+                pool += [self.score(own).priors for own in self.labels]
+                self._pool = pool[-_POOL:]
             yield
-        if self._plan is not None and moved.any():
+        if self._plan is not None:
             self._plan.favour(moved)
+            self._plan.favour_anchors(np.concatenate(anchors), np.concatenate(offers))
 
-    def draw(self, exact: bool = True) -> None:
-        """Move every chain on. Unless `exact`, the priors that the moves held are not made good."""
-        if self._plan is None:
-            return
+    def draw(self) -> None:
+        """Move every chain on."""
+        if self._plan is not None:
+            self._move(True)
+
+    def _move(self, exact: bool) -> tuple[Plan, Info]:
+        """Run one plan. Unless `exact`, the priors that its moves held are not made good."""
+        assert self._plan is not None
         plan, n = self._plan(), len(self._sides)
         priors = self._assembly.stacked(self._pool[self._rng.integers(len(self._pool))].tau)
         padded = np.pad(self.labels, ((0, 0), (0, self._space.model.n - n)))
@@ -116,6 +121,7 @@ class Chains:
             self.evidence = before
         self.labels = np.where(kept[:, None], labels, self.labels)
         self.evidence = np.where(kept, evidence, self.evidence)
+        return plan, info
 
     def _score(self, key: bytes) -> Scored:
         labels = np.frombuffer(key, np.int32)
@@ -140,16 +146,16 @@ class Chains:
         """Return a size of the tables, a multiple of 8, with some groups to spare."""
         return -(-min(int(k + 4 + k // 8), len(self._sides)) // 8) * 8
 
-    def _filled(self, labels: np.ndarray) -> np.ndarray:
-        """Give lone vertices the groups that were asked for and that the fit left empty."""
-        labels, shape = numbered(labels), self._shape(labels)
+    def _start(self, mu: np.ndarray) -> np.ndarray:
+        """Return labels drawn from the memberships, made less sure, with a K that is wanted."""
+        shares, own = (mu**_TEMPER).cumsum(1), mu.argmax(1)
+        labels = (shares > self._rng.random((len(mu), 1)) * shares[:, -1:]).argmax(1)
+        kept = np.unique(own, True)[1]
+        labels[kept] = own[kept]
+        labels = numbered(labels)
+        # Lone vertices take the groups that were asked for and that the fit left empty.
+        shape = self._shape(labels)
         for side in np.repeat([0, 1], np.subtract(self._targets.holding(shape) or shape, shape)):
             able = np.flatnonzero((self._sides == side) & (np.bincount(labels)[labels] > 1))
             labels[self._rng.choice(able)] = labels.max() + 1
         return labels
-
-    def _shaken(self, labels: np.ndarray) -> np.ndarray:
-        """Return labels of which some are another vertex's. Each group keeps a member."""
-        others, moved = self._rng.permutation(len(labels)), self._rng.random(len(labels)) < _SHAKEN
-        moved[np.unique(labels, True)[1]] = False
-        return np.where(moved & (self._sides[others] == self._sides), labels[others], labels)

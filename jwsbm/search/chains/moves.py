@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jwsbm._model.terms import FORBIDDEN
@@ -35,7 +36,7 @@ class Plan(NamedTuple):
 
     Attributes:
         vertices: The vertex that may move alone.
-        companions: Vertices of its side, whose groups it may join.
+        companions: Vertices of its side, whose groups it may join. The last is any other.
         chances: Uniform numbers that choose the group, and accept the move.
         anchors: Two vertices of one side, whose group is split or whose groups are merged.
         again: Whether two groups are split again after the merge, which keeps their number.
@@ -55,10 +56,14 @@ class Plan(NamedTuple):
 
 
 class Info(NamedTuple):
-    """For each chain: the evidence gained, and whether the tables ran out of room."""
+    """For each chain: the evidence gained, and whether the tables ran out of room.
+
+    `offers` holds what each merge or split would have gained, whether or not it was accepted.
+    """
 
     gain: Array
     crowded: Array
+    offers: Float[Array, "chains proposals"]
 
 
 _Walk = tuple[State, Array, Info]  # with the ledger in the middle
@@ -73,6 +78,7 @@ def advance(
     """
     space = replace(space, model=space.model.with_priors(priors))
     key, zeros = jax.random.key(plan.seed), jnp.zeros(len(labels))
+    offers = jnp.full((len(labels), len(plan.again)), FORBIDDEN)
 
     def half(at: Any, carry: tuple[Array, Info]) -> tuple[Array, Info]:
         labels, info = carry
@@ -83,7 +89,7 @@ def advance(
         regroup = partial(_regroup, space, plan, key)
         return jax.lax.fori_loop(0, (1 - at) * plan.proposals, regroup, (states.labels, info))
 
-    return jax.lax.fori_loop(0, 2, half, (labels, Info(zeros, zeros > 0)))
+    return jax.lax.fori_loop(0, 2, half, (labels, Info(zeros, zeros > 0, offers)))
 
 
 def _single(space: Space, plan: Plan, at: Any, carry: _Walk) -> _Walk:
@@ -92,22 +98,23 @@ def _single(space: Space, plan: Plan, at: Any, carry: _Walk) -> _Walk:
     def one(walk: _Walk, profile: Array, vertex: Array, companions: Array, chances: Array) -> _Walk:
         state, ledger, info = walk
         own, theirs = pick(state.labels, vertex), pick(state.labels, companions)
-        sizes = state.groups[:, 0]
+        sizes, apart = state.groups[:, 0], (theirs != own).at[-1].set(True)
         alone, free = pick(sizes, own) < 1.5, sizes.argmin().astype(own.dtype)
-        others, new = (theirs != own).sum(), _ALONE * ~alone
-        spot = chances[0] * (others + new)
-        is_new, full = spot >= others, pick(sizes, free) > 0.5
-        chosen = pick(theirs, (jnp.cumsum(theirs != own) > spot).argmax())
+        total = apart.sum() + _ALONE * ~alone
+        is_new, full = chances[0] * total >= apart.sum(), pick(sizes, free) > 0.5
+        chosen = pick(theirs, (jnp.cumsum(apart) > chances[0] * total).argmax())
         target = jnp.where(is_new, free, chosen)
         move = proposed(space, state, profile, vertex, target)
         gain, entries = against(space, state, ledger, move)
-        there = (theirs == target).sum()
-        forward = jnp.where(is_new, _ALONE, there) / (others + new)
-        back = jnp.where(alone, _ALONE, len(theirs) - others)
-        back /= len(theirs) - there + _ALONE * ~is_new
-        accepted = ~(is_new & (full | alone)) & (jnp.log(chances[1] * forward / back) < gain)
+        # The last companion is summed out, so that there is a way back to any group.
+        counts = (theirs[:-1] == move.pair[:, None]).sum(1)
+        weights = counts + (pick(sizes, move.pair) - np.array([1, 0])) / pick(space.peers, vertex)
+        forward = jnp.where(is_new, _ALONE, weights[1]) / total
+        back = jnp.where(alone, _ALONE, weights[0]) / (len(theirs) - counts[1] + _ALONE * ~is_new)
+        possible = (target != own) & ~(is_new & (full | alone))
+        accepted = possible & (jnp.log(chances[1] * forward / back) < gain)
         ledger = ledger.at[move.pair].add(jnp.where(accepted, entries, 0), mode="promise_in_bounds")
-        info = Info(info.gain + jnp.where(accepted, gain, 0), info.crowded | full)
+        info = Info(info.gain + jnp.where(accepted, gain, 0), info.crowded | full, info.offers)
         return made(state, move, accepted), ledger, info
 
     own = plan.vertices[at], plan.companions[at], plan.chances[at]
@@ -181,4 +188,5 @@ def _regroup(
     gain = jnp.where(is_split, value, as_one) - before
     accepted = possible & (gain + odds > needed)
     new = jnp.where(accepted[:, None], jnp.where(is_split[:, None], split, merged), old)
-    return new, Info(info.gain + jnp.where(accepted, gain, 0), info.crowded | full)
+    offers = info.offers.at[:, at].set(jnp.where(~again & (possible | was_split), gain, FORBIDDEN))
+    return new, Info(info.gain + jnp.where(accepted, gain, 0), info.crowded | full, offers)

@@ -9,14 +9,17 @@ from jwsbm.search.chains.moves import Plan
 from jwsbm.search.chains.state import Space
 
 _LIKED = 0, 0, 1, 1, 2  # the ranks, in the fit's memberships, of the groups that give companions
-_LEAST_STEPS = 64  # fewer cost less than the call that makes them
+_FEW_STEPS, _MOST_ROUNDS = (
+    512,
+    4,
+)  # below so many moves a draw costs mostly overhead; so repeat them
 _GROUPS_A_PROPOSAL = 8  # merges and splits then take about as long as the single moves
-_LEAST_PROPOSALS = 1.0
+_FAVOURED = 0.75  # the share of anchors that come from the warm-up's likelier merges and splits
 _AGAIN = 0.25  # the share of proposals that keep K. They cost the most, and seldom succeed
 
 
 class Planner:
-    """Draws plans for some chains. A sweep offers as many single moves as there are vertices."""
+    """Draws plans for some chains. A sweep offers at least one single move a vertex."""
 
     def __init__(
         self, space: Space, mu: np.ndarray, chains: int, sweeps: float, rng: np.random.Generator
@@ -31,8 +34,10 @@ class Planner:
             best = left.argmax(1)
             self._liked[:, rank] = np.where(left[np.arange(n), best] > 0, best, labels)
             left[np.arange(n), best] = 0
-        self._steps = 2 * int(np.ceil(sweeps * max(n, _LEAST_STEPS) / 2))
-        self._proposals = sweeps * max(k / _GROUPS_A_PROPOSAL, _LEAST_PROPOSALS)
+        sweeps *= np.clip(_FEW_STEPS // n, 1, _MOST_ROUNDS)
+        self._steps = 2 * int(np.ceil(sweeps * n / 2))
+        self._proposals = sweeps * max(k, 4) / _GROUPS_A_PROPOSAL
+        self._anchors, self._promise = np.zeros((0, 2), np.int32), np.zeros(0)
         self.favour(1 - mu.max(1))
 
     def favour(self, doubt: np.ndarray) -> None:
@@ -40,17 +45,26 @@ class Planner:
         weights = (doubt.clip(0) + doubt.mean() + 1e-9) * (self._side_sizes[self._sides] > 1)
         self._cumulative = np.cumsum(weights) / weights.sum()
 
+    def favour_anchors(self, anchors: np.ndarray, offers: np.ndarray) -> None:
+        """Try again the anchors whose merge or split lost little, by the root of its odds."""
+        self._anchors, self._promise = anchors, np.cumsum(np.exp(offers.clip(max=0) / 2))
+
     def __call__(self) -> Plan:
         rng, room = self._rng, int(self._proposals) + 1
         vertices, anchors = self._vertices(self._steps), self._vertices(room)
         others = self._companions(anchors)
         chosen = rng.integers(others.shape[-1], size=(*anchors.shape, 1))
+        anchors = np.concatenate([anchors[..., None], np.take_along_axis(others, chosen, -1)], -1)
+        if self._promise.any():
+            spots = rng.random((2, room, self._chains))
+            favoured = self._anchors[np.searchsorted(self._promise, spots[0] * self._promise[-1])]
+            anchors = np.where(spots[1, ..., None] < _FAVOURED, favoured, anchors)
         order = np.r_[rng.permutation(len(self._sides)), len(self._sides) : self._padded]
         arrays = (
             vertices,
             self._companions(vertices),
             rng.random((*vertices.shape, 2)),
-            np.concatenate([anchors[..., None], np.take_along_axis(others, chosen, -1)], -1),
+            anchors,
             rng.random(room) < _AGAIN,
             order.astype(np.int32),
         )

@@ -31,6 +31,7 @@ class Space:
         model: With `directed` false where the two directions share their bundles.
         ends, values: The pairs that have a cell, and the cells by channel.
         first: Where each vertex's cells begin in `other`, `way` and `seen`. Way 1 is incoming.
+        peers: For each vertex, the number of others on its side.
         by_count: For each side and number of groups, what that number adds to log p(groups).
         room: The most groups that the tables hold.
     """
@@ -42,6 +43,7 @@ class Space:
     other: Int[Array, " slots"]
     way: Int[Array, " slots"]
     seen: Float[Array, "slots channels"]
+    peers: Float[Array, " n"]
     by_count: Float[Array, "2 counts"]
     window: int = static()
     room: int = static()
@@ -84,6 +86,7 @@ def space_of(assembly: Assembly, by_count: np.ndarray, room: int) -> Space:
         "other": padded(ends[::-1].ravel()[order], slots).astype(np.int32),
         "way": padded(way * directed, slots).astype(np.int32),
         "seen": padded(values[cell], slots),
+        "peers": padded(np.bincount(model.sides)[model.sides] - 1.0, n),
         "by_count": padded(by_count.T, n + 2).T,
     }
     model = replace(model, ties=None, directed=directed, **vertices)
@@ -216,7 +219,7 @@ def proposed(space: Space, state: State, profile: Array, vertex: Array, target: 
 
 
 def against(space: Space, state: State, ledger: Array, move: Move) -> tuple[Array, Array]:
-    """Return what a move would gain, and what it would add to the two groups' rows of the ledger."""
+    """Return what a move would gain, and what it would add to two rows of the ledger."""
     before = _once(space, move.pair) * _crossed(ledger, move.pair)
     groups = _of_groups(space, pick(state.groups, move.pair), state.counts)
     return move.value - before.sum() - groups, move.bundles - before
