@@ -82,9 +82,8 @@ def levels(args: argparse.Namespace) -> str:
         for name, own in runs.items():
             fit = partial(jwsbm.fit, own, nested=True)
             first, cold = _timed(fit)
-            found += [(f"{name}, first call", first.hierarchy, cold)] * (
-                own is network and not seed
-            )
+            if own is network and not seed:
+                found.append((f"{name}, first call", first.hierarchy, cold))
             again, warm = _timed(fit)
             found.append((name, again.hierarchy, warm))
         for name, labels, times in found:

@@ -14,6 +14,7 @@ from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
 
 _MOST_COASSIGNED, _MOST_CELLS = 20_000, 100_000_000
+_CANDIDATES = 50  # for the start of a consensus, which the votes of all then mend
 
 
 class Comparison(NamedTuple):
@@ -119,8 +120,8 @@ def coassignment(partitions: Any) -> np.ndarray:
 def consensus(partitions: Any) -> Consensus:
     """Return the partition that the others agree with most, with groups ordered by size.
 
-    It starts from the partition with the least variation of information to the others. Then all
-    are aligned with it and vote on each vertex, until nothing changes. No n × n array is made.
+    It starts from the partition with the least variation of information to up to 50 others. Then
+    all are aligned with it and vote on each vertex, until nothing changes. No n × n array is made.
     `partitions` is as in `coassignment`.
 
     >>> found = consensus([[0, 0, 1, 1], [1, 1, 0, 0], [0, 0, 0, 1], [5, 5, 7, 7]])
@@ -128,10 +129,8 @@ def consensus(partitions: Any) -> Consensus:
     ([0, 0, 1, 1], [1.0, 1.0, 0.75, 1.0])
     """
     rows = _rows(partitions)
-    parts, vertices = [_Partition([], row) for row in rows], np.arange(rows.shape[1])
-    # Fifty candidates keep the start linear in the number of partitions.
-    candidates = parts[:: -(-len(parts) // 50)]
-    labels = min(candidates, key=lambda a: sum(_information(a, b)[1] for b in parts)).codes
+    vertices, some = np.arange(rows.shape[1]), rows[:: -(-len(rows) // _CANDIDATES)]
+    labels = min(some, key=lambda own: distances(own, some).sum())
     for _ in range(100):
         votes = np.zeros((len(labels), labels.max() + 1), np.float32)
         for row in rows:
@@ -178,14 +177,13 @@ def _match(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return the group of a for each group of b. Those left over are numbered on from a's."""
     from scipy.optimize import linear_sum_assignment
 
-    overlaps = _overlaps(a, b)
-    ours, theirs = overlaps.shape
+    ours, theirs = int(a.max()) + 1, int(b.max()) + 1
     if ours * theirs > _MOST_CELLS:
         raise InputError(
             f"{ours:,} and {theirs:,} groups are too many to match. Check that these are labels, "
             "and not names."
         )
-    dense = overlaps.toarray()
+    dense = np.bincount(a * theirs + b, minlength=ours * theirs).reshape(ours, theirs)
     rows, columns = linear_sum_assignment(dense, maximize=True)
     match = np.full(theirs, -1)
     match[columns] = np.where(dense[rows, columns] > 0, rows, -1)

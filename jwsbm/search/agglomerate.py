@@ -1,6 +1,6 @@
 """All the groups joined, a pair at a time, in the order that loses the least evidence."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -37,17 +37,31 @@ def by_place(bundles: np.ndarray, directed: bool) -> np.ndarray:
     return np.stack([np.bincount(rows, own.ravel(), places(k, directed)) for own in bundles], 1)
 
 
-def joinings(partition: Partition, parents: np.ndarray) -> Iterator[np.ndarray]:
+def likelihood_gains(partition: Partition, pairs: np.ndarray) -> np.ndarray:
+    """Return about what merges do to the likelihood: to that of seeing the same data once more.
+
+    The evidence also gains by the parameters that a merge saves, and most for large groups. One
+    union would therefore swallow its cousins before their own siblings had joined.
+    """
+    return gains(replace(partition, bundles=2 * partition.bundles), pairs) - gains(partition, pairs)
+
+
+def joinings(
+    partition: Partition, parents: np.ndarray, score: Callable[..., np.ndarray] = gains
+) -> Iterator[np.ndarray]:
     """Yield, after each merge, the first group of the union that each group is now in.
 
     Only groups with the same one of `parents` are merged, so the last yield has one union for each.
     """
     into, first, learned_at = np.arange(partition.k), np.arange(partition.k), np.inf
-    partition = replace(partition, labels=into, second=into)
+    # Groups with known labels may be joined like any others.
+    model = replace(partition.assembly.model, log_prior=partition.assembly.model.log_prior[:, -1:])
+    assembly = partition.assembly._replace(model=model)
+    partition = replace(partition, assembly=assembly, labels=into, second=into)
     while len(pairs := _candidates(partition, parents[first])):
         if partition.k <= _STALE * learned_at:
             partition, learned_at = partition.relearned(), partition.k
-        ranked = pairs[np.argsort(-gains(partition, pairs), kind="stable")]
+        ranked = pairs[np.argsort(-score(partition, pairs), kind="stable")]
         step, taken = np.arange(partition.k), np.zeros(partition.k, bool)
         for a, b in ranked[: 1 if partition.k <= _ALL_PAIRS else partition.k // _AT_ONCE]:
             if not (taken[a] or taken[b]):
@@ -99,6 +113,6 @@ def _cosines(matrix: np.ndarray) -> np.ndarray:
 
 
 def by_size(labels: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    """Number the groups from 0: by their vertices' side, and then the largest first."""
+    """Number the groups from 0: by their vertices' side, then the largest first, then in order."""
     _, first, codes, sizes = np.unique(labels, True, True, True)
-    return np.argsort(np.lexsort((-sizes, sides[first])))[codes]
+    return np.argsort(np.lexsort((first, -sizes, sides[first])))[codes]

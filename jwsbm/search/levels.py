@@ -12,7 +12,7 @@ from jwsbm._model import tree
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.objective import log_group_prior
 from jwsbm._model.terms import groups_of_places
-from jwsbm.search.agglomerate import joinings
+from jwsbm.search.agglomerate import joinings, likelihood_gains
 from jwsbm.search.partition import Partition
 
 Levels = tuple[np.ndarray, ...]  # each finest group's group at each level, the finest first
@@ -128,7 +128,7 @@ def log_prior(assembly: Assembly, levels: Levels, sides: np.ndarray) -> float:
 def best_levels(
     partition: Partition, report: Callable[[str], None]
 ) -> tuple[Nesting, dict[int, float]]:
-    """Insert levels while the evidence rises, and drop any that has become idle.
+    """Insert levels while the evidence rises, and then drop or cut again the earlier ones.
 
     Also return, for each number of levels that was tried, its best evidence less the flat model's.
     """
@@ -138,6 +138,7 @@ def best_levels(
     alone = score(best.levels).evidence
     best = best._replace(evidence=max(best.evidence, alone))
     gaps = [best.levels[0]]  # the levels above which another may fit
+    undercut: list[np.ndarray] = []  # those that were cut before a level came in below them
     while gaps:
         below = gaps.pop()
         at = [own is below for own in best.levels].index(True) + 1
@@ -147,10 +148,15 @@ def best_levels(
             if trial.evidence > best.evidence:
                 best = trial
                 gaps += [below, best.levels[at]]
+                undercut += best.levels[at + 1 : at + 2]
     for at in range(len(best.levels) - 1, 0, -1):
         if len(best.levels) > 2:
-            tried.append(score(best.levels[:at] + best.levels[at + 1 :]))
-            best = max(best, tried[-1], key=lambda one: one.evidence)
+            without = best.levels[:at] + best.levels[at + 1 :]
+            trials = [score(without)]
+            if any(best.levels[at] is level for level in undercut):
+                trials += filter(None, [_inserted(partition, score, without, at)])
+            tried += trials
+            best = max(best, *trials, key=lambda one: one.evidence)
     leads = {
         len(one.levels): one.evidence - score.flat.evidence
         for one in sorted(tried, key=lambda one: one.evidence)
@@ -164,7 +170,7 @@ def _inserted(partition: Partition, score: Scorer, levels: Levels, at: int) -> N
     quotient = partition.joined(below)
     # What happens within a group says nothing about its relatives.
     quotient = replace(quotient, bundles=quotient.bundles * ~quotient.within[:, None])
-    path = list(joinings(quotient, above[np.unique(below, True)[1]]))[:-1]
+    path = list(joinings(quotient, above[np.unique(below, True)[1]], likelihood_gains))[:-1]
     if not path:
         return None
     found: dict[int, Nesting] = {}

@@ -8,8 +8,12 @@ from stored import KINDS, path_of, stored
 
 import jwsbm
 from jwsbm import InputError, Network
+from jwsbm._api.result import as_fit
+from jwsbm._fitting.rebuild import fits_at, task_of
 from jwsbm.cli import main
 from jwsbm.io.write import summary_data
+from jwsbm.search.nested_vb import settled
+from jwsbm.search.runs import Start, evaluated
 
 TEAMS = np.arange(192) // 8
 CLOSENESS = sum(np.arange(24)[:, None] // size == np.arange(24) // size for size in (1, 3, 12))
@@ -20,6 +24,12 @@ def joins(fine, coarse):
     return len(set(zip(fine.tolist(), coarse.tolist(), strict=True))) == len(set(fine.tolist()))
 
 
+def at(network, labels, **options):
+    """Return a fit at these labels, for which no run is compiled."""
+    one = jwsbm.fit(network, 1, "normal", effort=0, **PAPER | options)
+    return as_fit(fits_at(one, labels[None])[0])
+
+
 @pytest.fixture(scope="module")
 def by_weights():
     """Three levels in the weights, and none in the edges."""
@@ -27,11 +37,16 @@ def by_weights():
     return [jwsbm.fit(network, nested=nested, **GIVEN) for nested in (False, True)]
 
 
-def test_the_search_finds_both_planted_levels(hierarchy_page):
-    fit, team = hierarchy_page["fit"], hierarchy_page["team"]
-    assert [nmi(*own) for own in zip(fit.hierarchy, (team, team // 4), strict=True)] == [1, 1]
-    assert fit.log_evidence == pytest.approx(max(fit.comparisons["levels"].values()))
-    assert "2 levels" in str(fit)
+def test_memberships_settle_at_a_maximum_of_the_bound(x64):
+    labels = np.arange(30) // 10
+    fit = at(plant(labels, (0.5, 0.3), (0.7, 0), hidden=0.1), labels, degree_corrected=True)
+    assembly, start = task_of(fit).assembly(), 0.7 * fit.mu + 0.1
+    mu = start
+    for _ in range(3):
+        mu = settled(assembly, mu, fit.group_sides, lambda _: [own.prior for own in assembly.terms])
+    runs = (Start(own, fit.group_sides) for own in (mu, start, 0.98 * mu + 0.02 * start))
+    best, *others = (evaluated(assembly, own, learn=False).bound for own in runs)
+    assert best > max(others)
 
 
 def test_weights_alone_can_hold_the_levels(by_weights):
@@ -39,7 +54,8 @@ def test_weights_alone_can_hold_the_levels(by_weights):
     planted = TEAMS, TEAMS // 3, TEAMS // 12
     assert [nmi(*own) for own in zip(fit.hierarchy, planted, strict=True)] == pytest.approx([1] * 3)
     assert fit.comparisons["levels"]["1"] == pytest.approx(flat.log_evidence)
-    assert fit.log_evidence > flat.log_evidence + 100
+    assert fit.log_evidence == max(fit.comparisons["levels"].values()) > flat.log_evidence + 100
+    assert "3 levels" in str(fit)
 
 
 def test_bundles_are_drawn_to_their_parents(by_weights):
@@ -75,7 +91,7 @@ def test_a_bipartite_networks_levels_keep_its_sides_apart():
 @pytest.mark.parametrize("spread", [0, 1])
 def test_a_network_without_a_hierarchy_gets_one_level(spread):
     noise = np.random.default_rng(1).normal(0, spread, (24, 24))
-    network = plant(TEAMS, (0.6, 0.1), 2 * np.eye(24) + noise)
+    network = plant(TEAMS, (0.6, 0.18), 2 * np.eye(24) + noise)
     flat, fit = (jwsbm.fit(network, nested=nested, **GIVEN) for nested in (False, True))
     assert (len(fit.hierarchy), fit.log_evidence) == (1, flat.log_evidence)
     assert "One level" in str(fit)
@@ -117,7 +133,7 @@ def test_coarsening_passes_through_the_levels(by_weights):
 def test_each_merge_is_the_one_with_the_most_evidence():
     labels, rng = np.arange(15) // 3, np.random.default_rng(3)
     network = plant(labels, rng.uniform(0.2, 0.9, (5, 5)), rng.normal(size=(5, 5)), hidden=0.1)
-    fit = jwsbm.fit(network, known=labels, weights="normal", **PAPER)
+    fit = at(network, labels)
     for k in (4, 3, 2):
         merges = [np.where(labels == b, a, labels) for a, b in combinations(set(labels), 2)]
         labels = max(merges, key=lambda own: log_joint(network, own, k))
@@ -126,7 +142,7 @@ def test_each_merge_is_the_one_with_the_most_evidence():
 
 def test_many_groups_are_merged_with_their_like():
     labels = np.arange(400) // 5
-    fit = jwsbm.fit(plant(labels // 20, (0.3, 0.02), (0, 0)), **GIVEN | {"known": labels})
+    fit = at(plant(labels // 20, (0.3, 0.02), (0, 0)), labels, priors="learned")
     assert nmi(fit.coarsen(4), labels // 20) == pytest.approx(1)
 
 

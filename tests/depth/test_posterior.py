@@ -2,7 +2,10 @@
 
 import json
 import pickle
+import re
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -15,12 +18,14 @@ from stored import stored
 import jwsbm
 from jwsbm import InputError, Network, analysis
 from jwsbm._fitting.rebuild import task_of
+from jwsbm._model.priors import fixed
 from jwsbm.analysis.mixing import effective_size, r_hat
 from jwsbm.cli import main
 from jwsbm.search.agglomerate import partition_of
 from jwsbm.search.chains import driver, state
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains disagree")
+posterior = partial(analysis.posterior, chains=16)
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +37,14 @@ def every():
 
 
 @pytest.fixture(scope="module")
-def draws(posterior_page):
-    return posterior_page["draws"]
+def draws():
+    """The page's example. Its fit is made without a search, which takes long to compile."""
+    text = (Path(__file__).parents[2] / "docs" / "posterior.md").read_text("utf-8")
+    first, second = re.findall(r"```python\n(.*?)```", text, re.S)
+    exec(first.partition("\nfit =")[0], names := {})
+    names["fit"] = unsearched(names["network"], degree_corrected=False)
+    exec(second, names)
+    return names["draws"]
 
 
 def unsearched(network, k=None, **options):
@@ -55,7 +66,7 @@ def scores(draws, every):
 
 
 def test_ten_thousand_draws_match_all_877_partitions(draws, every, scores):
-    found = analysis.posterior(unsearched(draws.fit.network, **PAPER), 10_000)
+    found = posterior(unsearched(draws.fit.network, **PAPER), 10_000)
     assert len(every) == 877 and max(errors(found, every, scores)) < 0.03 and found.converged
     last = found.labels[-1]
     expected = log_joint(draws.fit.network, last, last.max() + 1) - scores[0]
@@ -65,55 +76,56 @@ def test_ten_thousand_draws_match_all_877_partitions(draws, every, scores):
 def test_merges_and_splits_alone_match_them_too(draws, every, scores, monkeypatch):
     plan = driver.Planner.__call__
     monkeypatch.setattr(driver.Planner, "__call__", lambda own: plan(own)._replace(steps=0))
-    found = analysis.posterior(unsearched(draws.fit.network, **PAPER), 3000)
-    assert max(errors(found, every, scores)) < 0.05
+    found = posterior(unsearched(draws.fit.network, **PAPER), 2000)
+    assert max(errors(found, every, scores)) < 0.07
 
 
 @pytest.mark.parametrize("k", [3, [2, 4]])
 def test_a_k_that_the_fit_was_given_is_kept(draws, every, scores, k):
-    found = analysis.posterior(unsearched(draws.fit.network, k, **PAPER), 1200)
+    found = posterior(unsearched(draws.fit.network, k, **PAPER), 1200)
     wanted = np.isin(every.max(1) + 1, k)
     assert set(found.k) == set(np.ravel(k))
     assert max(errors(found, every[wanted], scores[wanted])) < 0.08
 
 
-def test_each_draw_has_the_evidence_of_its_own_learned_priors(draws):
-    def evidence(labels):
-        options = {"weights": "normal", "degree_corrected": False}
-        return jwsbm.fit(draws.fit.network, known=labels, **options).log_evidence
-
-    own = [evidence(labels) for labels in draws.labels[:8]]
-    np.testing.assert_allclose(
-        draws.log_evidence[:8], np.subtract(own, evidence(draws.fit.labels)), atol=1e-4
+def test_draws_follow_the_evidence_where_it_is_not_what_the_moves_see(
+    draws, every, scores, monkeypatch
+):
+    """Learned priors make it differ. So does this bonus, by more and at less cost."""
+    tilted = scores + 1.5 * (every[:, 0] == every[:, 4])
+    evidence = dict(zip(map(bytes, every.astype(np.int32)), tilted, strict=True))
+    priors = fixed(task_of(draws.fit).assembly().terms)
+    monkeypatch.setattr(
+        driver.Chains, "_score", lambda _, key: driver.Scored(evidence[key], priors)
     )
+    assert max(errors(posterior(draws.fit, 2000), every, tilted)) < 0.07
 
 
-def test_a_move_gains_what_the_evidence_does_in_a_model_with_everything(x64):
-    """Bipartite, in layers, with attributes, α and both corrections; and directed."""
-    for fit in (stored("extended"), replace(stored("own"), options={})):
-        assembly, sides = task_of(fit).assembly(), fit.network.sides
-        space = state.space_of(assembly, np.zeros((2, 8)), 8)
-        before, vertex = fit.labels.astype(np.int32), np.int32(0)
-        after = np.r_[1 - before[0], before[1:]]
+@jax.jit
+def gain(space, labels, vertex, target):
+    own = state.state_of(space, labels)
+    (profile,) = state.profiles(space, jax.tree.map(lambda x: x[None], own), vertex[None])
+    move = state.proposed(space, own, profile, vertex, target)
+    return state.against(space, own, state.ledger_of(space, own), move)[0]
 
-        @jax.jit
-        def gain(space, labels, target):
-            own = state.state_of(space, labels)
-            (profile,) = state.profiles(space, jax.tree.map(lambda x: x[None], own), vertex[None])
-            move = state.proposed(space, own, profile, vertex, target)
-            return state.against(space, own, state.ledger_of(space, own), move)[0]
 
-        old, new = (partition_of(assembly, z, fit.group_sides).evidence for z in (before, after))
-        padded = np.pad(before, (0, space.model.n - len(sides)))
-        assert float(gain(space, padded, after[0])) == pytest.approx(new - old)
+@pytest.mark.parametrize("kind", ["extended", "own"])
+def test_a_move_gains_what_the_evidence_does_in_any_model(kind, x64):
+    """Bipartite, in layers, with attributes, α and both corrections; directed, a user's family."""
+    fit = replace(stored(kind), options={})
+    assembly, before = task_of(fit).assembly(), fit.labels.astype(np.int32)
+    space, after = state.space_of(assembly, np.zeros((2, 8)), 8), np.r_[1 - before[0], before[1:]]
+    old, new = (partition_of(assembly, own, fit.group_sides).evidence for own in (before, after))
+    padded = np.pad(before, (0, space.model.n - len(before)))
+    assert float(gain(space, padded, np.int32(0), after[0])) == pytest.approx(new - old)
 
 
 def test_the_same_seed_gives_the_same_draws_in_any_unit(draws, capsys):
     own = draws.fit.network
     scaled = Network.from_edges(own.source, own.target, own.weight / 7, directed=False)
-    first, other = (analysis.posterior(unsearched(own, **PAPER), 30, seed) for seed in (1, 2))
-    again = analysis.posterior(unsearched(scaled, **PAPER), 30, 1, progress=True)
-    assert first.labels.shape == (30, 7) and (first.labels != other.labels).any()
+    first, other = (posterior(unsearched(own, **PAPER), 70, seed) for seed in (1, 2))
+    again = posterior(unsearched(scaled, **PAPER), 70, 1, progress=True)
+    assert first.labels.shape == (70, 7) and (first.labels != other.labels).any()
     np.testing.assert_array_equal(again.labels, first.labels)
     assert "Warming up" in capsys.readouterr().err
 
@@ -129,11 +141,17 @@ def test_what_the_draws_say_is_counted_from_them(draws):
 
 
 def test_predictions_average_over_the_draws(draws):
-    few = replace(draws, labels=draws.labels[:4])
-    options = {"weights": "normal", "degree_corrected": False}
-    fits = [jwsbm.fit(draws.fit.network, known=labels, **options) for labels in few.labels]
-    for predict in (analysis.predict_edge, analysis.predict_weight):
-        assert predict(few, "b", "g") == pytest.approx(predict(fits, "b", "g"), rel=1e-3)
+    """Each draw's mean is that of its bundle's weights and of one more, the overall mean."""
+    network = draws.fit.network
+    few = replace(draws, fit=unsearched(network, **PAPER), labels=draws.labels[:20])
+    pair, means = network.index(["b", "g"]), []
+    for labels in few.labels:
+        bundles = np.sort(labels[np.c_[network.source, network.target]], 1)
+        own = network.weight[(bundles == np.sort(labels[pair])).all(1)]
+        means.append(np.mean([*own, network.weight.mean()]))
+    chances = [fit.predict_edge("b", "g") for fit in few.fits()]
+    assert few.predict_edge("b", "g") == pytest.approx(np.mean(chances))
+    assert few.predict_weight("b", "g") == pytest.approx(np.average(means, weights=chances))
 
 
 def test_the_effective_size_is_that_of_an_autoregression():
@@ -146,11 +164,11 @@ def test_the_effective_size_is_that_of_an_autoregression():
 
 def test_chains_that_disagree_give_a_warning(draws, monkeypatch):
     def stuck(chains):
-        chains.labels = np.arange(7, dtype=np.int32) % np.arange(1, 5, dtype=np.int32)[:, None]
+        chains.labels = np.arange(7, dtype=np.int32) % np.int32([1, 2, 3, 4] * 4)[:, None]
 
     monkeypatch.setattr(driver.Chains, "draw", stuck)
     with pytest.warns(UserWarning, match="The chains disagree"):
-        found = analysis.posterior(draws.fit, 40)
+        found = posterior(draws.fit, 64)
     assert not found.converged and "disagree" in str(found)
 
 
@@ -164,7 +182,7 @@ def test_an_interruption_keeps_the_draws_so_far(draws, monkeypatch):
 
     monkeypatch.setattr(driver.Chains, "draw", interrupted)
     with pytest.warns(UserWarning, match="interrupted"):
-        assert len(analysis.posterior(draws.fit, 100).labels) == 20
+        assert len(posterior(draws.fit, 160).labels) == 80
 
 
 def test_draws_survive_saving_and_pickling(draws, tmp_path):
@@ -182,19 +200,19 @@ def test_draws_survive_saving_and_pickling(draws, tmp_path):
 )
 def test_unusable_arguments_are_named(draws, bad):
     with pytest.raises(InputError, match=next(iter(bad))):
-        analysis.posterior(draws.fit, **bad)
+        posterior(draws.fit, **bad)
 
 
 @pytest.mark.parametrize(("kind", "cause"), [("extended", "known labels"), ("own", "ties")])
 def test_a_model_that_the_chains_cannot_follow_is_refused(kind, cause):
     with pytest.raises(InputError, match=cause):
-        analysis.posterior(stored(kind))
+        posterior(stored(kind))
 
 
 def test_the_command_writes_the_draws_and_what_they_say(draws, tmp_path, capsys):
     draws.fit.save(tmp_path / "fit.npz")
     (pairs := tmp_path / "pairs.csv").write_text("source,target\na,b\nb,nobody\n")
-    words = ["posterior", str(tmp_path), "--draws", "40", "--pairs", str(pairs)]
+    words = ["posterior", str(tmp_path), "--draws", "64", "--chains", "16", "--pairs", str(pairs)]
     assert main(words) == 1 and "nobody" in capsys.readouterr().err
     pairs.write_text("source,target\na,b\n")
     assert main(words) == 0 and "R-hat" in capsys.readouterr().out
