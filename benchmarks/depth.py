@@ -94,10 +94,19 @@ def levels(args: argparse.Namespace) -> str:
     return table(["Seed", "Tool", "Levels", "NMI with 64, 16, 4", "Seconds", "Speed-up"], rows)
 
 
+def _teams() -> tuple[Network, np.ndarray]:
+    """The example of docs/hierarchy.md: 3 departments of 4 teams of 6."""
+    rng, team = np.random.default_rng(0), np.arange(72) // 6
+    closeness = 1 * (team[:, None] == team) + (team[:, None] // 4 == team // 4)
+    ends = np.nonzero(np.triu(rng.random((72, 72)) < np.array([0.1, 0.5, 0.9])[closeness], 1))
+    return Network.from_edges(*ends, rng.lognormal(1.5 * closeness, 0.5)[ends], 72, False), team
+
+
 def flat(args: argparse.Namespace) -> str:
     """The nested fit beside the flat one, both without a tenth of the pairs."""
     rows: list[list[object]] = []
     cases = {name: UNEVEN[name](0) for name in ("hubs-20", "roles-50", "ring-100", "nested-64")}
+    cases["teams"] = _teams()
     for name in ("football", "primary_school", "drosophila_left", "email_eu_core") * bool(
         args.data
     ):

@@ -33,7 +33,7 @@ def coarsen(fit: FitData, k: Any) -> np.ndarray:
         for above in levels[at + 1 :]:
             for part, count in zip(parts, spare(labels), strict=True):
                 labels = _merged(assembly, labels, np.where(part, above, -1 - labels), count)
-    return by_size(labels, sides)
+    return by_size(labels, sides, fit.labels)
 
 
 def _merged(assembly: Assembly, labels: np.ndarray, above: np.ndarray, count: int) -> np.ndarray:

@@ -14,9 +14,12 @@ from jwsbm._results.fit import FitData, K
 from jwsbm._results.parameters import LayerModel, WeightModel
 from jwsbm.families.lattice import posterior_of
 from jwsbm.search.agglomerate import by_place, by_size, partition_of
+from jwsbm.search.constants import FEW, SMALL
+from jwsbm.search.deeper import deepened
 from jwsbm.search.levels import Nesting, Scorer, best_levels
+from jwsbm.search.mover import Mover
 from jwsbm.search.nested_vb import settled
-from jwsbm.search.runs import Run, evaluated
+from jwsbm.search.runs import Run, Start, evaluated
 
 _LEAST = 1e-9  # keeps a posterior proper where every pair of a bundle and its relatives is an edge
 
@@ -35,8 +38,16 @@ class Nested(NamedTuple):
 
 def nested_run(stage: Stage, flat: Run) -> Nested:
     """Find the levels above a run's labels, and let its memberships settle under them."""
-    assembly, runner = stage.assembly, stage.search.runner
-    found, leads = best_levels(partition_of(assembly, flat.labels, flat.sides), runner.report)
+    task, assembly, runner = stage.task, stage.assembly, stage.search.runner
+    partition, start = partition_of(assembly, flat.labels, flat.sides), flat
+    found, leads = best_levels(partition, runner.report)
+    if _may_deepen(stage, flat):
+        mover = Mover(assembly, task.placement, np.random.default_rng([task.options.seed, 1]))
+        if deeper := deepened(mover, partition, found, task.options.effort, runner.report):
+            partition, found, leads = deeper
+            likely = mover.likely(partition)
+            mu = likely.spread(likely.shares, partition.k)
+            start = evaluated(assembly, Start(mu, partition.sides))
     if len(found.levels) == 1:
         return Nested(flat, None, None, leads)
 
@@ -48,20 +59,28 @@ def nested_run(stage: Stage, flat: Run) -> Nested:
         run = replace(run, bound=run.bound + gain)
         return Nested(run, score, nesting, leads)
 
-    best = nested(flat)
+    best = nested(start)
     # VB would make BP's probabilities too sure.
     if runner.method == "vb" and best.score and best.nesting:
         runner.report("Running VB under the nested prior")
-        mu = settled(assembly, flat.mu, flat.sides, partial(best.score.priors, best.nesting))
-        own = evaluated(assembly, flat.start._replace(mu=mu), learn=False)
+        mu = settled(assembly, start.mu, start.sides, partial(best.score.priors, best.nesting))
+        own = evaluated(assembly, start.start._replace(mu=mu), learn=False)
         if own.finite:
-            moved = nested(replace(flat, mu=mu, sums=own.sums, bound=own.bound))
+            moved = nested(replace(start, mu=mu, sums=own.sums, bound=own.bound))
             best = max(best, moved, key=lambda one: one.run.bound)
     # The levels were compared at hard labels. Their differences are kept.
     gain = best.run.bound - flat.bound
     shift = gain - leads[len(found.levels)]
     leads = {count: lead + shift * (count > 1) for count, lead in leads.items()}
     return best._replace(leads=leads) if gain > 0 else Nested(flat, None, None, leads)
+
+
+def _may_deepen(stage: Stage, flat: Run) -> bool:
+    """Return whether to look for finer groups: where K is free, and rounds cost little."""
+    task = stage.task
+    free = task.targets.listed is None and task.known is None and task.options.effort > 0
+    cheap = len(flat.sides) <= FEW or task.network.n <= SMALL
+    return free and cheap and stage.search.runner.method == "vb"
 
 
 def with_levels(fit: FitData, stage: Stage, nested: Nested, order: np.ndarray) -> FitData:
@@ -75,19 +94,23 @@ def with_levels(fit: FitData, stage: Stage, nested: Nested, order: np.ndarray) -
         return fit
     sides, levels = fit.network.sides, [fit.labels]
     for level in nested.nesting.levels[1:]:
-        labels = by_size(level[order[fit.labels]], sides)
+        labels = by_size(level[order[fit.labels]], sides, fit.labels)
         # A group that has lost its last vertex can leave a level with nothing to join.
         if sides.max() < labels.max() < len(np.unique(levels[-1])) - 1:
             levels.append(labels)
     bundles = _Bundles(stage.assembly, nested.score, nested.nesting, order, fit.alpha is not None)
     gain = nested.leads[len(nested.nesting.levels)]
     none: K = (1, 1) if fit.network.bipartite else 1
+    factors = {k: own + gain * (k == none) for k, own in fit.log_bayes_factors.items()}
+    if nested.run.shape != stage.search.leader().shape:
+        # The flat model's factors say nothing of a K that it did not choose.
+        factors = {none: factors[none]}
     return replace(
         fit,
         hierarchy=tuple(levels),
         log_evidence=fit.log_evidence + gain,
         evidence_by_k=fit.evidence_by_k | {fit.k: fit.log_evidence + gain},
-        log_bayes_factors={k: own + gain * (k == none) for k, own in fit.log_bayes_factors.items()},
+        log_bayes_factors=factors,
         layers=tuple(
             bundles.layer(*own) for own in zip(fit.layers, stage.assembly.layers, strict=True)
         ),

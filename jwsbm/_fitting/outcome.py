@@ -21,9 +21,9 @@ def outcome(
     """Return the fit of a stage's best run. `scores` are those of degree correction."""
     task, search = stage.task, stage.search
     flat, bipartite = search.leader(), task.network.bipartite
-    shape = search.goal
     nested = nested_run(stage, flat) if task.options.nested and not interrupted else None
     run = flat if nested is None else nested.run
+    shape = search.goal if run.shape == flat.shape else run.shape
     empty = np.repeat([0, 1], np.maximum(np.subtract(shape, run.shape), 0))
     sides = np.r_[run.sides, empty]
     order = _stable_order(run, sides, search.named, task.positions)
@@ -39,7 +39,7 @@ def outcome(
         for other in tried
         if search.below(other)
     }
-    log_evidence, none = search.evidence(flat, shape), (1, int(bipartite))
+    log_evidence, none = search.evidence(flat, search.goal), (1, int(bipartite))
     evidence = {other: log_evidence - lead for other, lead in stage.leads.items()} | evidence
     if none not in evidence and shape != none:
         evidence = {none: evidence_without_groups(stage, shape)} | evidence

@@ -112,7 +112,12 @@ def _cosines(matrix: np.ndarray) -> np.ndarray:
     return profiles @ profiles.T
 
 
-def by_size(labels: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    """Number the groups from 0: by their vertices' side, then the largest first, then in order."""
-    _, first, codes, sizes = np.unique(labels, True, True, True)
-    return np.argsort(np.lexsort((first, -sizes, sides[first])))[codes]
+def by_size(labels: np.ndarray, sides: np.ndarray, finer: np.ndarray | None = None) -> np.ndarray:
+    """Number the groups from 0: by their vertices' side, and then the largest first.
+
+    Equal ones go by their first vertex or, given `finer` labels, by the least of those.
+    """
+    order = slice(None) if finer is None else np.argsort(finer)
+    groups, first, sizes = np.unique(labels[order], return_index=True, return_counts=True)
+    numbers = np.argsort(np.lexsort((first, -sizes, sides[order][first])))
+    return numbers[np.searchsorted(groups, labels)]

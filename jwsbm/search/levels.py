@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from jwsbm.search.agglomerate import joinings, likelihood_gains
 from jwsbm.search.partition import Partition
 
 Levels = tuple[np.ndarray, ...]  # each finest group's group at each level, the finest first
+Cut = TypeVar("Cut", bound=Any)  # whatever has an `evidence`
 
-_ROUGH, _FINE = 1.0, 0.02  # nats that a step in the ν must gain: to rank levels, and to report
+ROUGH, _FINE = 1.0, 0.02  # nats that a step in the ν must gain: to rank levels, and to report
 
 
 class Nesting(NamedTuple):
@@ -126,7 +128,7 @@ def log_prior(assembly: Assembly, levels: Levels, sides: np.ndarray) -> float:
 
 
 def best_levels(
-    partition: Partition, report: Callable[[str], None]
+    partition: Partition, report: Callable[[str], None], start: Levels | None = None
 ) -> tuple[Nesting, dict[int, float]]:
     """Insert levels while the evidence rises, and then drop or cut again the earlier ones.
 
@@ -137,8 +139,11 @@ def best_levels(
     # A hierarchy has to beat the same kind of prior with no level, as well as the flat one.
     alone = score(best.levels).evidence
     best = best._replace(evidence=max(best.evidence, alone))
-    gaps = [best.levels[0]]  # the levels above which another may fit
-    undercut: list[np.ndarray] = []  # those that were cut before a level came in below them
+    if start is not None and len(start) > 1:
+        tried.append(score(start))
+        best = max(best, tried[-1], key=lambda one: one.evidence)
+    gaps = list(best.levels)  # the levels above which another may fit
+    undercut = list(best.levels[1:])  # those that were cut before a level came in below them
     while gaps:
         below = gaps.pop()
         at = [own is below for own in best.levels].index(True) + 1
@@ -173,20 +178,26 @@ def _inserted(partition: Partition, score: Scorer, levels: Levels, at: int) -> N
     path = list(joinings(quotient, above[np.unique(below, True)[1]], likelihood_gains))[:-1]
     if not path:
         return None
-    found: dict[int, Nesting] = {}
 
-    def cut(steps: int) -> float:
-        if steps not in found:
-            level = np.unique(path[steps], return_inverse=True)[1][below]
-            found[steps] = score((*levels[:at], level, *levels[at:]), _ROUGH)
-        return found[steps].evidence
+    def cut(steps: int) -> Nesting:
+        level = np.unique(path[steps], return_inverse=True)[1][below]
+        return score((*levels[:at], level, *levels[at:]), ROUGH)
 
-    # The cuts leave 1, 2, 4, … groups more than the level above. The best is then moved.
-    last = len(path) - 1
-    best = max((last + 1 - (1 << power) for power in range((last + 1).bit_length())), key=cut)
-    stride = max((last + 1 - best) // 2, 1)
+    return score(best_cut(len(path), cut).levels)
+
+
+def best_cut(count: int, cut: Callable[[int], Cut]) -> Cut:
+    """Return the cut with the most evidence, of a few among `count` that get ever coarser."""
+    found = cache(cut)
+
+    def evidence(steps: int) -> float:
+        return found(steps).evidence
+
+    # The first cuts are 1, 2, 4, … merges from the end. The best of them is then moved.
+    best = max((count - (1 << power) for power in range(count.bit_length())), key=evidence)
+    stride = max((count - best) // 2, 1)
     while stride:
-        near = (steps for steps in (best, best - stride, best + stride) if 0 <= steps <= last)
-        best, before = max(near, key=cut), best
+        near = (steps for steps in (best, best - stride, best + stride) if 0 <= steps < count)
+        best, before = max(near, key=evidence), best
         stride //= 2 if best == before else 1
-    return score(found[best].levels)
+    return found(best)
