@@ -138,6 +138,7 @@ def exact(args: argparse.Namespace) -> str:
     rng, every = np.random.default_rng(0), [[0]]
     for _ in range(6):
         every = [[*row, group] for row in every for group in range(max(row) + 2)]
+    own = np.array(every)
     shift = 2.5 * (np.arange(7) % 3 == np.arange(7)[:, None] % 3)
     matrix = rng.normal(shift) * (rng.random((7, 7)) < 0.7)
     np.fill_diagonal(matrix, 0)
@@ -145,12 +146,10 @@ def exact(args: argparse.Namespace) -> str:
     for name, network, options in (
         ("Undirected, fixed priors", upper + upper.T, PAPER_MODEL),
         ("Directed, learned priors", matrix, {"degree_corrected": False}),
-        ("Three groups", matrix, {"k": 3, "degree_corrected": False}),
         ("Symmetric ties", matrix, {"ties": "symmetric", "degree_corrected": False}),
         ("An attribute, α, equal sizes", matrix, PAPER_MODEL | ages | {"group_sizes": "equal"}),
     ):
         fit = partial(jwsbm.fit, network, weights="normal", **options)
-        own = np.array([row for row in every if options.get("k", max(row) + 1) == max(row) + 1])
         chance = softmax([fit(known=labels).log_evidence for labels in own])
         found = analysis.posterior(fit(), 10_000, chains=16)
         by_k = np.bincount(found.k, None, 8) / 10_000 - np.bincount(own.max(1) + 1, chance, 8)

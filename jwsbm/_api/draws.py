@@ -147,6 +147,8 @@ class Draws:
             f"The consensus has {self.consensus.max() + 1:,} groups. Of {len(self.certainty):,} "
             f"vertices, {(self.certainty >= _SURE).sum():,} are in theirs in at least {_SURE:.0%} "
             "of the draws.",
+            *["They are drawn under the flat prior, not the fit's levels."]
+            * bool(self.fit.hierarchy[1:]),
             *filter(None, [caution(self)]),
         ]
         return "\n".join([*lines, "", *aligned(by_k, 1), "", *aligned(checks, 1)])

@@ -1,7 +1,9 @@
 """The posterior over partitions, by Markov chain Monte Carlo."""
 
 import warnings
+from importlib import import_module
 from numbers import Real
+from typing import Any
 
 import jax
 import numpy as np
@@ -60,11 +62,7 @@ def posterior(
     )
     warm_up, done, sides = int(np.clip(length // 2, *_WARM_UP)), 0, fit.network.sides
 
-    from tqdm.auto import tqdm
-
-    bar = tqdm(
-        desc="Warming up", total=(warm_up + length) * chains, disable=not progress, leave=False
-    )
+    bar = _bar(progress, (warm_up + length) * chains)
     with jax.enable_x64(True), threadpool_limits(1, "blas"), bar:
         task = task_of(fit)
         running = Chains(task.assembly(), task.targets, fit.mu, chains, float(sweeps), rng)
@@ -88,6 +86,12 @@ def posterior(
     if not found.converged:
         warnings.warn(str(caution(found)), stacklevel=2)
     return found
+
+
+def _bar(shown: bool, total: int) -> Any:
+    # In a notebook without widgets, even importing the automatic bar gives a warning.
+    bar = import_module("tqdm.auto" if shown else "tqdm").tqdm
+    return bar(desc="Warming up", total=total, disable=not shown, leave=False)
 
 
 def _refuse_named_groups(fit: FitData) -> None:
