@@ -147,10 +147,10 @@ class Draws:
             f"The consensus has {self.consensus.max() + 1:,} groups. Of {len(self.certainty):,} "
             f"vertices, {(self.certainty >= _SURE).sum():,} are in theirs in at least {_SURE:.0%} "
             "of the draws.",
-            *["They are drawn under the flat prior, not the fit's levels."]
-            * bool(self.fit.hierarchy[1:]),
             *filter(None, [caution(self)]),
         ]
+        if len(self.fit.hierarchy) > 1:
+            lines.append("They are drawn under the flat prior, without the fit's levels.")
         return "\n".join([*lines, "", *aligned(by_k, 1), "", *aligned(checks, 1)])
 
     @cached_property
@@ -180,6 +180,8 @@ def caution(draws: Draws) -> str | None:
     if not draws.converged:
         name = max(draws.r_hat, key=draws.r_hat.__getitem__)
         return f"The chains disagree: R-hat of {name} is {draws.r_hat[name]:.2f}. {cure}"
+    if (draws.labels == draws.labels[0]).all():
+        return f"No chain has moved: either this partition is certain, or they are stuck. {cure}"
     size = min(draws.effective_size.values())
     return (
         f"The draws are worth only {size:.0f} independent ones. {cure}" if size < ENOUGH else None

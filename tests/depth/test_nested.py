@@ -11,7 +11,8 @@ from jwsbm import InputError, Network
 from jwsbm._api.result import as_fit
 from jwsbm._fitting.rebuild import fits_at, task_of
 from jwsbm.cli import main
-from jwsbm.io.write import summary_data
+from jwsbm.io.convert import as_network
+from jwsbm.io.write import summary_data, write_edges, write_table
 from jwsbm.search.nested_vb import settled
 from jwsbm.search.runs import Start, evaluated
 
@@ -80,7 +81,7 @@ def test_a_bipartite_networks_levels_keep_its_sides_apart():
     shift = (
         2.0 * (group[:, None] // 4 == group // 4) + rng.normal(0, 0.2, (12, 12))[group][:, group]
     )
-    network = jwsbm.io.convert.as_network(rng.normal(shift), bipartite=True)
+    network = as_network(rng.normal(shift), bipartite=True)
     fit = jwsbm.fit(network, nested=True, **GIVEN | {"known": np.r_[group, group + 12]})
     assert nmi(fit.hierarchy[1], np.r_[group, group + 12] // 4) == pytest.approx(1)
     for k in ((2, 7), (12, 1), (1, 1)):
@@ -162,8 +163,8 @@ def test_an_impossible_number_of_groups_is_refused(by_weights, k):
 
 def test_the_commands_nest_and_coarsen(by_weights, tmp_path, capsys):
     network, out = by_weights[1].network, tmp_path / "out"
-    jwsbm.io.write.write_edges(network, edges := tmp_path / "edges.csv")
-    jwsbm.io.write.write_table({"vertex": network.names, "group": TEAMS}, tmp_path / "teams.csv")
+    write_edges(network, edges := tmp_path / "edges.csv")
+    write_table({"vertex": network.names, "group": TEAMS}, tmp_path / "teams.csv")
     flags = f"--known {tmp_path}/teams.csv --weights normal --no-degree-corrected --no-report"
     assert main(["fit", str(edges), "--nested", "--out", str(out), *flags.split()]) == 0
     assert json.loads((out / "summary.json").read_text())["levels"] == [24, 8, 2]
