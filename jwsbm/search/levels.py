@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from jwsbm._model import tree
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.objective import log_group_prior
 from jwsbm._model.terms import groups_of_places
-from jwsbm.search.agglomerate import joinings
+from jwsbm.search.agglomerate import joinings, likelihood_gains
 from jwsbm.search.partition import Partition
 
 Levels = tuple[np.ndarray, ...]  # each finest group's group at each level, the finest first
+Cut = TypeVar("Cut", bound=Any)  # whatever has an `evidence`
 
-_ROUGH, _FINE = 1.0, 0.02  # nats that a pass over the ν must gain: to rank levels, and to report
+ROUGH, _FINE = 1.0, 0.02  # nats that a step in the ν must gain: to rank levels, and to report
 
 
 class Nesting(NamedTuple):
@@ -32,9 +34,14 @@ class Nesting(NamedTuple):
 
 
 class Scorer:
-    """Scores levels above the groups whose bundles have the sums in `table`."""
+    """Scores levels above the groups whose bundles have the sums in `table`.
 
-    def __init__(self, assembly: Assembly, table: np.ndarray, sides: np.ndarray) -> None:
+    The search for the ν starts from those of `near`.
+    """
+
+    def __init__(
+        self, assembly: Assembly, table: np.ndarray, sides: np.ndarray, near: Nesting | None = None
+    ) -> None:
         self.assembly, self.table, self.sides = assembly, table, sides
         self.ends = groups_of_places(len(sides), assembly.model.directed)
         within, self._flat, self._tau = self.ends[0] == self.ends[1], [], []
@@ -44,7 +51,11 @@ class Scorer:
             self._tau.append(priors.tau[0])
         self.flat = Nesting((np.arange(len(sides)),), sum(self._flat), (None,) * len(self._flat))
         self._known: dict[tuple[int, int, bytes], tuple[float, tree.Links]] = {}
-        self._latest: dict[tuple[int, int, int], np.ndarray] = {}
+        self._latest: dict[tuple[int, int, int], np.ndarray] = {
+            (at, height, len(links.worths)): links.worths
+            for at, own in enumerate(near.links if near else ())
+            for height, links in (own or {}).items()
+        }
 
     def __call__(self, levels: Levels, tolerance: float = _FINE) -> Nesting:
         """Return the evidence of these levels, under the ν that suit them."""
@@ -117,9 +128,9 @@ def log_prior(assembly: Assembly, levels: Levels, sides: np.ndarray) -> float:
 
 
 def best_levels(
-    partition: Partition, report: Callable[[str], None]
+    partition: Partition, report: Callable[[str], None], start: Levels | None = None
 ) -> tuple[Nesting, dict[int, float]]:
-    """Insert levels while the evidence rises, and drop any that has become idle.
+    """Insert levels while the evidence rises, and then drop or cut again the earlier ones.
 
     Also return, for each number of levels that was tried, its best evidence less the flat model's.
     """
@@ -128,7 +139,11 @@ def best_levels(
     # A hierarchy has to beat the same kind of prior with no level, as well as the flat one.
     alone = score(best.levels).evidence
     best = best._replace(evidence=max(best.evidence, alone))
-    gaps = [best.levels[0]]  # the levels above which another may fit
+    if start is not None and len(start) > 1:
+        tried.append(score(start))
+        best = max(best, tried[-1], key=lambda one: one.evidence)
+    gaps = list(best.levels)  # the levels above which another may fit
+    undercut = list(best.levels[1:])  # those that were cut before a level came in below them
     while gaps:
         below = gaps.pop()
         at = [own is below for own in best.levels].index(True) + 1
@@ -138,10 +153,15 @@ def best_levels(
             if trial.evidence > best.evidence:
                 best = trial
                 gaps += [below, best.levels[at]]
+                undercut += best.levels[at + 1 : at + 2]
     for at in range(len(best.levels) - 1, 0, -1):
         if len(best.levels) > 2:
-            tried.append(score(best.levels[:at] + best.levels[at + 1 :]))
-            best = max(best, tried[-1], key=lambda one: one.evidence)
+            without = best.levels[:at] + best.levels[at + 1 :]
+            trials = [score(without)]
+            if any(best.levels[at] is level for level in undercut):
+                trials += filter(None, [_inserted(partition, score, without, at)])
+            tried += trials
+            best = max(best, *trials, key=lambda one: one.evidence)
     leads = {
         len(one.levels): one.evidence - score.flat.evidence
         for one in sorted(tried, key=lambda one: one.evidence)
@@ -155,23 +175,29 @@ def _inserted(partition: Partition, score: Scorer, levels: Levels, at: int) -> N
     quotient = partition.joined(below)
     # What happens within a group says nothing about its relatives.
     quotient = replace(quotient, bundles=quotient.bundles * ~quotient.within[:, None])
-    path = list(joinings(quotient, above[np.unique(below, True)[1]]))[:-1]
+    path = list(joinings(quotient, above[np.unique(below, True)[1]], likelihood_gains))[:-1]
     if not path:
         return None
-    found: dict[int, Nesting] = {}
 
-    def cut(steps: int) -> float:
-        if steps not in found:
-            level = np.unique(path[steps], return_inverse=True)[1][below]
-            found[steps] = score((*levels[:at], level, *levels[at:]), _ROUGH)
-        return found[steps].evidence
+    def cut(steps: int) -> Nesting:
+        level = np.unique(path[steps], return_inverse=True)[1][below]
+        return score((*levels[:at], level, *levels[at:]), ROUGH)
 
-    # The cuts leave 1, 2, 4, … groups more than the level above. The best is then moved.
-    last = len(path) - 1
-    best = max((last + 1 - (1 << power) for power in range((last + 1).bit_length())), key=cut)
-    stride = max((last + 1 - best) // 2, 1)
+    return score(best_cut(len(path), cut).levels)
+
+
+def best_cut(count: int, cut: Callable[[int], Cut]) -> Cut:
+    """Return the cut with the most evidence, of a few among `count` that get ever coarser."""
+    found = cache(cut)
+
+    def evidence(steps: int) -> float:
+        return found(steps).evidence
+
+    # The first cuts are 1, 2, 4, … merges from the end. The best of them is then moved.
+    best = max((count - (1 << power) for power in range(count.bit_length())), key=evidence)
+    stride = max((count - best) // 2, 1)
     while stride:
-        near = (steps for steps in (best, best - stride, best + stride) if 0 <= steps <= last)
-        best, before = max(near, key=cut), best
+        near = (steps for steps in (best, best - stride, best + stride) if 0 <= steps < count)
+        best, before = max(near, key=evidence), best
         stride //= 2 if best == before else 1
-    return score(found[best].levels)
+    return found(best)
