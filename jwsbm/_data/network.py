@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from jwsbm._data import columns
-from jwsbm._data.layer import Layer, layer_notes, tidy
+from jwsbm._data.average import Pool
+from jwsbm._data.layer import Guess, Layer, layer_notes, sharing_ends, tidy
 from jwsbm.errors import InputError
 
 MAX_VERTICES = 100_000_000
@@ -134,12 +135,16 @@ class Network:
                 "a bipartite network, use Network.from_incidence or --bipartite."
             )
         if matrix.ndim == 3:
-            layers = [
-                cls.from_matrix(one, directed, zeros, names=names, symmetrise=symmetrise)
-                for one in matrix
-            ]
+            layers, before = [], None
+            for one in matrix:
+                part = cls.from_matrix(one, directed, zeros, names=names, symmetrise=symmetrise)
+                before = sharing_ends(part.layers[0], before)
+                layers.append(replace(part, layers=(before,)))
             if len({layer.directed for layer in layers}) > 1:
                 note = next(layer.notes[0] for layer in layers if layer.directed)
+                if 2 * len(odd := [at for at, x in enumerate(layers) if x.directed]) < len(layers):
+                    note = Guess(f"Layer {odd[0]} is not symmetric, unlike most. {note}")
+                del layers
                 stack = cls.from_matrix(matrix, True, zeros, names=names)
                 return replace(stack, notes=(note, *stack.notes))
             return cls.from_layers(layers)
@@ -204,6 +209,9 @@ class Network:
         joined = []
         for (name, part), own in zip(named.items(), keys, strict=True):
             new, (one,) = np.array([index[key] for key in own], np.int64), part.layers
+            if np.array_equal(new, np.arange(len(new))):
+                joined.append(replace(one, name=str(name)))
+                continue
             missing = new[one.missing[0]], new[one.missing[1]]
             listed = Layer(new[one.source], new[one.target], one.weights, missing, str(name))
             joined.append(tidy(listed, names, part.directed).layer)
@@ -282,6 +290,21 @@ class Network:
     def missing(self) -> tuple[np.ndarray, np.ndarray]:
         """The sources and targets of the first layer's missing pairs."""
         return self.layers[0].missing
+
+    def average(self) -> "Network":
+        """Return the layers' mean as a network of one layer, in which every layer counts alike.
+
+        Within each layer the pairs are ranked by weight, with a non-edge as 0. A pair's new weight
+        is its mean rank, as a share of the pairs and counted from the rank of 0. So no layer's unit
+        or largest weights matter. A pair is an edge if it is one in any layer.
+
+        >>> small = np.array([[0, 1, 2], [1, 0, 0], [2, 0, 0]])
+        >>> Network.from_matrix([small, 1000 * small]).average().weight.round(2).tolist()
+        [0.33, 0.67]
+        """
+        note = f"The weights are mean ranks over {len(self.layers):,} layers."
+        mean = Pool(self.layers, self.n, self.pairs).mean()
+        return replace(self, layers=(mean,), notes=(*self.notes, note))
 
     def index(self, vertices: Any, side: int | None = None) -> np.ndarray:
         """Return the numbers of vertices given by name or number.

@@ -2,6 +2,7 @@
 
 from jwsbm._elsewhere import forwarded
 from jwsbm.analysis.assignment import Assignment
+from jwsbm.analysis.cohorts.frames import cohort, cohort_values, subject_fits
 from jwsbm.analysis.compare import (
     Comparison,
     Consensus,
@@ -39,6 +40,8 @@ __all__ = [
     "assign",
     "classify_motifs",
     "coassignment",
+    "cohort",
+    "cohort_values",
     "compare_partitions",
     "consensus",
     "cross_validate",
@@ -52,6 +55,7 @@ __all__ = [
     "predict_interval",
     "predict_weight",
     "sample",
+    "subject_fits",
     "surprising_edges",
     "variation_of_information",
 ]

@@ -1,6 +1,7 @@
 """Other libraries' graphs, arrays and frames as a network."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from jwsbm._data.network import Network, vertex_names
 from jwsbm.errors import InputError
-from jwsbm.io import guesses
+from jwsbm.io import folder, guesses
+from jwsbm.io.formats.variables import layers_are_last
 from jwsbm.io.graph import Graph, graph_network
 from jwsbm.io.options import Options, checked
 from jwsbm.io.read import read
@@ -22,7 +24,8 @@ def as_network(data: Any, **options: Any) -> Network:
 
     Args:
         data: A network; a path; a networkx or igraph graph; a SciPy sparse, NumPy or JAX matrix,
-            or a stack of matrices; or a pandas frame that is an edge list or a labelled matrix.
+            or a stack of matrices; or a pandas frame that is an edge list or a labelled matrix. A
+            dict from names to graphs, matrices or frames gives a layer for each.
         options: As in `jwsbm.read`.
 
     >>> as_network([[0, 2, 0], [2, 0, 5], [0, 5, 0]])
@@ -56,6 +59,10 @@ def _converted(data: Any, given: Options) -> Network:
         return _networkx(data, given)
     if ("igraph", "Graph") in kinds:
         return _igraph(data, given)
+    if subjects := _subjects(data):
+        return folder.stacked(
+            (str(name), _converted(one, replace(given, notes=[]))) for name, one in subjects.items()
+        )
     given.refuse(["decimal"], "a frame or an array")
     if ("pandas", "DataFrame") in kinds:
         return _frame(data, given)
@@ -73,11 +80,23 @@ def _converted(data: Any, given: Options) -> Network:
             raise InputError(
                 f"The matrix must hold numbers in rows of one length: {error}"
             ) from None
-        return array_network(array, given)
+        last = not isinstance(data, (list, tuple)) and layers_are_last(array, False)
+        return array_network(array, given, layers_last=last)
     raise InputError(
         f"A {type(data).__name__} is not a network. Give a path, a graph, a matrix or a frame, or "
         "use Network.from_edges."
     )
+
+
+def _subjects(data: Any) -> Mapping[Any, Any]:
+    """Return matrices that cannot just be stacked: those with names, labels or unequal sizes."""
+    if isinstance(data, Mapping):
+        whole = (getattr(x, "ndim", 0) == 2 or hasattr(x, "is_directed") for x in data.values())
+        return data if all(whole) else {}
+    if not isinstance(data, (list, tuple)) or any(getattr(x, "ndim", 0) != 2 for x in data):
+        return {}
+    labels = {(*x.index, *x.columns) if hasattr(x, "columns") else x.shape for x in data}
+    return dict(enumerate(data)) if len(labels) > 1 else {}
 
 
 def _networkx(data: Any, options: Options) -> Network:

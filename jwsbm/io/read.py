@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
-from jwsbm.io import files, guesses
+from jwsbm.io import files, folder, guesses
 from jwsbm.io.options import FORMATS, Options, checked
 from jwsbm.io.tables.matrix import table_network
 from jwsbm.io.tables.table import Table
@@ -54,7 +55,8 @@ def read(
     position counted from 1. A guess that could change the result is also an `InputWarning`.
 
     Args:
-        path: The file, which may be compressed with gzip, bzip2, xz or zip.
+        path: The file, which may be compressed with gzip, bzip2, xz or zip. A folder, or a pattern
+            such as "study/*.csv", gives a layer for each file, named after it.
         directed: Overrides what the file says or suggests.
         format: "text", "excel", "parquet", "mtx", "mat", "hdf5", "npy", "npz", "graphml", "gexf",
             "gml", "pajek", "dl", "json", "sif", "lgl" or "netzschleuder".
@@ -88,15 +90,29 @@ def read(
     (<Network: 2 vertices, 2 edges, directed>, [2.5, 4.0])
     """
     options = checked(**{name: value for name, value in locals().items() if name != "path"})
+    if folder.is_many(path):
+        return read_many([path], options)
+    return guesses.announced(_read_file(path, options), os.fspath(path))
+
+
+def read_many(
+    paths: Sequence[str | os.PathLike[str]], options: Options, others: Sequence[str] = ()
+) -> Network:
+    """Read files, folders and patterns as layers, leaving out the files in `others`."""
+    with files.blamed(paths[0]):
+        found, notes = folder.files_of(paths, others)
+    network = folder.joined(found, lambda file: _read_file(file, replace(options, notes=[])), notes)
+    return guesses.announced(network, os.fspath(paths[0]) if len(paths) == 1 else "")
+
+
+def _read_file(path: str | os.PathLike[str], options: Options) -> Network:
     with files.blamed(path):
         data, kind = files.load(path, options)
-        if kind in _TABLES:
-            table = load_table(data, kind, options)
-            del data
-            network = table_network(table, options)
-        else:
-            network = _reader(kind, f"read_{kind}", options)(data, options)
-    return guesses.announced(network, os.fspath(path))
+        if kind not in _TABLES:
+            return _reader(kind, f"read_{kind}", options)(data, options)
+        table = load_table(data, kind, options)
+        del data
+        return table_network(table, options)
 
 
 def load_table(data: bytes, kind: str, options: Options) -> Table:

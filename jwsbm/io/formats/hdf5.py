@@ -12,9 +12,8 @@ import numpy as np
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files, limits
-from jwsbm.io.formats.variables import DEPTH, Found, Variable, cell_array, choose
+from jwsbm.io.formats.variables import DEPTH, Found, Variable, cell_array, network_of
 from jwsbm.io.options import Options
-from jwsbm.io.tables.arrays import array_network
 
 
 def read_hdf5(data: bytes, options: Options) -> Network:
@@ -30,8 +29,7 @@ def read_hdf5(data: bytes, options: Options) -> Network:
         by_columns = data.startswith(b"MATLAB") or b"OCTAVE_NEW_FORMAT" in data or marked
         walk = _Walk(len(data), by_columns)
         kind = "MATLAB" if walk.matlab else "HDF5"
-        array, names = choose(dict(walk.members(file, "", 0)), options, kind, len(data))
-    return array_network(array, options, names, layers_last=walk.matlab)
+        return network_of(dict(walk.members(file, "", 0)), options, kind, len(data))
 
 
 def _children(group: Any) -> Iterator[tuple[str, Any]]:

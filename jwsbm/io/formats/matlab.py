@@ -13,9 +13,8 @@ import numpy as np
 from jwsbm._data.network import Network
 from jwsbm.io import files, limits
 from jwsbm.io.formats.hdf5 import read_hdf5
-from jwsbm.io.formats.variables import DEPTH, Found, Variable, as_lines, cell_array, choose
+from jwsbm.io.formats.variables import DEPTH, Found, Variable, as_lines, cell_array, network_of
 from jwsbm.io.options import Options
-from jwsbm.io.tables.arrays import array_network
 
 # Version 5's types of element, and its classes of array.
 _NUMBERS, _MATRIX, _COMPRESSED = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18), 14, 15
@@ -47,8 +46,7 @@ def read_mat(data: bytes, options: Options) -> Network:
                 "Its strings, tables and other MATLAB objects cannot be read. Save names with "
                 "cellstr, and a graph as its adjacency matrix."
             )
-        array, names = choose(variables, options, "MATLAB", len(data))
-    return array_network(array, options, names, layers_last=True)
+        return network_of(variables, options, "MATLAB", len(data))
 
 
 def _check_elements(data: memoryview, order: str, sizes: list[int]) -> list[tuple[int, memoryview]]:

@@ -11,9 +11,9 @@ import numpy as np
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files, limits
-from jwsbm.io.formats.variables import Variable, choose
+from jwsbm.io.formats.variables import Variable, layers_are_last, network_of
 from jwsbm.io.options import Options
-from jwsbm.io.tables.arrays import Names, array_network
+from jwsbm.io.tables.arrays import array_network
 
 
 def read_npy(data: bytes, options: Options) -> Network:
@@ -21,12 +21,11 @@ def read_npy(data: bytes, options: Options) -> Network:
     with files.parsing("a NumPy array"):
         array = _variable(lambda: io.BytesIO(data), len(data)).load()
     options.notes.append("Read as a NumPy array.")
-    return array_network(array, options)
+    return array_network(array, options, layers_last=layers_are_last(array, False))
 
 
 def read_npz(data: bytes, options: Options) -> Network:
     """Read a SciPy sparse matrix, or one of several NumPy arrays."""
-    names: tuple[Names, Names] = (None, None)
     with files.parsing("a NumPy archive"):
         archive = files.archive(data, arrays=True)
         variables = {
@@ -43,8 +42,8 @@ def read_npz(data: bytes, options: Options) -> Network:
             options.notes.append("Read as a SciPy sparse matrix.")
             limits.check_sparse(array := sparse.load_npz(io.BytesIO(data)))
         else:
-            array, names = choose(variables, options, "NumPy", len(data))
-    return array_network(array, options, names)
+            return network_of(variables, options, "NumPy", len(data))
+    return array_network(array, options)
 
 
 def _variable(opened: Callable[[], Any], size: int) -> Variable:

@@ -1,20 +1,25 @@
 """Files of several arrays: which is the network, and which names its vertices."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.layer import Guess
+from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import limits
 from jwsbm.io.options import Options, flag, listed, quoted
-from jwsbm.io.tables.arrays import Names
+from jwsbm.io.tables.arrays import Names, array_network
 
 Variables = Mapping[str, "Variable"]
 Found = Iterator[tuple[str, "Variable"]]
 # How far into structs, cells and groups the search for a matrix goes.
 DEPTH = 6
+_SUBJECTS = re.compile(r"(.*[./])?(sub(j|ject)?|participant|layer)s?_?(ids?|names?|list)?", re.I)
 
 
 class Variable(NamedTuple):
@@ -23,6 +28,51 @@ class Variable(NamedTuple):
     shape: tuple[int, ...]
     load: Callable[[], Any]
     text: bool = False
+
+
+def network_of(variables: Variables, options: Options, kind: str, packed: int) -> Network:
+    """Return the network among a file's variables, with the names of its vertices and layers."""
+    array, names = choose(variables, options, kind, packed)
+    network = array_network(array, options, names, layers_are_last(array, kind == "MATLAB"))
+    return _with_layers_named(network, variables) if len(network.layers) > 1 else network
+
+
+def layers_are_last(array: Any, usually: bool) -> bool:
+    """Return where a cube's layers lie: along the axis that alone gives symmetric matrices."""
+    if len(array.shape) != 3 or len(set(array.shape)) > 1 or array.dtype.kind not in "biuf":
+        return usually
+    first, last = (
+        all(np.allclose(one, one.T, atol=0, equal_nan=True) for one in np.moveaxis(array, axis, 0))
+        for axis in (0, 2)
+    )
+    return usually if first == last else last
+
+
+def _with_layers_named(network: Network, variables: Variables) -> Network:
+    count = len(network.layers)
+    titled = {name: v for name, v in variables.items() if _SUBJECTS.fullmatch(name)}
+    lists = _lists(titled, count) or _numbers(titled, count)
+    if not lists and count not in (network.n, network.rows, network.n - (network.rows or 0)):
+        lists = _lists(variables, count)
+    if len(set(map(tuple, lists.values()))) > 1:
+        note = Guess(f"The layers are numbered, as any of {listed(lists)} could be their names.")
+        return replace(network, notes=(*network.notes, note))
+    for title, names in lists.items():
+        layers = (replace(one, name=name) for one, name in zip(network.layers, names, strict=True))
+        notes = (*network.notes, f"The layers' names are from {quoted(title)}.")
+        return replace(network, layers=tuple(layers), notes=notes)
+    return network
+
+
+def _numbers(variables: Variables, n: int) -> dict[str, list[str]]:
+    """Return the variables that are n distinct whole numbers, as text."""
+    vectors = (name for name, v in variables.items() if v.shape in ((n,), (n, 1), (1, n)))
+    loaded = {name: np.ravel(variables[name].load()) for name in vectors}
+    return {
+        name: [str(int(x)) for x in own]
+        for name, own in loaded.items()
+        if own.dtype.kind in "iuf" and (own % 1 == 0).all() and len(set(own)) == n
+    }
 
 
 def choose(
@@ -35,6 +85,8 @@ def choose(
     if isinstance(array, np.ndarray):
         limits.check_values(int(np.count_nonzero(array)), packed)
     shape = array.shape
+    if len(shape) == 3 and len(set(shape)) == 1:
+        variables = {name: v for name, v in variables.items() if not _SUBJECTS.fullmatch(name)}
     if options.bipartite:
         if len(shape) > 2 or shape[0] == shape[1]:
             return array, (None, None)

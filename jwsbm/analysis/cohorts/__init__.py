@@ -1,0 +1,1 @@
+"""Cohorts: which bundles differ between subjects. See docs/cohorts.md."""
