@@ -19,23 +19,25 @@ class Pool:
     """
 
     def __init__(self, layers: Sequence[Layer], n: int, pairs: int) -> None:
-        self._n, self._pairs, self.keys = n, pairs, np.zeros(0, np.int64)
+        self._n, self._pairs, self.keys = n, max(pairs, 1), np.zeros(0, np.int64)
         for layer in layers:
             if not can_be_ranked(layer):
                 raise InputError(
                     f"Layer {layer.name!r} has several weights on an edge, or text, which cannot "
                     "be ranked. Pick one of numbers with --weight-column (weight=)."
                 )
-            own = pair_keys(*np.c_[[layer.source, layer.target], layer.missing], n)
+            own = np.r_[pair_keys(layer.source, layer.target, n), pair_keys(*layer.missing, n)]
             if len(new := own[np.r_[self.keys, -1][np.searchsorted(self.keys, own)] != own]):
                 self.keys = np.sort(np.r_[self.keys, new])
         self.total, self.seen = np.zeros((2, len(self.keys)))
         self.linked = np.zeros(len(self.keys), bool)
+        self._variances = []
         for layer in layers:
             scores = self.scores(layer)
-            observed = ~np.isnan(scores)
-            self.total += np.where(observed, scores, 0)
-            self.seen += observed
+            self.seen += ~np.isnan(scores)
+            scores[np.isnan(scores)] = 0
+            self.total += scores
+            self._variances.append(self._variance(scores))
             self.linked[self._rows(layer.source, layer.target)] = True
 
     def scores(self, layer: Layer) -> np.ndarray:
@@ -55,6 +57,14 @@ class Pool:
         mean = Column("mean rank", self.total[self.linked] / self.seen[self.linked])
         ends = (key_pairs(self.keys[rows], self._n) for rows in (self.linked, self.seen == 0))
         return Layer(*next(ends), (mean,), next(ends))
+
+    def agreement(self) -> float:
+        """Return the mean covariance of two layers' scores, over the mean variance of one."""
+        own = sum(self._variances)
+        return (self._variance(self.total) - own) / ((len(self._variances) - 1) * own or 1)
+
+    def _variance(self, scores: np.ndarray) -> float:
+        return float((scores**2).sum() / self._pairs - (scores.sum() / self._pairs) ** 2)
 
     def _rows(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.keys, pair_keys(source, target, self._n))

@@ -1,6 +1,8 @@
 """From a network and a request to groups."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from jwsbm._data.network import Network
-from jwsbm._fitting import canonical, vertex_data
+from jwsbm._fitting import averaged, canonical, vertex_data
 from jwsbm._fitting.alpha import choose_alpha
 from jwsbm._fitting.degrees import Contest
 from jwsbm._fitting.options import Options, placement_of, plain
@@ -52,6 +54,10 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
             "of them, or raise k."
         )
     columns = vertex_data.attribute_columns(attributes, network)
+    if not columns and (mean := averaged.average_to_search(network, options, weights)):
+        placement, order = placement_of(precision, devices), np.arange(network.n)
+        task = Task(network, options, targets, [], [], labels, [], placement, order)
+        return _fit_by_average(task, mean, request)
     given, order = network, canonical.canonical_order(network)
     network, columns = canonical.reordered(given, order), tuple(c.take(order) for c in columns)
     labels = labels and labels._replace(log_prior=labels.log_prior[order])
@@ -98,10 +104,17 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
     return canonical.restored(result, given, order)
 
 
+def _fit_by_average(task: Task, mean: Network, request: Request) -> FitData:
+    # A family that cannot hold the weights is refused before the search.
+    first = replace(task.network, layers=task.network.layers[:1])
+    weight_variables(first, request.weights, task.options)
+    found = fit_network(mean, task.options, request._replace(weights="normal"))
+    with _working(task, request.progress) as progress:
+        return averaged.with_layers(found, task, request.weights, progress)
+
+
 def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
-    # The host's matrices are small, and BLAS threads would spin on the cores that XLA needs.
-    with jax.enable_x64(task.placement.wide is np.float64), threadpool_limits(1, "blas"):
-        progress = Progress(shown)
+    with _working(task, shown) as progress:
         contest = Contest(task, progress)
         try:
             return outcome(contest.run(), contest.scores, False, record)
@@ -109,5 +122,14 @@ def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
             if (stage := contest.best_so_far()) is None:
                 raise
             return outcome(stage, {}, True, record)
+
+
+@contextmanager
+def _working(task: Task, shown: bool) -> Iterator[Progress]:
+    # The host's matrices are small, and BLAS threads would spin on the cores that XLA needs.
+    with jax.enable_x64(task.placement.wide is np.float64), threadpool_limits(1, "blas"):
+        progress = Progress(shown)
+        try:
+            yield progress
         finally:
             progress.close()

@@ -16,10 +16,8 @@ from jwsbm.io.options import listed, quoted
 from jwsbm.io.recognise import SUFFIXES
 
 _PACKED = re.compile(r"\.(gz|bz2|xz|zip)$", re.IGNORECASE)
-_DATA = {
-    *SUFFIXES,
-    *(f".{x}" for x in ["csv", "tsv", "txt", "dat", "tab", "1d", "edges", "edgelist", "net"]),
-}
+_TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".1d", ".edges", ".edgelist", ".net")
+_DATA = {*SUFFIXES, *_TEXT}
 # What BIDS and common habit keep beside the data.
 _BESIDE = re.compile(
     r"participants|subjects|readme|changes|licen[cs]e|dataset_description|.*_(sessions|scans)",

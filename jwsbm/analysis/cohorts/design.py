@@ -126,7 +126,7 @@ def _places(names: list[str]) -> dict[str, list[int]]:
 
 
 def _order(series: Any, categorical: bool) -> list[Any] | None:
-    """Return a column's own order of its groups, [] if it has none, or None if it may be numbers."""
+    """Return a column's own order of groups, [] if it has none, or None if it may be numbers."""
     if hasattr(series, "cat"):
         return list(map(text_of, series.cat.categories.tolist()))
     return [] if categorical else None
@@ -149,13 +149,13 @@ def _variable(
     texts = list(counts)
     words = np.isnan([_number(text) for text in texts])
     numeric = order is None and not words.any()
-    if order is None and not numeric:
-        if not is_labels(texts, np.array(list(counts.values())), words, np.zeros_like(words)):
-            subject = next(one for one, own in cells.items() if texts[words.argmax()] in own)
-            raise InputError(
-                f"{name!r} of {subject!r} is {texts[words.argmax()]!r}, which is not a plain "
-                "number. Correct it, or make the column groups with --categorical (categorical=)."
-            )
+    labels = is_labels(texts, np.array(list(counts.values())), words, np.zeros_like(words))
+    if order is None and not numeric and not labels:
+        subject = next(one for one, own in cells.items() if texts[words.argmax()] in own)
+        raise InputError(
+            f"{name!r} of {subject!r} is {texts[words.argmax()]!r}, which is not a plain number. "
+            "Correct it, or make the column groups with --categorical (categorical=)."
+        )
     changing = [subject for subject, own in cells.items() if len(set(own)) > 1]
     if changing and (tested or not numeric):
         raise InputError(

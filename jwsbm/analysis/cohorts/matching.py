@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from os.path import commonprefix
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from jwsbm._data.columns import GAPS
 from jwsbm._data.layer import Guess
 from jwsbm.errors import InputError
 
-_SUBJECT = re.compile(r"(participant|subject|subj|sub)[ _.-]?(id|name)?", re.IGNORECASE)
+_SUBJECT = re.compile(
+    r"(participant|subject|subj|sub)[ _.-]?(id|name)?|(patient|person|animal)[ _.-]?id", re.I
+)
 _NAME = re.compile(r"(scan|file|layer)[ _.-]?(id|name)?|id|name", re.IGNORECASE)
 _BIDS = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+")
+_FIGURE = re.compile(r"[-+.,0-9e]*")
 _SEPARATOR = re.compile(r"([\W_]+)")
 
 
@@ -25,12 +28,12 @@ class Match(NamedTuple):
 
 def matched(layers: Sequence[str], frame: Any) -> Match:
     """Match by name where both have names, and otherwise in order."""
-    keys = _keys(frame)
-    subject = next((own for title, own in keys.items() if _SUBJECT.fullmatch(title)), None)
     numbered = list(layers) == [str(at) for at in range(len(layers))]
+    keys = _keys(frame, [] if numbered else layers)
+    subject = next((own for title, own in keys.items() if _SUBJECT.fullmatch(title)), None)
     if numbered:
         # Positions are no names, unless a column of names holds exactly those.
-        usable = {t: own for t, own in keys.items() if t != "index" and set(own) == set(layers)}
+        usable = {t: own for t, own in keys.items() if set(own) == set(layers)}
     else:
         usable = keys
     if usable:
@@ -48,13 +51,12 @@ def matched(layers: Sequence[str], frame: Any) -> Match:
 
     if len(frame) != len(layers):
         raise InputError(
-            f"There are {len(layers):,} layers but {len(frame):,} rows of subjects, and no names to "
-            "match them by. Give one row for each layer, or names to both."
+            f"There are {len(layers):,} layers but {len(frame):,} rows of subjects, and no names "
+            "to match them by. Give one row for each layer, or names to both."
         )
-    owners = subject or next((own for title, own in keys.items() if title != "index"), None)
-    owners = owners or (keys["index"] if frame.index.dtype.kind not in "iu" else list(layers))
+    owners = subject or next(iter(keys.values()), list(layers))
     note = "Layers were matched to the table's rows in order"
-    if numbered and not keys:
+    if numbered and not keys and frame.index.is_monotonic_increasing:
         return Match(owners, owners, [f"{note}."])
     whose = "layers have" if numbered else "table has"
     return Match(owners, owners, [Guess(f"{note}, as the {whose} no names of subjects.")])
@@ -72,27 +74,32 @@ def named(subjects: Iterable[str]) -> str:
     return ", ".join(map(repr, dict.fromkeys(subjects)))
 
 
-def _keys(frame: Any) -> dict[str, list[str]]:
-    """Return the columns, and the index, that name the rows."""
-    columns = {str(title): frame[title].tolist() for title in frame.columns}
-    keys = {t: own for t, own in columns.items() if _SUBJECT.fullmatch(t) or _NAME.fullmatch(t)}
-    index = frame.index
-    for level, title in enumerate(index.names):
-        if title is not None or index.tolist() != list(range(len(index))):
-            own = index.get_level_values(level).tolist()
-            keys.setdefault("index" if title is None else str(title), own)
-    if not keys and columns:
-        title, own = next(iter(columns.items()))
-        if all(isinstance(cell, str) for cell in own) and len(set(own)) == len(own):
+def _keys(frame: Any, layers: Sequence[str]) -> dict[str, list[str]]:
+    """Return the columns that name the rows, as their titles or the layers' names show."""
+    columns, index = {str(title): frame[title] for title in frame.columns}, frame.index
+    levels = {
+        str(title or "index"): index.get_level_values(at) for at, title in enumerate(index.names)
+    }
+    if index.names != [None] or index.tolist() != list(range(len(index))):
+        columns = levels | columns
+    texts = {title: [text_of(x) or "" for x in own.tolist()] for title, own in columns.items()}
+    keys = {t: own for kind in (_SUBJECT, _NAME) for t, own in texts.items() if kind.fullmatch(t)}
+    distinct = {title: own for title, own in texts.items() if len(set(own)) == len(own)}
+    if layers and distinct and not keys:
+        title, rows = _best(layers, distinct)
+        keys = {title: texts[title]} if 2 * rows.count(None) < len(rows) else {}
+    # An index of words names the rows, and so does a first column of distinct ones.
+    for title in ("index", *(() if keys else (*levels, str(frame.columns[0])))):
+        own = (texts if title == "index" else distinct).get(title, [])
+        if not all(map(_FIGURE.fullmatch, own)):
             keys[title] = own
-    texts = {title: [text_of(cell) or "" for cell in own] for title, own in keys.items()}
-    for title, own in texts.items():
-        if "" in own and (len(texts) == 1 or _SUBJECT.fullmatch(title)):
+    for title, own in keys.items():
+        if "" in own and (len(keys) == 1 or _SUBJECT.fullmatch(title)):
             raise InputError(
                 f"Row {own.index('') + 1} of the subjects has nothing under {title!r}. Name the "
                 "subject, or remove the row."
             )
-    return texts
+    return keys
 
 
 def _best(layers: Sequence[str], keys: dict[str, list[str]]) -> tuple[str, list[int | None]]:
@@ -114,8 +121,9 @@ def _readings(layers: Sequence[str]) -> Iterator[list[str]]:
     """Yield the names whole, as BIDS's subjects, and without words that all begin or end with."""
     yield list(layers)
     yield [found[0] if (found := _BIDS.search(name)) else name for name in layers]
-    words: list[Any] = [_SEPARATOR.split(name) for name in layers]
-    start, end = (len(commonprefix([own[::way] for own in words])) for way in (1, -1))
+    words = [_SEPARATOR.split(name) for name in layers]
+    sides = (zip(*(own[::way] for own in words), strict=False) for way in (1, -1))
+    start, end = (len(list(takewhile(lambda at: len(set(at)) == 1, side))) for side in sides)
     for first in range(0, start + 1, 2):
         for last in range(0, end + 1, 2):
             yield ["".join(own[first : len(own) - last]) for own in words]

@@ -60,7 +60,7 @@ def _statistics(
         along = basis @ own
         gram = jnp.einsum("ps,sij->pij", present, own[:, :, None] * own[:, None])
         gram -= (along[..., None] * along[:, :, None]).sum(1)
-        products, explained = residuals @ own, 0.0
+        products, explained = residuals @ own, jnp.zeros_like(factor)
         # R² = uᵀ G⁻¹ u by elimination, which for so few columns beats a call of LAPACK for each.
         for _ in range(own.shape[1]):
             pivot = jnp.maximum(gram[:, :1, 0], _TINY)

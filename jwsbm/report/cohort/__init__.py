@@ -1,0 +1,1 @@
+"""A cohort's tests as tables and as one web page."""
