@@ -110,6 +110,8 @@ def cohort(args: Namespace) -> None:
             raise KeyboardInterrupt
         study = run(fit, network, design, settings)
     fits = subject_columns(network, fit.labels)
+    if len(design.subjects) == len(network.layers):
+        fits["subject"] = design.subjects
     _warn([note for note in study.notes[len(design.notes) :] if isinstance(note, Guess)])
     flagged = zip(fits["subject"], fits["reason"], strict=True)
     _warn([f"{name!r} is an outlier, and was kept: {why}." for name, why in flagged if why])

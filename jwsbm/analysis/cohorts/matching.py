@@ -31,11 +31,8 @@ def matched(layers: Sequence[str], frame: Any) -> Match:
     numbered = list(layers) == [str(at) for at in range(len(layers))]
     keys = _keys(frame, [] if numbered else layers)
     subject = next((own for title, own in keys.items() if _SUBJECT.fullmatch(title)), None)
-    if numbered:
-        # Positions are no names, unless a column of names holds exactly those.
-        usable = {t: own for t, own in keys.items() if set(own) == set(layers)}
-    else:
-        usable = keys
+    # Positions are no names, unless a column of names holds exactly those.
+    usable = {t: own for t, own in keys.items() if not numbered or set(own) == set(layers)}
     if usable:
         title, rows = _best(layers, usable)
         owners = usable[title] if subject is None else subject
