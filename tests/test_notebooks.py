@@ -20,6 +20,9 @@ def test_a_notebook_runs_and_draws_the_pictures_that_it_is_stored_with(
     if "datasets.load" in path.read_text("utf-8"):
         upstream = request.getfixturevalue("shared") / "data" / "upstream"
         monkeypatch.setenv("JWSBM_DATA", str(upstream))
+    if "JWSBM_MICE" in path.read_text("utf-8"):
+        networks = request.getfixturevalue("shared") / "data" / "networks"
+        monkeypatch.setenv("JWSBM_MICE", str(networks))
     monkeypatch.setenv("JWSBM_SMALL", "1")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, 4)

@@ -15,7 +15,7 @@ from jwsbm.analysis.cohorts.regression import regress
 from jwsbm.analysis.cohorts.values import bundle_values, group_names
 from jwsbm.errors import InputError
 
-_TELLING = 10  # distinct values, which two subjects do not share by chance
+_TELLING = 5  # distinct values, all of which two subjects seldom share by chance
 
 
 @dataclass(frozen=True)
