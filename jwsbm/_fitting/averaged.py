@@ -33,6 +33,8 @@ def average_to_search(network: Network, options: Options, weights: Any) -> Netwo
     """Return the layers' average, if they are many, large and alike, and no option parts them."""
     layers = network.layers
     usual = options.priors == "learned" and options.alpha is None
+    # The average has an edge nearly everywhere, so it cannot obey a request to correct for degrees.
+    usual &= options.degree_corrected in ("auto", False)
     if len(layers) < MANY_LAYERS or network.m < LARGE or not usual or isinstance(weights, Mapping):
         return None
     if not all(map(can_be_ranked, layers)):
@@ -80,6 +82,8 @@ def with_layers(found: FitData, task: Task, weights: Any, progress: Progress) ->
 
 def _variables(task: Task, weights: Any, chosen: Variable | None) -> list[list[Variable]]:
     """Return a layer's weights under the family chosen for the first, if that holds them."""
+    if not task.network.layers[0].weights:
+        return [[]]
     if chosen is not None and len(chosen.families) > 1:
         same = [one for one in chosen.families if one.name == chosen.encoding.family.name]
         try:

@@ -106,8 +106,8 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
 
 def _fit_by_average(task: Task, mean: Network, request: Request) -> FitData:
     # A family that cannot hold the weights is refused before the search.
-    first = replace(task.network, layers=task.network.layers[:1])
-    weight_variables(first, request.weights, task.options)
+    weighted = max(task.network.layers, key=lambda layer: len(layer.weights))
+    weight_variables(replace(task.network, layers=(weighted,)), request.weights, task.options)
     found = fit_network(mean, task.options, request._replace(weights="normal"))
     with _working(task, request.progress) as progress:
         return averaged.with_layers(found, task, request.weights, progress)

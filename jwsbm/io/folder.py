@@ -20,7 +20,8 @@ _TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".1d", ".edges", ".edgelist", "
 _DATA = {*SUFFIXES, *_TEXT}
 # What BIDS and common habit keep beside the data.
 _BESIDE = re.compile(
-    r"participants|subjects|readme|changes|licen[cs]e|dataset_description|.*_(sessions|scans)",
+    r"(participants|subjects|.*_sessions|.*_scans)\.(tsv|csv|txt|xlsx?|json)"
+    r"|(readme|changes|licen[cs]e|dataset_description)(\.\w+)?",
     re.IGNORECASE,
 )
 
@@ -32,12 +33,14 @@ def is_many(path: str | os.PathLike[str]) -> bool:
 
 
 def files_of(
-    paths: Iterable[str | os.PathLike[str]], others: Iterable[str] = ()
+    paths: Sequence[str | os.PathLike[str]], others: Iterable[str] = ()
 ) -> tuple[list[Path], list[str]]:
     """Return the files that paths, folders and patterns stand for, and notes on those passed over.
 
     `others` are files known not to be networks.
     """
+    if len(paths) == 1 and not is_many(paths[0]):
+        return [Path(paths[0])], []
     found: list[Path] = []
     for path in map(os.path.expanduser, paths):
         if os.path.isdir(path):
@@ -47,7 +50,7 @@ def files_of(
             found += [Path(match) for match in matches if not os.path.isdir(match)]
     known = {os.path.realpath(os.path.expanduser(other)) for other in others}
     found = [one for one in dict.fromkeys(found) if os.path.realpath(one) not in known]
-    found = [one for one in found if not _BESIDE.fullmatch(_plain(one).stem)]
+    found = [one for one in found if not _BESIDE.fullmatch(_plain(one).name)]
     # JSON beside files of another kind describes them.
     found = [one for one in found if one.suffix != ".json"] or found
     usable = _DATA | dict(Counter(map(_suffix, found)).most_common(1)).keys()
@@ -142,9 +145,9 @@ def _compared(parts: dict[str, Network]) -> list[str]:
         )
     usual, names = odd(lambda part: frozenset(part.names))
     if names:
-        own = next(name for name in parts[names[0]].names if name not in usual.names)
+        own = min({*parts[names[0]].names} ^ {*usual.names}, key=str)
         raise InputError(
-            f"Not on the others' vertices: {listed(names)}, with {quoted(own)} for one. Label the "
+            f"Not on the others' vertices: {listed(names)}, as {quoted(own)} shows. Label the "
             "regions alike for every subject."
         )
     usual, names = odd(lambda part: part.directed)

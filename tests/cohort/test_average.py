@@ -41,6 +41,7 @@ def test_text_cannot_be_averaged():
 
 def test_layer_by_layer_gives_the_parameters_and_evidence_of_all_at_once(drawn, monkeypatch):
     stack = drawn() * (drawn(1) > 0.1)
+    stack[0] = 0
     options = {"weights": "normal", "known": list("abc") * 4, "degree_corrected": False}
     whole = jwsbm.fit(stack, **options)
     monkeypatch.setattr(averaged, "LARGE", 0)
@@ -49,7 +50,9 @@ def test_layer_by_layer_gives_the_parameters_and_evidence_of_all_at_once(drawn, 
     assert fit.log_evidence == pytest.approx(whole.log_evidence, abs=0.01)
     assert fit.log_bayes_factors[1] == pytest.approx(whole.log_bayes_factors[1], abs=0.01)
     numbers = fit.bundles().select_dtypes("number").to_numpy()
-    assert numbers == pytest.approx(whole.bundles().select_dtypes("number").to_numpy(), rel=1e-3)
+    assert numbers == pytest.approx(
+        whole.bundles().select_dtypes("number").to_numpy(), rel=1e-3, nan_ok=True
+    )
 
 
 def test_layers_that_cancel_out_or_have_their_own_options_are_not_averaged(drawn, monkeypatch):

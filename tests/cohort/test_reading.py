@@ -63,7 +63,7 @@ def test_files_of_one_name_are_named_by_their_folders(tmp_path, drawn):
         (lambda x: x.iloc[1:, 1:], r"size, 12 vertices: 'sub-1' \(11\)"),
         (
             lambda x: x.rename(index={"region 3": "r3"}, columns={"region 3": "r3"}),
-            "'sub-1', .*'r3'",
+            "'sub-1', as 'r3'",
         ),
         (lambda x: x + np.tri(12), "Not symmetric, unlike the others: 'sub-1'"),
         (lambda x: 0 * x, "Empty or without weights, unlike the others: 'sub-1'"),
@@ -97,10 +97,10 @@ def test_the_odd_matrix_of_a_list_is_named(drawn):
 @pytest.mark.parametrize("axis", [0, 2])
 @pytest.mark.parametrize("kind", ["npz", "mat"])
 def test_a_stack_has_its_subjects_on_either_axis(tmp_path, drawn, kind, axis, subjects):
-    stack, path = drawn(subjects=subjects), tmp_path / f"study.{kind}"
+    stack, path = drawn(subjects=subjects), tmp_path / f"subjects.{kind}"
     ids = np.arange(subjects) + 101
     arrays = {"sc": np.moveaxis(stack, 0, axis), "subject_id": ids if axis else ids.astype(str)}
     savemat(path, arrays) if kind == "mat" else np.savez(path, **arrays)
-    network = jwsbm.read(path)
+    network = jwsbm.read(tmp_path if axis else path)
     assert (names(network), network.names) == (list(map(str, ids)), list(range(12)))
     assert matrices(network) == pytest.approx(stack)

@@ -65,16 +65,22 @@ def test_every_incomplete_subject_is_named_and_dropped_only_on_request(tested, t
     pd.testing.assert_frame_equal(found, rest)
 
 
-@pytest.mark.parametrize("rows", ["subjects", "scans", "scans in order"])
+@pytest.mark.parametrize("rows", ["subjects", "scans", "scans in order", "scans by name"])
 def test_repeated_scans_are_refused_or_count_as_one_subject(tested, table, drawn, rows):
     first, second = drawn(effect=0.2), drawn(1)
     layers = [f"{name}_ses-{session}" for session in (1, 2) for name in IDS]
     layers = range(48) if rows == "scans in order" else layers
     subjects = table if rows == "subjects" else pd.concat([table, table])
+    subjects = subjects.assign(participant_id=layers) if rows == "scans by name" else subjects
     with pytest.raises(InputError, match="Several scans or rows for 'sub-01'"):
         tested(subjects, layers, np.r_[first, second])
     found = tested(subjects, layers, np.r_[first, second], repeated="mean")
     pd.testing.assert_frame_equal(found, tested(table, IDS, (first + second) / 2))
+
+
+def test_a_row_whose_scan_is_absent_is_named(tested, table):
+    with pytest.warns(InputWarning, match="rows and of scans differ for 'sub-01'"):
+        tested(pd.concat([table, table[:1]]), repeated="mean")
 
 
 def test_a_variable_that_changes_within_a_subject_is_not_tested(tested, table, drawn):

@@ -102,6 +102,8 @@ def design_of(
                 "or average each subject's scans with --repeated mean (repeated=)."
             )
         notes.append(f"Repeated scans were averaged, for {len(twice):,} of the subjects.")
+        if uneven := [name for name in twice if len(rows[name]) not in (1, len(scans[name]))]:
+            notes.append(Guess(f"The numbers of rows and of scans differ for {named(uneven)}."))
 
     variables = []
     for title in titles:

@@ -14,6 +14,7 @@ _SUBJECT = re.compile(
 )
 _NAME = re.compile(r"(scan|file|layer)[ _.-]?(id|name)?|id|name", re.IGNORECASE)
 _BIDS = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+")
+_SCAN = re.compile(r"(sub-[a-zA-Z0-9]+)(_.*)?_(ses|run)-")
 _FIGURE = re.compile(r"[-+.,0-9e]*")
 _SEPARATOR = re.compile(r"([\W_]+)")
 
@@ -28,6 +29,16 @@ class Match(NamedTuple):
 
 def matched(layers: Sequence[str], frame: Any) -> Match:
     """Match by name where both have names, and otherwise in order."""
+    match = _matched(layers, frame)
+    # Names such as sub-01_ses-1 and sub-01_ses-2 are those of scans, whatever their column's title.
+    owners = {name: found[1] for name in match.of_rows if (found := _SCAN.match(name))}
+    if len(set(owners.values())) == len(owners):
+        return match
+    of_layers, of_rows = ([owners.get(name, name) for name in own] for own in match[:2])
+    return Match(of_layers, of_rows, match.notes)
+
+
+def _matched(layers: Sequence[str], frame: Any) -> Match:
     numbered = list(layers) == [str(at) for at in range(len(layers))]
     keys = _keys(frame, [] if numbered else layers)
     subject = next((own for title, own in keys.items() if _SUBJECT.fullmatch(title)), None)
