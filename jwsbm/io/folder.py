@@ -56,7 +56,9 @@ def files_of(
     usable = _DATA | dict(Counter(map(_suffix, found)).most_common(1)).keys()
     kept = sorted((one for one in found if _suffix(one) in usable), key=_in_natural_order)
     if not kept:
-        raise InputError("It holds or matches no file of a network. Check the path.")
+        raise InputError(
+            "It holds or matches no file of a network. Give the path of one, or of their folder."
+        )
     passed = [one.name for one in found if _suffix(one) not in usable]
     return kept, [Guess(f"Passed over {listed(passed, 5)}, for the file type.")] * bool(passed)
 

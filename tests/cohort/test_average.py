@@ -49,10 +49,8 @@ def test_layer_by_layer_gives_the_parameters_and_evidence_of_all_at_once(drawn, 
     assert "average of the 24 layers" in fit.notes[0] and not whole.notes
     assert fit.log_evidence == pytest.approx(whole.log_evidence, abs=0.01)
     assert fit.log_bayes_factors[1] == pytest.approx(whole.log_bayes_factors[1], abs=0.01)
-    numbers = fit.bundles().select_dtypes("number").to_numpy()
-    assert numbers == pytest.approx(
-        whole.bundles().select_dtypes("number").to_numpy(), rel=1e-3, nan_ok=True
-    )
+    ours, theirs = (one.bundles().select_dtypes("number").to_numpy() for one in (fit, whole))
+    assert ours == pytest.approx(theirs, rel=1e-3, nan_ok=True)
 
 
 def test_layers_that_cancel_out_or_have_their_own_options_are_not_averaged(drawn, monkeypatch):

@@ -68,10 +68,11 @@ def test_a_subject_that_is_dropped_is_named_everywhere_and_shapes_nothing(study,
     assert main(words) == 1
     assert re.search(r"No row .*'sub-04_conn'.*No network for 'sub-03'", capsys.readouterr().err)
     assert not Path("cohort").exists()
-    assert main([*words, "--incomplete", "drop", "--known", "atlas.csv", "--quiet"]) == 0
+    assert main([*words, "--incomplete", "drop", "--quiet"]) == 0
     said = capsys.readouterr()
     assert not said.out and "sub-03" in said.err
-    assert "sub-03" in Path("cohort/methods.txt").read_text("utf-8")
+    for fact in ("sub-03", "normal weights", "gave 3", "chosen by the evidence", "22 subjects"):
+        assert fact in Path("cohort/methods.txt").read_text("utf-8")
     assert "over 22 layers" in jwsbm.load("cohort").network.notes[-1]
 
 
