@@ -144,6 +144,13 @@ def test_a_bundle_that_only_patients_have_is_a_finding(drawn, grouped, people):
     assert (row.measure, row.effect, row.p_adjusted) == ("density", pytest.approx(1), 1e-4)
 
 
+def test_a_weight_that_few_subjects_have_is_left_to_the_density(drawn, grouped, people):
+    stack = drawn()
+    stack[6:, np.add.outer(LABELS, LABELS) == 1] = 0
+    tests = analysis.cohort(grouped(Network.from_matrix(stack)), people, "group")
+    assert tests.query("source_group == 0 and target_group == 1").measure.tolist() == ["density"]
+
+
 def test_the_values_of_every_kind_of_network_are_those_of_its_matrices(drawn, grouped, gappy):
     thinned = drawn() * (drawn(1) > 0.2)
     sides = Network.from_layers([Network.from_incidence(one) for one in gappy])

@@ -11,10 +11,10 @@ from jwsbm._data.columns import is_labels
 from jwsbm._data.layer import Guess
 from jwsbm.analysis.checks import require
 from jwsbm.analysis.cohorts.matching import matched, named, text_of
+from jwsbm.analysis.cohorts.regression import LEAST_FREEDOM
 from jwsbm.errors import InputError
 
 _MOST_CODES = 10  # whole numbers; more are seldom the codes of sites or diagnoses
-_LEAST_FREEDOM = 2  # with one degree of freedom left, a variance is hardly an estimate
 
 
 class Variable(NamedTuple):
@@ -198,7 +198,7 @@ def _check_rank(design: Design) -> None:
     for variable in (*design.adjust, design.test):
         own = variable.columns()
         columns = np.c_[columns, own / np.maximum(np.linalg.norm(own, axis=0), 1e-300)]
-        if len(columns) < columns.shape[1] + _LEAST_FREEDOM:
+        if len(columns) < columns.shape[1] + LEAST_FREEDOM:
             groups = f" and its {len(variable.levels):,} groups" if variable.levels else ""
             raise InputError(
                 f"{len(columns):,} subjects are too few for {variable.name!r}{groups}. Use more "

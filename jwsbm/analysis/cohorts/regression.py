@@ -5,6 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+LEAST_FREEDOM = 2  # with one degree of freedom left, a variance is hardly an estimate
+# A column needs this many values, or one for half the subjects. A handful of small counts often fit
+# perfectly by luck, and every other test would pay for that in the correction.
+_ENOUGH = 20
 _ROUNDING = 1e-9  # relative; a smaller spread or singular value is what rounding leaves of none
 
 
@@ -66,6 +70,8 @@ def _of_pattern(
     table: np.ndarray, columns: np.ndarray, tested: np.ndarray, nuisance: np.ndarray
 ) -> Regression | None:
     present = ~np.isnan(table[:, columns[:1]])
+    if present.sum() < min(_ENOUGH, len(table) / 2):
+        return None
     left, sizes, _ = np.linalg.svd(nuisance * present, full_matrices=False)
     spanned = sizes > _ROUNDING * sizes[0]
     basis, freedom = left * spanned, present.sum() - spanned.sum() - tested.shape[1]
@@ -74,7 +80,7 @@ def _of_pattern(
     lengths = np.linalg.norm(y, axis=0)
     varies = lengths > _ROUNDING * np.linalg.norm(raw, axis=0)
     rank = np.linalg.matrix_rank(x / np.linalg.norm(tested, axis=0), _ROUNDING)
-    if freedom < 1 or rank < tested.shape[1] or not varies.any():
+    if freedom < LEAST_FREEDOM or rank < tested.shape[1] or not varies.any():
         return None
     y, lengths, inverse = y[:, varies], lengths[varies], np.linalg.inv(x.T @ x)
     slopes = inverse @ (x.T @ y)

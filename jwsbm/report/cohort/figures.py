@@ -30,8 +30,8 @@ def matrix(study: Study, measure: str, found: np.ndarray) -> str:
         np.flatnonzero((fit.group_sides == side) & (fit.sizes > 0))
         for side in (0, fit.network.bipartite)
     )
-    cell = float(np.clip(560 / max(len(down), len(across)), 3, 44))
-    margin = 12 + _LETTER * min(max(map(len, names)), _LONGEST)
+    cell = int(np.clip(560 / max(len(down), len(across)), 3, 44))
+    margin = 12 + int(_LETTER * min(max(map(len, names)), _LONGEST))
     x, y = ({g: margin + cell * at for at, g in enumerate(own.tolist())} for own in (across, down))
     right, bottom = margin + cell * len(across), margin + cell * len(down)
     own, marked = np.flatnonzero(tests["measure"] == measure), set(found.tolist())
@@ -56,7 +56,7 @@ def matrix(study: Study, measure: str, found: np.ndarray) -> str:
                 )
     step = int(np.ceil(12 / cell))
     parts += [_label(margin - 5, y[g] + cell / 2 + 4, names[g], "end") for g in list(y)[::step]]
-    turn = -90 * (_LETTER * max(map(len, names)) > cell * step)
+    turn = -90 * (_LETTER * (max(map(len, names)) + 1) > cell * step)
     for g in list(x)[::step]:
         centre = x[g] + cell / 2 + 4 * bool(turn)
         parts.append(_label(centre, margin - 5, names[g], "start" if turn else "middle", turn))
