@@ -6,11 +6,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jwsbm._compiling import compiled, padded_size
+from jwsbm._compiling import kept, padded_size
 from jwsbm._model.terms import FORBIDDEN, PADDING, Sums
 from jwsbm.inference.loop import solve
 from jwsbm.inference.shortlist import Shortlists
-from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE
+from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, LISTED_ROOM
 from jwsbm.search.mover import Likely, Mover
 from jwsbm.search.partition import Partition
 from jwsbm.search.runs import Run, relearned
@@ -21,16 +21,14 @@ def shortlisted(mover: Mover, partition: Partition, max_iterations: int) -> Run:
     k, n, likely = partition.k, len(partition.labels), mover.likely(partition)
     problem = _laid_out(mover, likely)
     problem = replace(problem, model=problem.model.with_priors(mover.stacked(partition)))
-    sides = np.full(padded_size(k, least=32, fine=64), PADDING, np.int32)
+    sides = np.full(padded_size(k, *LISTED_ROOM), PADDING, np.int32)
     sides[:k] = partition.sides
     shares = np.zeros(problem.groups.shape, problem.model.columns.dtype)
     shares[:, 0] = 1
     iterations, ended = 0, False
     while not ended:  # Between calls, Ctrl-C lands.
         most = np.int32(min(CHUNK_ITERATIONS["shortlist"], max_iterations - iterations))
-        state, done, converged, finite = compiled(solve)(
-            problem, shares, sides, most, FINAL_TOLERANCE
-        )
+        state, done, converged, finite = kept(solve)(problem, shares, sides, most, FINAL_TOLERANCE)
         shares, iterations = state.mu, iterations + int(done)
         ended = bool(converged or not finite or iterations >= max_iterations)
     mu = likely.spread(np.asarray(shares)[:n], k)
