@@ -1,6 +1,6 @@
 """Measure the power, the false findings, the accuracy and the cost of a cohort's tests.
 
-    python benchmarks/cohort.py errors [--cohorts 500] [--plain]
+    python benchmarks/cohort.py errors [--cohorts 500] [--groups average|layers|planted]
     python benchmarks/cohort.py agreement
     python benchmarks/cohort.py scale [--subjects 125 250 500 1000] [--regions 400]
 
@@ -57,14 +57,16 @@ def table(subjects: int, seed: int) -> pd.DataFrame:
     )
 
 
-def fitted(stack: np.ndarray, plain: bool) -> tuple[jwsbm.Fit, jwsbm.Network]:
-    """Return groups found as the command finds them, or by a plain fit of the layers."""
+def fitted(stack: np.ndarray, groups: str | jwsbm.Fit) -> tuple[jwsbm.Fit, jwsbm.Network]:
+    """Return groups from the "average" as the command does, from the "layers", or as given."""
     network = jwsbm.Network.from_matrix(stack)
-    return jwsbm.fit(network) if plain else jwsbm.fit(network.average(), weights="normal"), network
+    if groups == "average":
+        return jwsbm.fit(network.average(), weights="normal"), network
+    return jwsbm.fit(network) if isinstance(groups, str) else groups, network
 
 
-def trial(draw: Callable[..., Any], seed: int, plain: bool) -> Iterator[tuple[str, bool]]:
-    """Yield each case's outcome in one cohort. The groups are found anew in each case."""
+def trial(draw: Callable[..., Any], seed: int, groups: Any) -> Iterator[tuple[str, bool]]:
+    """Yield each case's outcome in one cohort."""
     subjects, rng = table(40, seed), np.random.default_rng([seed, 2])
 
     def found(fit: jwsbm.Fit, network: jwsbm.Network, *adjust: str) -> pd.DataFrame:
@@ -72,7 +74,7 @@ def trial(draw: Callable[..., Any], seed: int, plain: bool) -> Iterator[tuple[st
         return tests[tests.p_adjusted <= 0.05]
 
     stack, truth = draw(seed, 0.06)
-    fit, network = fitted(stack, plain)
+    fit, network = fitted(stack, groups)
     planted = {np.bincount(fit.labels[truth == group]).argmax() for group in (0, 1)}
     hits = [{x.source_group, x.target_group} == planted for x in found(fit, network).itertuples()]
     yield "effect 0.06: the planted groups are recovered", analysis.nmi(fit.labels, truth) > 0.999
@@ -80,26 +82,29 @@ def trial(draw: Callable[..., Any], seed: int, plain: bool) -> Iterator[tuple[st
     yield "effect 0.06: another is found", not all(hits)
 
     stack, _ = draw(seed, 0.0)
-    fit, network = fitted(stack, plain)
+    fit, network = fitted(stack, groups)
     yield "no effect: any finding", len(found(fit, network)) > 0
     outliers = analysis.subject_fits(fit, network=network).outlier
     yield "no effect: any outlier", outliers.any()
 
     strong = stack * rng.lognormal(0, 0.5, (len(stack), 1, 1))
-    yield "no effect, strengths differ: any finding", len(found(*fitted(strong, plain))) > 0
+    yield "no effect, strengths differ: any finding", len(found(*fitted(strong, groups))) > 0
 
     slopes = rng.normal(0, 0.004, (4, 4))
     slopes = (np.triu(slopes) + np.triu(slopes, 1).T)[truth][:, truth] * (1 - np.eye(len(truth)))
-    fit, network = fitted(stack + (subjects.age.to_numpy() - 45)[:, None, None] * slopes, plain)
+    fit, network = fitted(stack + (subjects.age.to_numpy() - 45)[:, None, None] * slopes, groups)
     yield "age drives the weights, adjusted: any finding", len(found(fit, network, "age")) > 0
     yield "age drives the weights, not adjusted: any finding", len(found(fit, network)) > 0
 
 
 def errors(args: argparse.Namespace) -> None:
     """Print the share of cohorts with each outcome."""
-    outcomes = defaultdict(list)
+    outcomes, groups = defaultdict(list), args.groups
+    if groups == "planted":
+        stack, truth = args.draw()
+        groups = jwsbm.fit(stack[0], weights="normal", known=truth)
     for seed in range(args.cohorts):
-        for case, outcome in trial(args.draw, seed, args.plain):
+        for case, outcome in trial(args.draw, seed, groups):
             outcomes[case].append(outcome)
         print(f"{seed + 1} cohorts", end="\r", file=sys.stderr)
     for case, own in outcomes.items():
@@ -112,7 +117,7 @@ def agreement(args: argparse.Namespace) -> None:
     from statsmodels.formula.api import ols
 
     (stack, _), subjects = args.draw(), table(40, 0)
-    fit, network = fitted(stack, False)
+    fit, network = fitted(stack, "average")
     for test, term in (("group", "group[T.patient]"), ("age", "age")):
         adjust, gaps = [name for name in subjects if name != test], []
         for row in analysis.cohort(fit, subjects, test, adjust, network=network).itertuples():
@@ -185,7 +190,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts, metavar="errors|agreement|scale")
     parser.add_argument("--cohorts", type=int, default=500)
-    parser.add_argument("--plain", action="store_true", help="fit the layers, not their average")
+    parser.add_argument("--groups", choices=("average", "layers", "planted"), default="average")
+    parser.add_argument("--plain", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--subjects", type=int, nargs="+", default=[125, 250, 500, 1000])
     parser.add_argument("--regions", type=int, default=400)
     parser.add_argument("--folder", help=argparse.SUPPRESS)
