@@ -61,6 +61,7 @@ class WSBM(ClusterMixin, BaseEstimator):
         alpha: float | str | None = None,
         degree_corrected: bool | str = "auto",
         priors: str = "learned",
+        nested: bool = False,
         strength_corrected: bool = False,
         ties: Any = None,
         group_sizes: str = "learned",
@@ -81,6 +82,7 @@ class WSBM(ClusterMixin, BaseEstimator):
         self.alpha = alpha
         self.degree_corrected = degree_corrected
         self.priors = priors
+        self.nested = nested
         self.strength_corrected = strength_corrected
         self.ties = ties
         self.group_sizes = group_sizes

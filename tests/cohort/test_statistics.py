@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.formula.api import ols
 
 import jwsbm
 from jwsbm import InputError, Network, analysis
@@ -35,7 +36,6 @@ def gappy(drawn):
 def test_effects_intervals_and_p_values_are_those_of_statsmodels(
     gappy, grouped, people, test, term
 ):
-    ols = pytest.importorskip("statsmodels.formula.api").ols
     adjust = [name for name in people if name != test]
     tests = analysis.cohort(grouped(Network.from_matrix(gappy)), people, test, adjust)
     assert len(tests) == 18 and tests.subjects.min() < 24

@@ -170,7 +170,8 @@ def test_chains_that_disagree_give_a_warning(draws, monkeypatch):
     with pytest.warns(UserWarning, match="The chains disagree"):
         found = posterior(draws.fit, 64)
     assert not found.converged and "disagree" in str(found)
-    assert "No chain has moved" in str(replace(found, labels=0 * found.labels, log_evidence=np.zeros(64)))
+    still = replace(found, labels=0 * found.labels, log_evidence=np.zeros(64))
+    assert "No chain has moved" in str(still)
 
 
 def test_an_interruption_keeps_the_draws_so_far(draws, monkeypatch):
