@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Most installed modules are never imported, so each is compiled when it first is, and then kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-oldest lint clean
 
 demo: $(VENV)/.base  ## Fit the Les Misérables network and print its groups
@@ -29,9 +32,9 @@ clean:
 $(VENV)/.base: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jwsbm needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m pip install -q --no-compile -e .
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.base
-	$(BIN)/python -m pip install -q -e '.[test,lint]'
+	$(BIN)/python -m pip install -q --no-compile -e '.[test,lint]'
 	touch $@

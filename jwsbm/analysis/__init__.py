@@ -20,7 +20,7 @@ from jwsbm.analysis.predict import log_predictive, predict_edge, predict_interva
 from jwsbm.analysis.ranking import Ranking, likely_edges, surprising_edges
 from jwsbm.analysis.sample import Sample, sample
 
-# Cross-validation, the posterior and the calls that take a network in any form lie above this layer.
+# Cross-validation, the posterior and the calls that take any form of network lie above this layer.
 __getattr__ = forwarded(__name__)
 
 __all__ = [
