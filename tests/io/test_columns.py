@@ -232,3 +232,22 @@ def test_a_matrix_with_two_lines_of_labels_is_named_by_the_names(read):
 def test_a_census_or_totals_beside_a_matrix_are_no_vertex(warned, content):
     network, said = warned(content, bipartite=True)
     assert edges(network) == {("x", "p"): 1, ("y", "p"): 4, ("y", "q"): 3} and "Skipped" in said
+
+
+@pytest.mark.parametrize(
+    "kinds", [["Directed"] * 3, ["Undirected"] * 3, ["Directed", "Mutual"] * 2]
+)
+def test_a_frame_states_its_directions_as_its_file_does(read, kinds):
+    frame = pd.DataFrame({"Source": list("abc"), "Target": list("bcd"), "Type": kinds[:3]})
+    network = as_network(frame)
+    assert network.directed == ("Directed" in kinds)
+    assert edges(network) == edges(read(frame.to_csv(index=False)))
+
+
+@pytest.mark.parametrize(("title", "doubted"), [("date", True), ("id", True), ("plant", False)])
+def test_a_long_table_taken_as_an_incidence_matrix_says_if_its_rows_may_be_edges(
+    warned, title, doubted
+):
+    text = f"{title},a,b,n\n" + "".join(f"d{at},{at % 5},{at % 3},{at}\n" for at in range(20))
+    assert ("--layout edges" in warned(text, bipartite=True)[1]) == doubted
+    assert not warned(text, bipartite=True, layout="matrix")[1]

@@ -12,6 +12,7 @@ from jwsbm.io import limits
 from jwsbm.io.assemble import Listing, from_cells, from_listing
 from jwsbm.io.options import Options
 from jwsbm.io.tables import headers
+from jwsbm.io.tables.edges import directions
 from jwsbm.io.tables.ends import end_columns
 from jwsbm.io.tables.profile import Profile
 from jwsbm.io.tables.weights import weight_columns
@@ -66,6 +67,12 @@ def columns_network(
         used.append(headers.find(options.layer, [one.name for one in profiles], "layer"))
         labels, (codes,) = columns.number_vertices([arrays[used[0]]])
         layers = labels, codes
+    directed = None
+    for one in profiles:
+        if one.at not in (*used, *ends) and headers.is_direction(one.name):
+            arrows = directions(one.name, _texts(arrays[one.at], slice(None)))
+            if arrows is not None:
+                directed, used = arrows, [*used, one.at]
     chosen = weight_columns(profiles, used, options, ends)
     if options.bipartite:
         (names, (source,)), (others, (target,)) = (
@@ -75,7 +82,7 @@ def columns_network(
     else:
         names, (source, target) = columns.number_vertices([arrays[at] for at in ends])
     weights = tuple(columns.column(profiles[at].name, arrays[at]) for at in chosen)
-    return from_listing(Listing(names, source, target, weights, None, rows, layers), options)
+    return from_listing(Listing(names, source, target, weights, directed, rows, layers), options)
 
 
 def _has_ends(array: np.ndarray) -> bool:

@@ -58,7 +58,7 @@ def edge_listing(table: Table, options: Options) -> Listing:
         layers = labels, codes
     directed: bool | np.ndarray | None = {"directed": True, "undirected": False}.get(kind)
     for at in sorted(set(range(table.width)) - {*used, *ends}):
-        if (arrows := _directions(titles[at], table.columns[at])) is not None:
+        if (arrows := directions(titles[at], table.columns[at])) is not None:
             directed, used = arrows, [*used, at]
 
     rows = None
@@ -85,9 +85,9 @@ def edge_listing(table: Table, options: Options) -> Listing:
     return Listing(names, source, target, weights, directed, rows, layers)
 
 
-def _directions(title: str, column: cells.Cells) -> np.ndarray | None:
+def directions(title: str, column: cells.Cells) -> np.ndarray | None:
     """Return which edges are directed, if the column says so as Gephi's `Type` does."""
-    if headers.simple(title) not in ("type", "direction"):
+    if not headers.is_direction(title):
         return None
     labels, (codes,) = cells.factorise(column)
     if not {label.lower() for label in labels} <= {"directed", "undirected", "mutual"}:

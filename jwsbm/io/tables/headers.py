@@ -167,6 +167,11 @@ def is_group(title: Any) -> bool:
     return bool(_GROUPS.fullmatch(re.sub(r"(?<=.)(id|name)$", "", simple(title))))
 
 
+def is_direction(title: Any) -> bool:
+    """Whether the title is one under which each edge may say if it is directed."""
+    return simple(title) in ("type", "direction")
+
+
 def is_key(title: Any) -> bool:
     """Whether the title is one that a table of vertices gives to their names."""
     return bool(_KEYS.fullmatch(simple(title)))

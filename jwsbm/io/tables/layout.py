@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from jwsbm.errors import InputError
-from jwsbm.io.options import Options, listed
+from jwsbm.io.options import Options, listed, quoted
 from jwsbm.io.tables import cells, headers
 from jwsbm.io.tables.cells import mostly_numbers
 from jwsbm.io.tables.shapes import layer_pair
@@ -122,6 +122,8 @@ def _has_shape_of_matrix(table: Table, options: Options) -> bool | None:
         if len({row[0] for row in rows}) < len(rows):
             return False
         if width > 3 and (square or bool(titled) or width > 4):
+            if options.bipartite and titled and width < 8 and height > 2 * width:
+                _doubt_row_labels(top[0], options)
             return True
         return None if holes and options.bipartite else False
     ends = [cell for row in rows for cell in row[:2]]
@@ -137,6 +139,15 @@ def _has_shape_of_matrix(table: Table, options: Options) -> bool | None:
     if width > 4:
         return options.bipartite or not titled or height <= 2 * width
     return None if holes else False
+
+
+def _doubt_row_labels(title: str, options: Options) -> None:
+    """Warn where a long table's first column is titled as something that each edge could have."""
+    if (what := headers.meaning(title)) not in (None, "a label"):
+        options.guess(
+            f"It is taken as a matrix with a vertex for each {quoted(title)}, though that is "
+            f"{what}. If each row is an edge, pass --layout edges; if not, --layout matrix."
+        )
 
 
 def find_labels(table: Table, options: Options) -> tuple[int, int]:
