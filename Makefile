@@ -1,24 +1,28 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 # Most installed modules are never imported, so each is compiled when it first is, and then kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest lint clean
+.PHONY: demo test test-all test-oldest lint clean
 
 demo: $(VENV)/.base  ## Fit the Les Misérables network and print its groups
 	$(BIN)/jwsbm demo
 
 test: $(VENV)/.dev  ## Run the tests, the doctests and the notebooks
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python $(PYTEST) -m 'not slow'
+
+test-all: $(VENV)/.dev  ## The same, with the slow tests
+	$(BIN)/python $(PYTEST)
 
 test-oldest: $(VENV)/.base  ## Run the tests with the lowest versions that the package claims
 	$(BIN)/python -m pip install -q uv
 	$(BIN)/uv venv -q --clear -p $(BIN)/python $(VENV)/oldest
 	$(BIN)/uv pip install -q -p $(VENV)/oldest --resolution lowest-direct -e '.[sklearn]'
 	$(BIN)/uv pip install -q -p $(VENV)/oldest -e '.[test]'
-	$(VENV)/oldest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(VENV)/oldest/bin/python $(PYTEST) -m 'not slow'
 
 lint: $(VENV)/.dev  ## Run ruff on all code, and mypy and the import order on the package
 	$(BIN)/ruff check .

@@ -209,6 +209,7 @@ def test_help_and_info_load_no_jax(edges):
         assert " jax" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_users_family_runs_from_its_module_with_a_corrupt_or_unwritable_cache(tmp_path):
     (tmp_path / "mine.py").write_text(
         "import jax.numpy as jnp, jwsbm\nfrom jax.scipy.special import gammaln\n"

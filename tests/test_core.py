@@ -72,6 +72,7 @@ def test_one_vmap_covers_networks_k_and_restarts():
         assert nmi(mu[k, restart].argmax(1), TRUTH) == 1
 
 
+@pytest.mark.slow
 def test_keys_make_a_portfolio_that_finds_the_groups_of_a_sparse_network():
     truth = np.arange(900) % 3
     problem = core.from_network(plant(truth, (0.025, 0.006), (1, 0)))

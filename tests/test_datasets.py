@@ -32,6 +32,7 @@ def server(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", [name for name in datasets.names() if name != "les_miserables"])
+@pytest.mark.slow
 def test_a_data_set_equals_the_reference_copy(name, shared, monkeypatch):
     monkeypatch.setenv("JWSBM_DATA", str(shared / "data/upstream"))
     network, reference = datasets.load(name), jwsbm.read(shared / f"data/networks/{name}.csv")

@@ -6,9 +6,11 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/jax.md", "docs/extensions.md", "docs/search.md", "docs/model.md"]
-)
+QUICK = ["README.md", "docs/search.md", "docs/model.md"]
+SLOW = [pytest.param(f"docs/{name}.md", marks=pytest.mark.slow) for name in ("jax", "extensions")]
+
+
+@pytest.mark.parametrize("page", QUICK + SLOW)
 def test_a_pages_python_runs(page, request, monkeypatch, tmp_path):
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S))
     if "datasets.load" in code:

@@ -65,6 +65,7 @@ def scores(draws, every):
     return np.array([log_joint(draws.fit.network, row, row.max() + 1) for row in every])
 
 
+@pytest.mark.slow
 def test_ten_thousand_draws_match_all_877_partitions(draws, every, scores):
     found = posterior(unsearched(draws.fit.network, **PAPER), 10_000)
     assert len(every) == 877 and max(errors(found, every, scores)) < 0.03 and found.converged

@@ -12,7 +12,12 @@ planted = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "familie
 
 
 @pytest.mark.parametrize(
-    ("case", "method"), [("normal/variance", "bp"), ("gamma/shape", "vb"), ("categorical", "vb")]
+    ("case", "method"),
+    [
+        pytest.param("normal/variance", "bp", marks=pytest.mark.slow),
+        ("gamma/shape", "vb"),
+        ("categorical", "vb"),
+    ],
 )
 def test_planted_groups_are_recovered_from_the_weights_alone(case, method):
     network, group = planted(case, seed=0)

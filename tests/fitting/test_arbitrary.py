@@ -43,6 +43,7 @@ def test_every_numbering_of_a_network_has_the_same_canonical_form(graph):
             np.testing.assert_array_equal(getattr(first, part), getattr(other, part))
 
 
+@pytest.mark.slow
 def test_a_rugged_network_has_the_same_fit_in_any_order():
     network = jwsbm.datasets.load("les_miserables")
     fit = jwsbm.fit(network, weights="lognormal", degree_corrected=True)

@@ -19,6 +19,7 @@ def ring():
     return jwsbm.fit(network), truth
 
 
+@pytest.mark.slow
 def test_hundreds_of_cliques_are_all_found(ring):
     fit, truth = ring
     assert (fit.k, fit.converged, fit.degree_corrected) == (300, True, False)
@@ -26,6 +27,7 @@ def test_hundreds_of_cliques_are_all_found(ring):
     assert fit.log_bayes_factors[299] > 10
 
 
+@pytest.mark.slow
 def test_the_results_of_many_groups_list_only_the_bundles_with_edges(ring, tmp_path):
     fit, _ = ring
     assert len(fit.bundles()) == 600
@@ -56,6 +58,7 @@ def test_hubs_in_one_group_are_no_groups():
     assert f"{scores['True'] - scores['False']:,.1f} nats higher with degree" in str(fit)
 
 
+@pytest.mark.slow
 def test_hubs_that_both_send_and_receive_are_no_groups():
     rng = np.random.default_rng(0)
     level = np.minimum(rng.pareto(1.5, 500) + 1, 20)
@@ -71,6 +74,7 @@ def test_groups_with_hubs_are_found(options):
     assert nmi(fit.labels, truth) > 0.93
 
 
+@pytest.mark.slow
 def test_propensities_do_not_pay_twice_for_groups_of_different_degree():
     rng, truth = np.random.default_rng(0), np.arange(500) % 4
     level = rng.lognormal(0, 0.5, 500) * np.where(truth < 2, 1, 3)
@@ -92,6 +96,7 @@ def test_many_groups_on_two_sides_with_missing_pairs_and_known_labels():
     assert fit.labels[[0, 20, 1, 41]].tolist() == [0, 0, 1, 1]
 
 
+@pytest.mark.slow
 def test_small_groups_are_found_although_no_union_of_them_is_worth_a_group():
     truth = np.arange(40) % 8
     for seed in range(3):
@@ -100,6 +105,7 @@ def test_small_groups_are_found_although_no_union_of_them_is_worth_a_group():
         assert jwsbm.fit(network, weights="normal", restarts=1).log_evidence > best - 0.1
 
 
+@pytest.mark.slow
 def test_fixed_priors_merge_small_groups_that_learned_ones_keep():
     graph = nx.ring_of_cliques(40, 5)
     assert jwsbm.fit(graph, **PAPER).k < 30 < 40 == jwsbm.fit(graph).k

@@ -81,6 +81,7 @@ def test_four_devices_match_one_and_hold_a_quarter_each(one_process):
     assert set(one_process["shares"]) == {0.25}
 
 
+@pytest.mark.slow
 def test_two_processes_match_one_and_hold_a_half_each(one_process):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

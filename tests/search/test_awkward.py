@@ -10,7 +10,7 @@ from jwsbm import Network
 HALVES = np.arange(24) // 12
 CLEAN = plant(HALVES, (0.9, 0.1), (3, 0), directed=False)
 I, J = np.triu_indices(24, 1)  # noqa: E741
-pytestmark = pytest.mark.parametrize("method", ["vb", "bp"])
+pytestmark = pytest.mark.parametrize("method", ["vb", pytest.param("bp", marks=pytest.mark.slow)])
 
 
 def reweighted(weight):
@@ -38,6 +38,7 @@ def test_two_clean_groups_at_k_3_keep_three_columns(method):
     assert "fill only 2 of the 3" in str(fit)
 
 
+@pytest.mark.slow
 def test_cliques_joined_by_a_hub_with_k_up_to_n(method):
     truth = np.r_[np.arange(23) // 8, 3]
     fit = sound(where((truth[I] == truth[J]) | (J == 23)), method, range(1, 25))

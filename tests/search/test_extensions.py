@@ -143,6 +143,7 @@ def test_a_bipartite_network_gets_its_own_k_on_each_side():
 
 
 @pytest.mark.parametrize("method", ["vb", "bp"])
+@pytest.mark.slow
 def test_two_layers_give_the_groups_that_neither_gives_alone(method):
     a, b = (
         plant(split, (0.4, 0.2), (1.5, 0), seed=s)
@@ -200,6 +201,7 @@ def test_a_start_alone_is_refined():
     assert (nmi(fit.labels, TRUTH), fit.starts) == (1, 0)
 
 
+@pytest.mark.slow
 def test_the_evidence_prefers_ties_only_where_they_hold():
     def gain(network):
         tied, full = (

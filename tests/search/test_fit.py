@@ -91,6 +91,7 @@ def test_shuffling_and_renaming_changes_no_group():
     np.testing.assert_array_equal(a.labels, b.labels[b.network.index(names)])
 
 
+@pytest.mark.slow
 def test_eight_groups_of_ten_are_chosen_from_fourteen():
     truth = np.arange(80) // 10
     for seed in range(3):
@@ -109,6 +110,7 @@ def test_the_listed_k_with_the_most_evidence_wins_even_if_it_is_not_filled(k):
     assert nmi(fit.labels, TRUTH) == 1
 
 
+@pytest.mark.slow
 def test_an_unbounded_search_finds_many_groups_or_none():
     truth = np.arange(80) % 13
     assert nmi(jwsbm.fit(plant(truth, (1, 1), (4, 0)), weights="normal").labels, truth) == 1
@@ -132,6 +134,7 @@ def test_the_nfl_has_divisions_in_its_edges_and_strength_in_its_weights(shared):
     assert np.corrcoef(by_group[by_weight.labels], margin)[0, 1] > 0.7
 
 
+@pytest.mark.slow
 def test_moves_reach_the_best_known_score_on_a_connectome(yardstick):
     edges, _ = yardstick.real(yardstick.REAL["brain"])
     network = Network.from_edges(*edges[1:4], edges.n, edges.directed)
