@@ -117,6 +117,7 @@ class Stages:
         if self._wants_bp():
             self._again("bp")
         self._start()
+        self._exchange()
         for _ in range(REVISIONS):
             leader = self._search.leader()
             if not self._revise(leader.labels):
@@ -207,6 +208,26 @@ class Stages:
         if better and self._rounds is not None and search.runner.method == "vb":
             self._climb([search.leader().start], 0.5)
             self._finish([self._rounds.leader()])
+
+    def _exchange(self) -> None:
+        """Where fewer groups are given than the data support, try other choices among them.
+
+        Such groups are cuts through a continuum. VB follows its ridges, on which sweeps stall.
+        """
+        search, rounds, idle = self._search, self._rounds, 0
+        if rounds is None or self._small or not self._few_given or not self._is_cheap:
+            return
+        leader = search.leader()
+        if search.runner.method != "vb" or max(leader.shape) == 1:
+            return
+        if not rounds.supports_more(self._partition(leader.start)):
+            return
+        while idle < self._patience(1, long=True):
+            own, shape = self._partition(leader.start), leader.shape
+            starts = [rounds.mover.exchanged(own, kind).start for kind in rounds.mover.kinds]
+            search.attempt(start for start in starts if shape_of(start.sides) == shape)
+            before, leader = leader, search.leader()
+            idle = 0 if leader.bound > before.bound + search.margin else idle + 1
 
     def _visit_neighbours(self) -> None:
         """Fit one group more and one fewer than the leader, and follow any that does better."""
@@ -352,8 +373,12 @@ class Stages:
     @property
     def _lingers(self) -> bool:
         """Whether rounds cost so little that the model that is chosen gets many more."""
-        cheap = self._small or (self._few_given and self.task.network.m < LARGE)
-        return cheap and all(term.family.cost < COSTLY for term in self._assembly.terms)
+        return self._small and self._is_cheap
+
+    @property
+    def _is_cheap(self) -> bool:
+        costly = any(term.family.cost >= COSTLY for term in self._assembly.terms)
+        return not costly and (self._small or self.task.network.m < LARGE)
 
     @cached_property
     def _signals(self) -> Signals:

@@ -12,7 +12,7 @@ from jwsbm.search.targets import Shape
 
 def merged(partition: Partition, least: Shape, most: Shape) -> Partition:
     """Merge while that gains evidence and leaves `least` groups, and in any case down to `most`."""
-    pairs = _similar(partition)
+    pairs = similar(partition)
     while len(pairs):
         gain = gains(partition, pairs)
         into = _matched(partition, pairs, gain, least, most)
@@ -24,7 +24,7 @@ def merged(partition: Partition, least: Shape, most: Shape) -> Partition:
         changed = np.bincount(new) > 1
         pairs = new[pairs]
         pairs = (
-            _similar(partition) if forced else _distinct(pairs[(gain > 0) | changed[pairs].any(1)])
+            similar(partition) if forced else _distinct(pairs[(gain > 0) | changed[pairs].any(1)])
         )
     return partition
 
@@ -70,7 +70,7 @@ def _in_groups(partition: Partition, a: np.ndarray, b: np.ndarray) -> np.ndarray
     return total
 
 
-def _similar(partition: Partition) -> np.ndarray:
+def similar(partition: Partition) -> np.ndarray:
     """Return pairs a < b: each group with the few that its vertices most often like second best."""
     k, sides = partition.k, partition.sides
     barred = (sides[:, None] != sides) | np.eye(k, dtype=bool)

@@ -14,6 +14,7 @@ from jwsbm._model.terms import FORBIDDEN, PADDING, places
 from jwsbm.inference.layout import Placement
 from jwsbm.search import constants
 from jwsbm.search.graph import Graph, graph_of
+from jwsbm.search.merges import similar
 from jwsbm.search.partition import Partition
 from jwsbm.search.splits import Cut, cut_vector
 from jwsbm.search.sweeps import Schedule, State, sweep
@@ -44,7 +45,7 @@ class Mover:
     """Moves the vertices of one model."""
 
     def __init__(self, assembly: Assembly, placement: Placement, rng: np.random.Generator) -> None:
-        self.assembly, self._placement, self._rng = assembly, placement, rng
+        self.assembly, self._placement, self.rng = assembly, placement, rng
         self._n = assembly.model.n
         active = [term for term in assembly.terms if term.coefficient]
         self._counts = [term for term in active if term.over == "pairs"]
@@ -89,10 +90,10 @@ class Mover:
         )
         return moved.without_empty_groups().relearned()
 
-    def split(self, partition: Partition, kind: Kind, some: bool = False) -> Partition:
+    def split(self, partition: Partition, kind: Kind, some: int | None = None) -> Partition:
         """Cut every group, or `some` at random, in two. The sums are stale until a sweep."""
         graph, k = self.graph, partition.k
-        start = self._padded(self._rng.standard_normal(self._n), self._placement.narrow)
+        start = self._padded(self.rng.standard_normal(self._n), self._placement.narrow)
         # Without its terms, one compiled cut serves every family.
         bare = replace(graph, model=replace(graph.model, terms=()))
         vector = kept(cut_vector)(
@@ -104,8 +105,7 @@ class Mover:
         count = np.bincount(partition.labels, leaving, k)
         able = np.flatnonzero((count > 0) & (count < partition.groups[:, 0]))
         most = graph.room - k if k <= constants.CROWDED * graph.room else k
-        most = min(most, int(k ** self._rng.random())) if some else most
-        able = self._rng.permutation(able)[:most]
+        able = self.rng.permutation(able)[: min(most, some or most)]
         new = np.arange(k)
         new[able] = k + np.arange(len(able))
         halves = partition.labels, new[partition.labels]
@@ -116,10 +116,17 @@ class Mover:
             sides=np.r_[partition.sides, partition.sides[able]],
         )
 
+    def exchanged(self, partition: Partition, kind: Kind) -> Partition:
+        """Merge a random pair of groups, and cut one group in two. The sums are stale."""
+        pairs, into = similar(partition), np.arange(partition.k)
+        for a, b in self.rng.permutation(pairs)[:1]:
+            into[b] = a
+        return self.split(partition.joined(into), kind, 1)
+
     def dissolved(self, partition: Partition) -> Partition:
         """Send the vertices of a random group to their second groups. The sums are stale."""
         labels, second = partition.labels, partition.second
-        group = self._rng.integers(partition.k)
+        group = self.rng.integers(partition.k)
         moving = (labels == group) & (self.assembly.model.log_prior > FORBIDDEN).all(1)
         return replace(partition, labels=np.where(moving, second, labels))
 
@@ -154,7 +161,7 @@ class Mover:
             blend[term.counter] = term.coefficient**0.5
         for term in self._weights:
             varying = [row for row in term.rows if row != term.counter]
-            row = varying[0 if kind.edges else self._rng.integers(len(varying))]
+            row = varying[0 if kind.edges else self.rng.integers(len(varying))]
             counter[row], blend[row] = term.counter, constants.ON_WEIGHTS * term.coefficient**0.5
             means[: len(sums), row] = sums[:, row] / np.maximum(sums[:, term.counter], 1)
         arrays = blend.astype(narrow), self._spread.astype(narrow), counter, means
@@ -166,7 +173,7 @@ class Mover:
         sides = np.full(self.graph.room, PADDING, np.int32)
         sides[: partition.k] = partition.sides
         labels, second = self._padded(partition.labels), self._padded(partition.second)
-        seed = np.int32(self._rng.integers(2**30))
+        seed = np.int32(self.rng.integers(2**30))
         return kept(sweep)(self.graph, self.stacked(partition), sides, labels, second, seed, plan)
 
     def _padded(self, values: np.ndarray, dtype: Any = np.int32) -> np.ndarray:

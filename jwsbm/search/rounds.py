@@ -96,6 +96,13 @@ class Rounds:
             partition = self.mover.swept(self.mover.split(partition, self.mover.kinds[0]), most=1)
         return merged(partition, shape, shape)
 
+    def supports_more(self, partition: Partition) -> bool:
+        """Return whether some kind of split leads to more groups with more evidence."""
+        mover, any_more = self.mover, (len(partition.labels),) * 2
+        splits = (mover.swept(mover.split(partition, kind), hot=True) for kind in mover.kinds)
+        trials = (self._settled(split, partition.shape, any_more) for split in splits)
+        return any(own.k > partition.k and own.evidence > partition.evidence for own in trials)
+
     def leads(self, shape: Shape) -> dict[Shape, float]:
         """Return how far the best partition of a shape leads the others, its best merges too."""
         own = self.best[shape]
@@ -121,7 +128,8 @@ class Rounds:
         cycles, turn = divmod(again, VARIANTS)
         if turn == 1 or (turn == 0 and partition.k > FEW):
             # Disturbing a few groups can gain where disturbing all of them loses more elsewhere.
-            return mover.swept(mover.split(partition, self._kind, some=True), hot=True)
+            some = int(partition.k ** mover.rng.random())
+            return mover.swept(mover.split(partition, self._kind, some), hot=True)
         if turn:
             # A merge that loses at first can gain once the vertices have moved.
             return mover.swept(

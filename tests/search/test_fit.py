@@ -145,6 +145,13 @@ def test_moves_reach_the_best_known_score_on_a_connectome(yardstick):
     assert quick < 2640 < full
 
 
+@pytest.mark.slow
+def test_too_few_groups_for_a_network_with_hubs_come_near_the_best_known_score(yardstick):
+    edges, _ = yardstick.real(yardstick.REAL["forum"])
+    network = Network.from_edges(*edges[1:4], edges.n, edges.directed)
+    assert yardstick.score(edges, jwsbm.fit(network, 4, "normal", seed=1, **PAPER).labels) > -117520
+
+
 def test_a_sparse_network_gets_bp_and_calibrated_probabilities():
     truth = np.arange(1500) % 2
     fit = jwsbm.fit(plant(truth, (0.0024, 0.0008), (1, 0), seed=1), 2, "normal", effort=0)

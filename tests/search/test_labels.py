@@ -13,6 +13,7 @@ from jwsbm.inference.layout import Placement
 from jwsbm.search import merges, sweeps
 from jwsbm.search.mover import Kind, Mover
 from jwsbm.search.narrow import shortlisted
+from jwsbm.search.rounds import Rounds
 from jwsbm.search.runs import Start, evaluated
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -93,6 +94,23 @@ def test_one_split_cuts_every_group_at_once(roles):
     mover = mover_of(plant(truth, np.where(linked, 0.9, 0.0), (0, 0), directed=False))
     halves = mover.split(at(mover, truth // 2), Kind(roles, 24, True))
     assert nmi(halves.labels, truth) > 0.95
+
+
+def test_an_exchange_keeps_k_and_can_undo_a_wrong_split_and_a_wrong_merge_at_once():
+    truth = np.arange(160) % 4
+    mover = mover_of(plant(truth, (0.9, 0.02), (0, 0), directed=False))
+    wrong = at(mover, np.where(np.arange(160) % 8 == 0, 3, np.minimum(truth, 2)))
+    found = [mover.exchanged(wrong, mover.kinds[0]) for _ in range(60)]
+    assert {own.k for own in found} == {4}
+    assert max(nmi(own.labels, truth) for own in found) > 0.95
+
+
+def test_more_groups_are_supported_only_below_the_planted_number():
+    truth = np.arange(160) % 4
+    mover = mover_of(plant(truth, (0.9, 0.02), (0, 0), directed=False))
+    rounds = Rounds(mover, None, print)
+    assert rounds.supports_more(at(mover, truth // 2))
+    assert not rounds.supports_more(at(mover, truth))
 
 
 def test_vb_on_shortlists_rises_to_the_bound_that_the_host_finds_for_its_memberships():
