@@ -7,7 +7,10 @@ ROOT = Path(__file__).parents[1]
 
 
 QUICK = ["README.md", "docs/search.md", "docs/model.md"]
-SLOW = [pytest.param(f"docs/{name}.md", marks=pytest.mark.slow) for name in ("jax", "extensions")]
+SLOW = [
+    pytest.param(f"docs/{name}.md", marks=pytest.mark.slow)
+    for name in ("jax", "extensions", "report")
+]
 
 
 @pytest.mark.parametrize("page", QUICK + SLOW)

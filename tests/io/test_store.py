@@ -10,6 +10,7 @@ from stored import AWKWARD, KINDS, path_of, rayleigh, renamed, stored
 
 import jwsbm
 from jwsbm import InputError
+from jwsbm.analysis import Draws, nmi
 from jwsbm.families import Posterior
 from jwsbm.io import store
 
@@ -138,6 +139,17 @@ def test_the_version_2_file_opens_whole():
     )
     assert weight.mean[0, 0] == pytest.approx(fit.network.weight[fit.network.target < 3].mean())
     assert np.isnan(weight.mean[0, 2])
+
+
+def test_version_2_levels_and_draws_open_whole():
+    draws, fit = Draws.load(path_of("teams", 2)), jwsbm.load(path_of("teams", 2))
+    for level, size in zip(fit.hierarchy, (6, 24), strict=True):
+        assert nmi(level, np.arange(72) // size) == pytest.approx(1)
+    assert fit.log_evidence == fit.comparisons["levels"]["2"] == pytest.approx(-2784.883862)
+    assert fit.predict_edge(0, 1) == pytest.approx(0.910011, abs=1e-5)
+    assert draws.labels.shape == (16, 72)
+    assert draws.k_probabilities == {12: 1}
+    assert np.flatnonzero(draws.log_evidence).tolist() == [5, 9, 13]
 
 
 def test_a_users_family_loads_when_it_is_given():

@@ -8,6 +8,7 @@ Never write these files again: they stand for the files that users hold.
 - own: directed, with a user's family, tied bundles and belief propagation.
 - families: a weight for each built-in family, and one of text.
 - ring, version 2: 260 triangles with degree correction and counts in steps of 20, stored compactly.
+- teams, version 2: a nested fit of 3 departments of 4 teams of 6, with 16 draws from 4 chains.
 """
 
 from dataclasses import replace
