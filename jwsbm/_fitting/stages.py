@@ -215,7 +215,7 @@ class Stages:
         Such groups are cuts through a continuum. VB follows its ridges, on which sweeps stall.
         """
         search, rounds, idle = self._search, self._rounds, 0
-        if rounds is None or self._small or not self._few_given or not self._is_cheap:
+        if rounds is None or not self._few_given or not self._is_cheap:
             return
         leader = search.leader()
         if search.runner.method != "vb" or max(leader.shape) == 1:
