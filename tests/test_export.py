@@ -69,6 +69,8 @@ def test_igraph_reads_the_same(tmp_path):
 
 @both
 def test_layers_sides_and_attributes_are_kept(kind, tmp_path):
+    if kind == "gexf" and "1.3" not in nx.readwrite.gexf.GEXF.versions:
+        pytest.skip("This networkx does not read GEXF 1.3, which layers need.")
     fit = stored("extended")
     graph = exported(fit, kind, tmp_path, attributes={"Group": {fit.names[1]: "mine"}})
     assert column(graph, "side") == fit.network.sides.tolist()

@@ -14,6 +14,7 @@ COUNTS = [0, 1, 2, 10, 1_000, 1_000_000]
 
 def adaptive(log_integrand, start):
     """Integrate over the plane, or the line, by SciPy's adaptive cubature about the peak."""
+    pytest.importorskip("scipy", "1.15")
     options = {"xatol": 1e-7, "fatol": 1e-6}
     peak = optimize.minimize(
         lambda u: -log_integrand(*u), start, method="Nelder-Mead", options=options

@@ -48,6 +48,7 @@ def test_the_predictive_integrates_to_one(name):
         if fitted.family.discrete:
             total = np.exp(fitted.log_density(np.arange(-5, 5000), bundle)).sum()
         else:
+            pytest.importorskip("scipy", "1.15")
             total = integrate.tanhsinh(
                 lambda x, bundle=bundle: np.exp(fitted.log_density(x, bundle)),
                 low,

@@ -10,7 +10,8 @@ from jwsbm.inference import layout
 from jwsbm.inference.compiled import advance
 from jwsbm.inference.operators import Compressed
 
-MATRIX = sparse.random_array((12, 7), density=0.3, format="csr", dtype="f", rng=0)
+CELLS = np.random.default_rng(1).random((12, 7), "f")
+MATRIX = sparse.csr_array(CELLS * (CELLS < 0.3))
 OPERATOR = Compressed(MATRIX.data, MATRIX.indices, MATRIX.indptr)
 X = np.random.default_rng(0).random((2, 3, 7, 4), "f")
 TRUTH = np.arange(200) % 2

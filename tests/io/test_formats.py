@@ -40,7 +40,7 @@ def dense(network, names=None, layer=0):
 
 def as_networkx(matrix):
     kind = nx.Graph if (matrix == matrix.T).all() else nx.DiGraph
-    return nx.from_numpy_array(matrix, create_using=kind, nodelist=NAMES)
+    return nx.relabel_nodes(nx.from_numpy_array(matrix, create_using=kind), dict(enumerate(NAMES)))
 
 
 def as_igraph(matrix, attribute):

@@ -29,7 +29,8 @@ def test_nearly_equal_eigenvalues_are_all_found(skew):
 
 def test_a_tiled_matrix_gives_the_same_product(monkeypatch):
     monkeypatch.setattr(eigen.c, "STRIP", 16)
-    matrix = sparse.random_array((101, 101), density=0.1, format="csr", rng=0)
+    cells = np.random.default_rng(1).random((101, 101))
+    matrix = sparse.csr_array(cells * (cells < 0.1))
     block = np.random.default_rng(0).random((101, 3))
     np.testing.assert_allclose(eigen._Tiled(matrix) @ block, matrix.toarray() @ block)
 
