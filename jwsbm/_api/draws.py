@@ -1,6 +1,5 @@
 """Draws from the posterior over partitions, and what they say."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,6 @@ from jwsbm.analysis import compare, mixing, predict
 from jwsbm.analysis.checks import require_whole
 from jwsbm.analysis.pairs import numbered
 from jwsbm.analysis.table import aligned
-from jwsbm.families import Family
 from jwsbm.io import store
 from jwsbm.io.atomic import Location
 
@@ -126,7 +124,7 @@ class Draws:
         store.save(self.fit, path, stored(self))
 
     @classmethod
-    def load(cls, path: Location, families: Family | str | Iterable[Family | str] = ()) -> "Draws":
+    def load(cls, path: Location, families: store.Families = ()) -> "Draws":
         """Return stored draws. The arguments are those of `jwsbm.load`."""
         fit, draws = store.read_draws(path, families)
         return cls(as_fit(fit), *draws)

@@ -88,14 +88,6 @@ def key_pairs(keys: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     return source, target
 
 
-def sharing_ends(layer: Layer, other: Layer | None) -> Layer:
-    """Return the layer with the other's arrays of ends if they are equal, which halves its size."""
-    if other is None or not np.array_equal(layer.target, other.target):
-        return layer
-    same = np.array_equal(layer.source, other.source)
-    return replace(layer, source=other.source, target=other.target) if same else layer
-
-
 def layer_notes(notes: Sequence[Sequence[str]], names: Sequence[Hashable]) -> tuple[str, ...]:
     """Return the notes of several layers, each once. A note with a count says whose it is."""
     joined: dict[str, list[Hashable]] = {}

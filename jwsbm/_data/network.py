@@ -10,7 +10,7 @@ import numpy as np
 
 from jwsbm._data import columns
 from jwsbm._data.average import Pool
-from jwsbm._data.layer import Guess, Layer, layer_notes, sharing_ends, tidy
+from jwsbm._data.layer import Guess, Layer, layer_notes, tidy
 from jwsbm.errors import InputError
 
 MAX_VERTICES = 100_000_000
@@ -135,19 +135,7 @@ class Network:
                 "a bipartite network, use Network.from_incidence or --bipartite."
             )
         if matrix.ndim == 3:
-            layers, before = [], None
-            for one in matrix:
-                part = cls.from_matrix(one, directed, zeros, names=names, symmetrise=symmetrise)
-                before = sharing_ends(part.layers[0], before)
-                layers.append(replace(part, layers=(before,)))
-            if len({layer.directed for layer in layers}) > 1:
-                note = next(layer.notes[0] for layer in layers if layer.directed)
-                if 2 * len(odd := [at for at, x in enumerate(layers) if x.directed]) < len(layers):
-                    note = Guess(f"Layer {odd[0]} is not symmetric, unlike most. {note}")
-                del layers
-                stack = cls.from_matrix(matrix, True, zeros, names=names)
-                return replace(stack, notes=(note, *stack.notes))
-            return cls.from_layers(layers)
+            return cls._from_stack(matrix, directed, zeros, names, symmetrise)
         names = vertex_names(names, matrix.shape[0])
         return cls._tidied(
             columns.matrix_cells(matrix, zeros), names, None, directed, None, symmetrise, True
@@ -224,6 +212,29 @@ class Network:
             sum(part.repeats for part in parts),
             layer_notes([part.notes for part in parts], list(named)),
         )
+
+    @classmethod
+    def _from_stack(
+        cls,
+        stack: Any,
+        directed: bool | None,
+        zeros: str,
+        names: Sequence[Hashable] | None,
+        symmetrise: str | None,
+    ) -> "Network":
+        layers: list[Network] = []
+        for one in stack:
+            part = cls.from_matrix(one, directed, zeros, names=names, symmetrise=symmetrise)
+            layers.append(sharing_ends(part, layers[-1] if layers else None))
+        odd = [at for at, layer in enumerate(layers) if layer.directed]
+        if len(odd) in (0, len(layers)):
+            return cls.from_layers(layers)
+        note = layers[odd[0]].notes[0]
+        if 2 * len(odd) < len(layers):
+            note = Guess(f"Layer {odd[0]} is not symmetric, unlike most. {note}")
+        del layers
+        network = cls.from_matrix(stack, True, zeros, names=names)
+        return replace(network, notes=(note, *network.notes))
 
     @classmethod
     def _tidied(
@@ -363,6 +374,16 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network: {self.describe()}>"
+
+
+def sharing_ends(network: Network, other: Network | None) -> Network:
+    """Return a network of one layer with the other's ends if they are equal, to halve its size."""
+    if other is None or not np.array_equal(network.target, other.target):
+        return network
+    if not np.array_equal(network.source, other.source):
+        return network
+    layer = replace(network.layers[0], source=other.source, target=other.target)
+    return replace(network, layers=(layer,))
 
 
 def _spells_integer(name: Any) -> bool:

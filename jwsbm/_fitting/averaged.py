@@ -57,7 +57,7 @@ def with_layers(found: FitData, task: Task, weights: Any, progress: Progress) ->
         own = replace(own, weights=_variables(own, weights, chosen))
         own, _ = own.corrected(found.degree_corrected, found.labels).revised(found.labels)
         chosen = chosen or next(iter(own.weights[0]), None)
-        stage = Stage(own, own.assembly(), None, {})  # type: ignore[arg-type]
+        stage = Stage.unsearched(own)
         run = evaluated(stage.assembly, start)
         evidence += of_sums(stage.assembly, run.sums, run.priors) if at else run.bound
         without += evidence_without_groups(stage, shape_of(start.sides))

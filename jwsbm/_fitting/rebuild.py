@@ -1,7 +1,7 @@
 """The model of a finished fit, built again from what the fit stores."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import jax
 import numpy as np
@@ -18,7 +18,7 @@ from jwsbm._model.terms import bundle_ids
 from jwsbm._results.fit import FitData
 from jwsbm._results.parameters import WeightModel
 from jwsbm.families import Posterior
-from jwsbm.search.explore import Search
+from jwsbm.search.agglomerate import sides_of
 from jwsbm.search.runs import evaluated, from_labels
 from jwsbm.search.targets import targets_of
 
@@ -74,10 +74,9 @@ def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:
     found = []
     with jax.enable_x64(True):
         task = task_of(fit)
-        # Only BP's estimates read a stage's search.
-        stage = Stage(task, task.assembly(), cast(Search, None), {})
+        stage = Stage.unsearched(task)
         for labels in partitions:
-            sides = fit.network.sides[np.unique(labels, return_index=True)[1]]
+            sides = sides_of(labels, fit.network.sides)
             run = evaluated(stage.assembly, from_labels(labels, sides))
             own = replace(
                 fit,

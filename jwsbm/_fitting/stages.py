@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -50,6 +50,11 @@ class Stage(NamedTuple):
     assembly: Assembly
     search: Search
     leads: dict[Shape, float]
+
+    @classmethod
+    def unsearched(cls, task: Task) -> "Stage":
+        """Return a stage for estimates at given groups. Only those under BP read the search."""
+        return cls(task, task.assembly(), cast(Search, None), {})
 
 
 class Stages:

@@ -3,7 +3,6 @@
 import os
 import shlex
 import sys
-import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jwsbm.cli.model import add_model_arguments, fit_options
-from jwsbm.errors import InputError, InputWarning
+from jwsbm.errors import InputError
 from jwsbm.io.arguments import add_read_arguments
 
 if TYPE_CHECKING:
@@ -89,6 +88,7 @@ def cohort(args: Namespace) -> None:
     from jwsbm.analysis.cohorts.outliers import subject_columns
     from jwsbm.analysis.cohorts.study import Settings, run
     from jwsbm.cli.cache import compilation_cache
+    from jwsbm.io.guesses import warn
     from jwsbm.report.cohort.folder import write_study
 
     from_reference = args.reference is not None
@@ -98,7 +98,7 @@ def cohort(args: Namespace) -> None:
     tables = [path for path in (table, args.known, args.start, args.attributes) if path]
     out = _destination(args, paths, tables)
     network, design = _read(args, paths, tables)
-    _warn([note for note in design.notes if isinstance(note, Guess)])
+    warn(design.notes, "")
     options = fit_options(args, network)
     options["weights"] = options["weights"] if args.weights else "normal"
     if not args.quiet:
@@ -112,9 +112,9 @@ def cohort(args: Namespace) -> None:
     fits = subject_columns(network, fit.labels)
     if len(design.subjects) == len(network.layers):
         fits["subject"] = design.subjects
-    _warn([note for note in study.notes[len(design.notes) :] if isinstance(note, Guess)])
+    warn(study.notes[len(design.notes) :], "")
     flagged = zip(fits["subject"], fits["reason"], strict=True)
-    _warn([f"{name!r} is an outlier, and was kept: {why}." for name, why in flagged if why])
+    warn([Guess(f"{who!r} is an outlier, and was kept: {why}.") for who, why in flagged if why], "")
     given = None not in options.get("known", [None])
     write_study(study, fits, given, out, shlex.join(["jwsbm", *args.words]), not args.no_report)
     if not args.quiet:
@@ -178,11 +178,6 @@ def _read(args: Namespace, paths: list[str], tables: list[str]) -> tuple["Networ
         replace(network, layers=tuple(network.layers[at] for at in kept)),
         replace(design, scans=[[place[at] for at in own] for own in design.scans]),
     )
-
-
-def _warn(notes: list[Any]) -> None:
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=2)
 
 
 def _summary(study: "Study") -> str:

@@ -7,7 +7,7 @@ import textwrap
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +17,11 @@ from jwsbm._results.summary import finding, printable
 from jwsbm.cli.cache import compilation_cache
 from jwsbm.cli.model import fit_options
 from jwsbm.cli.status import INTERRUPTED
-from jwsbm.cli.tables import unguarded
+from jwsbm.cli.stored import check_outputs, named_ends
 from jwsbm.errors import InputError
-from jwsbm.io import atomic, write
 from jwsbm.io import info as reading
+from jwsbm.io import write
 from jwsbm.io.arguments import read_from_arguments
-
-if TYPE_CHECKING:
-    from jwsbm._api.result import Fit
 
 
 def info(args: Namespace) -> None:
@@ -107,8 +104,8 @@ def predict(args: Namespace) -> None:
         _refuse(args, ("weight_column", "probability"), "--likely")
     elif args.surprising is not None:
         _refuse(args, ("probability",), "--surprising")
-    _check_outputs(args.out)
-    fits = [_load(path, args.weights) for path in (args.fit, *args.average)]
+    check_outputs(args.out)
+    fits = [jwsbm.load(path, args.weights) for path in (args.fit, *args.average)]
     network, where = fits[0].network, {"layer": args.layer, "weight": args.weight_column}
     table: dict[str, Any]
     if args.new_vertices:
@@ -121,8 +118,7 @@ def predict(args: Namespace) -> None:
         table = analysis.surprising_edges(fits, args.surprising, **where)._asdict()
     else:
         ends: Any = read_pairs(args.pairs) if args.pairs else zip(*args.pair, strict=True)
-        names = set(map(str, network.names))
-        source, target = ([unguarded(name, names) for name in end] for end in ends)
+        source, target = named_ends(ends, network)
         table = {"source": source, "target": target}
         table["probability"] = analysis.predict_edge(fits, source, target, layer=args.layer)
         layer = next((one for one in fits[0].layers if one.name == args.layer), fits[0].layers[0])
@@ -142,8 +138,8 @@ def sample(args: Namespace) -> None:
 
     if args.check:
         _refuse(args, ("out", "labels", "sizes", "density", "parameter", "directed"), "--check")
-    _check_outputs(args.out, args.labels)
-    stored = _load(args.fit, args.weights) if args.fit else None
+    check_outputs(args.out, args.labels)
+    stored = jwsbm.load(args.fit, args.weights) if args.fit else None
     if stored is None and (args.check or args.sizes is None):
         raise InputError(
             "Give a stored fit" + ("." if args.check else ", or --sizes and the parameters.")
@@ -181,13 +177,3 @@ def _refuse(args: Namespace, names: tuple[str, ...], other: str) -> None:
 
 def _command(args: Namespace) -> str:
     return shlex.join(["jwsbm", *args.words])
-
-
-def _check_outputs(*paths: str | None) -> None:
-    for path in filter(None, paths):
-        atomic.probe(Path(path).parent, [Path(path).name])
-
-
-def _load(path: str, families: list[str]) -> "Fit":
-    stored = Path(path, "fit.npz") if Path(path).is_dir() else path
-    return jwsbm.load(stored, [jwsbm.families.resolve(spec) for spec in families])

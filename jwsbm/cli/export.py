@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from jwsbm.cli.stored import add_families, add_fit, check_outputs
 from jwsbm.errors import InputError
 
 _GRAPHS, _PICTURES = ("graphml", "gexf"), ("svg", "pdf", "png")
@@ -25,8 +26,8 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
     text = "write a stored fit as GraphML or GEXF, as a picture, or as a report"
     parser = command("export", text, _EXAMPLES)
     parser.set_defaults(run=_export)
+    add_fit(parser)
     add = parser.add_argument
-    add("fit", metavar="FIT", help="fit.npz, or the folder that holds it")
     add("file", metavar="FILE", help="what to write; GraphML and GEXF may also end in .gz")
     add("--format", choices=_FORMATS, help="default: the ending of FILE")
     add("--attributes", metavar="TABLE", help="more columns on the vertices, for a graph or report")
@@ -38,13 +39,7 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
         default=[],
         help="add levels of K groups, by merging",
     )
-    add(
-        "--weights",
-        metavar="MODULE:NAME",
-        action="append",
-        default=[],
-        help="your own family, if the fit used one",
-    )
+    add_families(parser)
     add = parser.add_argument_group("for a picture").add_argument
     add("--plot", choices=_PLOTS, help="default: network")
     add("--level", metavar="N", type=int, help="of the hierarchy (default: 0, the finest)")
@@ -53,8 +48,8 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
 
 
 def _export(args: Namespace) -> None:
-    from jwsbm import plot, report
-    from jwsbm.cli.commands import _check_outputs, _load, _refuse
+    from jwsbm import load, plot, report
+    from jwsbm.cli.commands import _refuse
     from jwsbm.cli.tables import vertex_columns
     from jwsbm.io.atomic import replacing
     from jwsbm.report.merged import with_levels
@@ -64,8 +59,8 @@ def _export(args: Namespace) -> None:
     _refuse(args, ("attributes",) if kind in _PICTURES else of_pictures, kind.upper())
     if Path(args.file).resolve() in (Path(args.fit, name).resolve() for name in ("", "fit.npz")):
         raise InputError(f"{args.file} is the stored fit. Give another file to write.")
-    _check_outputs(args.file)
-    fit = _load(args.fit, args.weights)
+    check_outputs(args.file)
+    fit = load(args.fit, args.weights)
     attributes = vertex_columns(args.attributes, fit.network) if args.attributes else None
     if kind == "html":
         report.write_report(fit, args.file, attributes=attributes, coarsen=args.coarsen)

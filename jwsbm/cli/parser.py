@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from jwsbm._version import __version__
 from jwsbm.cli import cohort, export, posterior
 from jwsbm.cli.model import add_model_arguments
+from jwsbm.cli.stored import add_families, add_fit
 from jwsbm.io.arguments import add_read_arguments
 
 _EXAMPLES = {
@@ -109,7 +110,7 @@ def _help(examples: Sequence[str], description: str) -> dict[str, Any]:
 
 
 def _predict(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("fit", metavar="FIT", help="fit.npz, or the folder that holds it")
+    add_fit(parser)
     parser.add_argument("pairs", metavar="PAIRS", nargs="?", help="a table of sources and targets")
     add = parser.add_argument_group("in place of PAIRS").add_argument
     add("--pair", nargs=2, metavar=("SOURCE", "TARGET"), action="append", help="one pair, by name")
@@ -132,19 +133,13 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     )
     add("--layer", metavar="NAME", help="the layer, if there are several")
     add("--weight-column", metavar="NAME", help="the weight, if there are several")
-    add(
-        "--weights",
-        metavar="MODULE:NAME",
-        action="append",
-        default=[],
-        help="your own family, if the fit used one",
-    )
+    add_families(parser)
     add("--out", metavar="FILE", help="write the table here, not to the terminal")
 
 
 def _sample(parser: argparse.ArgumentParser) -> None:
+    add_fit(parser, nargs="?")
     add = parser.add_argument
-    add("fit", metavar="FIT", nargs="?", help="fit.npz, or the folder that holds it")
     add("--check", action="store_true", help="compare the fitted network with many samples")
     add(
         "--weights",

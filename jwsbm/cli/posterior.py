@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jwsbm.cli.model import groups
 from jwsbm.cli.status import INTERRUPTED
+from jwsbm.cli.stored import add_families, add_fit, check_outputs, named_ends
 
 if TYPE_CHECKING:
     from jwsbm._api.draws import Draws
@@ -24,7 +25,8 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
         "merge the groups of a stored fit into fewer",
         ["coarsen results --k 2", "coarsen results --k 5 --out five.csv"],
     )
-    _add_fit(parser)
+    add_fit(parser)
+    add_families(parser)
     add = parser.add_argument
     add("--k", "-k", type=groups, required=True, help="groups: 4, or 3,5 for two sides")
     add("--out", metavar="FILE", help="write the table here, not to the terminal")
@@ -35,7 +37,8 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
         "draw partitions, to see how certain the groups of a stored fit are",
         ["posterior results", "posterior results --draws 4000 --pairs pairs.csv"],
     )
-    _add_fit(parser)
+    add_fit(parser)
+    add_families(parser)
     add = parser.add_argument
     add("--draws", metavar="N", type=int, default=1000, help="from all the chains (default: 1000)")
     add("--chains", metavar="N", type=int, default=4, help="default: 4")
@@ -57,31 +60,14 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
     parser.set_defaults(run=posterior)
 
 
-def _add_fit(parser: ArgumentParser) -> None:
-    parser.add_argument("fit", metavar="FIT", help="fit.npz, or the folder that holds it")
-    parser.add_argument(
-        "--weights",
-        metavar="MODULE:NAME",
-        action="append",
-        default=[],
-        help="your own family, if the fit used one",
-    )
-
-
-def _load(args: Namespace) -> "Fit":
-    import jwsbm
-
-    return jwsbm.load(args.fit, args.weights)
-
-
 def coarsen(args: Namespace) -> None:
     """Write a table of fewer groups."""
+    from jwsbm import load
     from jwsbm.cli.cache import compilation_cache
-    from jwsbm.io import atomic, write
+    from jwsbm.io import write
 
-    if args.out:
-        atomic.probe(Path(args.out).parent, [Path(args.out).name])
-    fit = _load(args)
+    check_outputs(args.out)
+    fit = load(args.fit, args.weights)
     with compilation_cache(args.owns_process):
         table = {"vertex": fit.names, "group": fit.coarsen(args.k), "fitted_group": fit.labels}
     write.write_table(table, args.out or sys.stdout)
@@ -89,12 +75,13 @@ def coarsen(args: Namespace) -> None:
 
 def posterior(args: Namespace) -> int:
     """Draw partitions, and write them with what they say."""
+    from jwsbm import load
     from jwsbm._api import draws as results
     from jwsbm._api.posterior import posterior
     from jwsbm.cli.cache import compilation_cache
     from jwsbm.io import atomic, store, write
 
-    fit, given = _load(args), Path(args.fit).expanduser()
+    fit, given = load(args.fit, args.weights), Path(args.fit).expanduser()
     out = Path(args.out or (given if given.is_dir() else given.parent))
     atomic.probe(out, _FILES)
     pairs = _pairs(args.pairs, fit) if args.pairs else None
@@ -125,11 +112,9 @@ def posterior(args: Namespace) -> int:
 def _pairs(path: str, fit: "Fit") -> list[list[Any]]:
     """Read the pairs, and refuse an unknown name before any time is spent."""
     from jwsbm.analysis.pairs import numbered
-    from jwsbm.cli.tables import unguarded
     from jwsbm.io.vertices import read_pairs
 
-    names = set(map(str, fit.names))
-    ends = [[unguarded(name, names) for name in end] for end in read_pairs(path)]
+    ends = named_ends(read_pairs(path), fit.network)
     numbered(fit.network, *ends)
     return ends
 

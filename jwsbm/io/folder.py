@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jwsbm._data.layer import Guess, sharing_ends
-from jwsbm._data.network import Network
+from jwsbm._data.layer import Guess
+from jwsbm._data.network import Network, sharing_ends
 from jwsbm.errors import InputError
 from jwsbm.io.options import listed, quoted
 from jwsbm.io.recognise import SUFFIXES
@@ -82,8 +82,7 @@ def stacked(named: Iterable[tuple[str, Network]], notes: Sequence[str] = ()) -> 
                 f"{quoted(name)} holds {len(part.layers):,} matrices. Give one stack of all the "
                 "subjects, or one matrix for each."
             )
-        before = sharing_ends(part.layers[0], before)
-        parts[name] = replace(part, layers=(before,))
+        before = parts[name] = sharing_ends(part, before)
     notes = [*notes, *_compared(parts)]
     network = Network.from_layers(parts)
     return replace(network, notes=(*notes, *network.notes))

@@ -112,6 +112,11 @@ def _cosines(matrix: np.ndarray) -> np.ndarray:
     return profiles @ profiles.T
 
 
+def sides_of(labels: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Return the side of each filled group, given that of each of its members."""
+    return sides[np.unique(labels, return_index=True)[1]]
+
+
 def by_size(labels: np.ndarray, sides: np.ndarray, finer: np.ndarray | None = None) -> np.ndarray:
     """Number the groups from 0: by their vertices' side, and then the largest first.
 

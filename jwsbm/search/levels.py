@@ -13,7 +13,7 @@ from jwsbm._model import tree
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.objective import log_group_prior
 from jwsbm._model.terms import groups_of_places
-from jwsbm.search.agglomerate import joinings, likelihood_gains
+from jwsbm.search.agglomerate import joinings, likelihood_gains, sides_of
 from jwsbm.search.partition import Partition
 
 Levels = tuple[np.ndarray, ...]  # each finest group's group at each level, the finest first
@@ -123,7 +123,7 @@ def log_prior(assembly: Assembly, levels: Levels, sides: np.ndarray) -> float:
     model, total = replace(assembly.model, equal_sizes=False), 0.0
     for fine, coarse in pairwise(levels):
         members = np.bincount(coarse[np.unique(fine, return_index=True)[1]])
-        total += log_group_prior(model, 1.0 * members, sides[np.unique(coarse, True)[1]])
+        total += log_group_prior(model, 1.0 * members, sides_of(coarse, sides))
     return float(total)
 
 

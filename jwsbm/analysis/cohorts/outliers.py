@@ -8,7 +8,7 @@ from scipy import special
 from jwsbm._data.average import Pool
 from jwsbm._data.layer import Layer, key_pairs
 from jwsbm._data.network import Network
-from jwsbm._model.terms import bundle_ids
+from jwsbm.analysis.cohorts.values import bundles_of
 
 FALSE_ALARMS = 0.05  # the share of cohorts with normal figures in which any subject is flagged
 _EFFICIENCY = 0.37  # of the median absolute deviation: it is worth this share of the subjects
@@ -25,16 +25,10 @@ _REASONS = {
 
 def subject_columns(network: Network, labels: np.ndarray) -> dict[str, Any]:
     """Return the table of `analysis.subject_fits`."""
-    pool, k = Pool(network.layers, network.n, network.pairs), int(labels.max()) + 1
-    ids = bundle_ids(k, network.directed, None)
+    pool = Pool(network.layers, network.n, network.pairs)
+    ids, pairs = bundles_of(network, labels, int(labels.max()) + 1)
     source, target = key_pairs(pool.keys, network.n)
     bundle = ids[labels[source], labels[target]]
-    sizes = np.bincount(labels)
-    if network.bipartite:
-        ordered = 2 * np.outer(*(np.bincount(labels, network.sides == s, k) for s in (0, 1)))
-    else:
-        ordered = np.outer(sizes, sizes) - np.diag(sizes)
-    pairs = np.bincount(ids.ravel(), ordered.ravel()) / (1 if network.directed else 2)
     figures = np.array([_figures(layer, pool, bundle, pairs) for layer in network.layers])
     columns = dict(zip(_REASONS, figures.T, strict=True))
     reasons = _reasons(columns)

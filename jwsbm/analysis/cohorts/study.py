@@ -12,7 +12,7 @@ from jwsbm.analysis.cohorts.design import Design, Variable
 from jwsbm.analysis.cohorts.matching import named
 from jwsbm.analysis.cohorts.permutation import adjusted_p_values
 from jwsbm.analysis.cohorts.regression import regress
-from jwsbm.analysis.cohorts.values import bundle_values, group_names
+from jwsbm.analysis.cohorts.values import bundle_values, group_names, ratio
 from jwsbm.errors import InputError
 
 _TELLING = 5  # distinct values, all of which two subjects seldom share by chance
@@ -85,8 +85,7 @@ def run(fit: FitData, network: Any, design: Design, settings: Settings) -> Study
 
 
 def _mean(rows: np.ndarray) -> np.ndarray:
-    counts = (~np.isnan(rows)).sum(0)
-    return np.nansum(rows, 0) / np.where(counts, counts, np.nan)
+    return ratio(np.nansum(rows, 0), (~np.isnan(rows)).sum(0))
 
 
 def _contrasts(test: Variable, slopes: np.ndarray, from_reference: bool) -> tuple[np.ndarray, ...]:

@@ -46,18 +46,24 @@ def cohort_of(fit: Any, network: Any) -> tuple[Network, np.ndarray]:
     return network, np.array([group[vertex] for vertex in own])
 
 
+def bundles_of(network: Network, labels: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the number, r·k + s, of the bundle between each two groups, and each one's pairs."""
+    ids = np.arange(k * k).reshape(k, k)
+    first, second = (np.bincount(labels[network.sides == side], minlength=k) for side in (0, 1))
+    if network.bipartite:
+        return ids, np.outer(first, second).ravel()
+    pairs = np.outer(first, first) - np.diag(first)
+    if network.directed:
+        return ids, pairs.ravel()
+    return np.minimum(ids, ids.T), (np.triu(pairs) - np.diag(pairs.diagonal() // 2)).ravel()
+
+
 def bundle_values(fit: FitData, network: Any, scale: str) -> Values:
     """Return each layer's density and mean weight in each bundle that has pairs."""
     require(scale in SCALES, "scale", scale, "'plain', 'log' or 'relative'")
     network, labels = cohort_of(fit, network)
     k = fit.mu.shape[1]
-    ids = np.arange(k * k).reshape(k, k)
-    ids = ids if network.directed or network.bipartite else np.minimum(ids, ids.T)
-    first, second = (np.bincount(labels[network.sides == side], minlength=k) for side in (0, 1))
-    pairs = np.outer(first, second if network.bipartite else first)
-    if not network.bipartite:
-        pairs -= np.diag(first)
-        pairs = pairs if network.directed else np.triu(pairs) - np.diag(pairs.diagonal() // 2)
+    ids, pairs = bundles_of(network, labels, k)
     real = np.flatnonzero(pairs)
 
     numeric = (c.name for one in network.layers for c in one.weights if c.categories is None)
@@ -68,13 +74,13 @@ def bundle_values(fit: FitData, network: Any, scale: str) -> Values:
             ids[labels[source], labels[target]]
             for source, target in ((layer.source, layer.target), layer.missing)
         )
-        observed = pairs.ravel() - np.bincount(lost, minlength=k * k)
-        row[:, 0] = _ratio(np.bincount(bundle, minlength=k * k), observed)[real]
+        observed = pairs - np.bincount(lost, minlength=k * k)
+        row[:, 0] = ratio(np.bincount(bundle, minlength=k * k), observed)[real]
         for column in (c for c in layer.weights if c.categories is None):
             known = ~np.isnan(column.values)
             x = _scaled(column.take(known), layer, scale)
             sums = (np.bincount(bundle[known], each, k * k) for each in (x, None))
-            row[:, 1 + titles.index(column.name)] = _ratio(*sums)[real]
+            row[:, 1 + titles.index(column.name)] = ratio(*sums)[real]
 
     measures = ["density", *(["weight"] if len(titles) == 1 else [f"weight {t}" for t in titles])]
     source, target = np.divmod(np.repeat(real, len(measures)), k)
@@ -88,7 +94,8 @@ def group_names(fit: FitData) -> list[str]:
     return [*fit.group_names, *map(str, range(len(fit.group_names), fit.mu.shape[1]))]
 
 
-def _ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+def ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Return the means, with NaN where there is nothing to count."""
     return total / np.where(count > 0, count, np.nan)
 
 

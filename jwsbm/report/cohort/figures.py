@@ -1,6 +1,5 @@
 """The report's pictures, as SVG."""
 
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -8,19 +7,14 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
-from jwsbm._results.summary import printable
 from jwsbm.analysis.cohorts.study import Study
 from jwsbm.analysis.cohorts.values import group_names
 from jwsbm.report.cohort import words
+from jwsbm.report.markup import text
 
 _INK, _FLAG, _UNTESTED = "#1f5f8b", "#c2410c", "#c9cdd2"
 _LETTER, _LONGEST = 6.6, 22  # a letter's width in pixels, and the letters of a label
 _LEFT, _TOP, _WIDTH, _HEIGHT = 58, 8, 200, 130  # the frame of a small plot
-
-
-def text(value: Any) -> str:
-    """Return anything as text that a browser only shows."""
-    return escape(printable(str(value)))
 
 
 def matrix(study: Study, measure: str, found: np.ndarray) -> str:

@@ -11,7 +11,7 @@ from jwsbm._data.layer import Guess
 from jwsbm.analysis.cohorts.study import Study
 from jwsbm.analysis.cohorts.values import group_names
 from jwsbm.report.cohort import figures, words
-from jwsbm.report.cohort.figures import text
+from jwsbm.report.markup import bullets, element, folded, text
 
 _MOST_PLOTS = 500  # of 1,000 subjects each, they make a page of 8 MB
 _NEAREST = 3  # tests that are listed where there is no finding
@@ -27,7 +27,7 @@ def render(study: Study, fits: dict[str, Any], methods: str, command: str) -> st
         "Subjects": _subjects(fits),
         "Groups": _groups(study),
         "Methods": f"<p>{text(methods)}</p><pre>{text(command)}</pre>",
-        "Assumed": _list([*notes, *study.fit.notes]),
+        "Assumed": bullets([*notes, *study.fit.notes]),
     }
     adjusted = ", ".join(variable.name for variable in study.design.adjust)
     lead = [
@@ -38,7 +38,7 @@ def render(study: Study, fits: dict[str, Any], methods: str, command: str) -> st
     ]
     return Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
         headline=text(words.headline(study)),
-        lead=_list(lead),
+        lead=bullets(lead),
         contents="".join(f'<a href="#{title.lower()}">{title}</a>' for title in sections),
         sections="\n".join(
             f'<section id="{title.lower()}"><h2>{title}</h2>\n{body}</section>'
@@ -110,8 +110,8 @@ def _subjects(fits: dict[str, Any]) -> str:
     intro = "These outliers, in orange below, were kept in the tests."
     return (
         (f"<p>{intro}</p>{_table(rows(flagged))}" if len(flagged) else "<p>No outlier.</p>")
-        + f'<div class="plots small">{plots}</div><details><summary>All subjects</summary>'
-        + f"{_table(rows(range(len(fits['subject']))))}</details>"
+        + f'<div class="plots small">{plots}</div>'
+        + folded("All subjects", _table(rows(range(len(fits["subject"])))))
     )
 
 
@@ -125,13 +125,9 @@ def _figure(svg: str, title: str, caption: str) -> str:
     return f"<figure>{svg}<figcaption><b>{text(title)}</b>{text(caption)}</figcaption></figure>"
 
 
-def _list(items: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{text(item)}</li>' for item in items)}</ul>"
-
-
 def _table(rows: Sequence[Sequence[str]]) -> str:
     def line(cells: Sequence[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{text(cell)}</{tag}>' for cell in cells)}</tr>"
+        return f"<tr>{''.join(element(tag, cell) for cell in cells)}</tr>"
 
     body = line(rows[0], "th") + "".join(line(cells, "td") for cells in rows[1:])
     return f'<div class="scroll" tabindex="0"><table>{body}</table></div>'

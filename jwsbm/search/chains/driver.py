@@ -13,7 +13,7 @@ from jwsbm._model import priors as prior_tools
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.priors import Priors
 from jwsbm._model.terms import FORBIDDEN
-from jwsbm.search.agglomerate import partition_of
+from jwsbm.search.agglomerate import partition_of, sides_of
 from jwsbm.search.chains.moves import Info, Plan, advance
 from jwsbm.search.chains.plans import Planner
 from jwsbm.search.chains.state import space_of
@@ -125,13 +125,13 @@ class Chains:
 
     def _score(self, key: bytes) -> Scored:
         labels = np.frombuffer(key, np.int32)
-        partition = partition_of(self._assembly, labels, self._sides[np.unique(labels, True)[1]])
+        partition = partition_of(self._assembly, labels, sides_of(labels, self._sides))
         table, within = partition.bundles, partition.within
         priors = prior_tools.learned(self._assembly.terms, table, within, final=True)
         return Scored(replace(partition, priors=priors).evidence, priors)
 
     def _shape(self, labels: np.ndarray) -> tuple[int, int]:
-        return shape_of(self._sides[np.unique(labels, True)[1]])
+        return shape_of(sides_of(labels, self._sides))
 
     def _by_count(self) -> np.ndarray:
         """Return the part of log p(groups) that depends on each side's number of groups."""

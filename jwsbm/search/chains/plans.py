@@ -9,10 +9,7 @@ from jwsbm.search.chains.moves import Plan
 from jwsbm.search.chains.state import Space
 
 _LIKED = 0, 0, 1, 1, 2  # the ranks, in the fit's memberships, of the groups that give companions
-_FEW_STEPS, _MOST_ROUNDS = (
-    512,
-    4,
-)  # a draw of fewer moves costs mostly overhead, so they repeat
+_FEW_STEPS, _MOST_ROUNDS = 512, 4  # a draw of fewer moves costs mostly overhead, so they repeat
 _GROUPS_A_PROPOSAL = 8  # merges and splits then take about as long as the single moves
 _FAVOURED = 0.75  # the share of anchors that come from the warm-up's likelier merges and splits
 _AGAIN = 0.25  # the share of proposals that keep K. They cost the most, and seldom succeed
