@@ -23,7 +23,7 @@ def test_small_dense_bundles_in_a_sparse_network_keep_their_density(priors):
     assert fit.predict_edge([400, 420], [401, 421]) == pytest.approx(small["rate"], rel=1e-4)
 
 
-@pytest.mark.parametrize("priors", [pytest.param("learned", marks=pytest.mark.slow), "fixed"])
+@pytest.mark.parametrize("priors", PRIORS)
 def test_about_95_in_100_intervals_hold_the_truth(priors):
     found = pd.concat(
         trial(name, priors, seed).assign(family=name) for seed, name in enumerate([*LAWS, *LAWS])

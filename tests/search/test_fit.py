@@ -40,7 +40,10 @@ def test_a_first_fit_compiles_little_and_a_second_of_a_like_size_nothing():
         jwsbm.fit(plant(truth[:37], (0.5, 0.2), (2, 0)), weights="normal")
     with compilations() as second:
         jwsbm.fit(plant(truth, (0.5, 0.2), (2, 0), seed=1), weights="normal", alpha=0.5)
-    assert len(first) <= 10
+    # Earlier tests may have left the first fit nothing to compile, so the listener is checked.
+    with compilations() as heard:
+        jax.jit(lambda x: x + 1)(0)
+    assert heard and len(first) <= 10
     assert not second
     assert jax.config.values == before
 
