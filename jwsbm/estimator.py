@@ -62,6 +62,8 @@ class WSBM(ClusterMixin, BaseEstimator):
         degree_corrected: bool | str = "auto",
         priors: str = "learned",
         nested: bool = False,
+        mixed: bool = False,
+        dynamic: bool = False,
         strength_corrected: bool = False,
         ties: Any = None,
         group_sizes: str = "learned",
@@ -83,6 +85,8 @@ class WSBM(ClusterMixin, BaseEstimator):
         self.degree_corrected = degree_corrected
         self.priors = priors
         self.nested = nested
+        self.mixed = mixed
+        self.dynamic = dynamic
         self.strength_corrected = strength_corrected
         self.ties = ties
         self.group_sizes = group_sizes
@@ -99,7 +103,15 @@ class WSBM(ClusterMixin, BaseEstimator):
         self.bipartite = bipartite
 
     def fit(
-        self, X: Any, y: Any = None, *, attributes: Any = None, known: Any = None, start: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        attributes: Any = None,
+        known: Any = None,
+        start: Any = None,
+        positions: Any = None,
+        covariates: Any = None,
     ) -> "WSBM":
         """Fit X: an adjacency matrix, or any other network that `jwsbm.fit` takes.
 
@@ -116,6 +128,8 @@ class WSBM(ClusterMixin, BaseEstimator):
             attributes=attributes,
             known=known,
             start=start,
+            positions=positions,
+            covariates=covariates,
             **options,
         )
         self.labels_, self.membership_ = self.result_.labels, self.result_.mu

@@ -27,6 +27,10 @@ def fit(
     *,
     priors: str = "learned",
     nested: bool = False,
+    mixed: bool = False,
+    dynamic: bool = False,
+    positions: Any = None,
+    covariates: Any = None,
     effort: float = 1.0,
     strength_corrected: bool = False,
     ties: Any = None,
@@ -62,6 +66,15 @@ def fit(
             "fixed" gives every bundle one broad prior, which merges small groups.
         nested: Find groups of groups as well, for `fit.hierarchy`. Each bundle's prior is then
             centred on its parent bundle, and the evidence chooses the number of levels.
+        mixed: Let a vertex divide its edges among several groups, for `fit.shares`.
+        dynamic: Take the layers for times, in order, between which a vertex may change its group,
+            for `fit.labels_by_time`.
+        positions: Each vertex's coordinates: n × d, a dict, or a frame indexed by name. They make
+            the covariate "distance": in km along the Earth if the frame's columns are latitude and
+            longitude, and otherwise Euclidean.
+        covariates: A dict of n × n matrices, each with a number for every pair. A covariate has a
+            slope in the edges and one in the weights, for `fit.effects()`. The groups are what
+            remains after them.
         effort: Scales the search. 0 makes no splits or merges.
         strength_corrected: Give each vertex its own level in the weights.
         ties: Bundles that share parameters: "within-between", "symmetric", or a K × K array in
@@ -105,9 +118,21 @@ def fit(
         dequantise,
         priors,
         nested,
+        mixed,
+        dynamic,
     )
     request = Request(
-        k, weights, attributes, attribute_families, known, start, precision, devices, progress
+        k,
+        weights,
+        attributes,
+        attribute_families,
+        known,
+        start,
+        precision,
+        devices,
+        progress,
+        positions,
+        covariates,
     )
     return as_fit(fit_network(network, options, request))
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from jwsbm._api.draws import Draws, caution
 from jwsbm._api.result import Fit, as_fit
 from jwsbm._fitting.rebuild import task_of
-from jwsbm._results.fit import FitData
+from jwsbm._results.fit import FitData, refuse_extended
 from jwsbm.analysis.checks import generator, require, require_whole
 from jwsbm.errors import InputError
 from jwsbm.search.agglomerate import by_size
@@ -37,7 +37,8 @@ def posterior(
     splits. There is a warning if they disagree. After Ctrl-C, the draws so far are returned.
 
     Args:
-        fit: Any fit without known labels, and with no ties but "symmetric".
+        fit: Any fit without known labels, and with no ties but "symmetric". It cannot be
+            mixed or dynamic. Any covariates' slopes are held at their estimates.
         draws: How many to keep, from all the chains together.
         seed: The same seed gives the same draws.
         chains: How many run side by side; fewer, if each would have under four draws.
@@ -54,6 +55,7 @@ def posterior(
     )
     require(usable, "sweeps", sweeps, "a number above 0, where 1 is the default")
     _refuse_named_groups(fit)
+    refuse_extended(fit, "Drawing from the posterior", covariates=False)
     rng, chains = generator(seed), int(min(chains, draws // _LEAST_LENGTH))
     length = -(-draws // chains)
     labels, evidence = (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jwsbm._fitting.coarsen import coarsen
-from jwsbm._results import summary
+from jwsbm._results import extensions, summary
 from jwsbm._results.annotate import annotate
 from jwsbm._results.fit import FitData
 from jwsbm.analysis import predict
@@ -29,6 +29,16 @@ class Fit(FitData):
         import pandas as pd
 
         return pd.DataFrame(summary.bundle_columns(self, probability, empty))
+
+    def effects(self, probability: float = 0.95) -> "pd.DataFrame":
+        """Return a frame of the pair covariates' slopes, with intervals of this probability.
+
+        A slope is for one unit of the covariate. In the "existence" term it adds to the log odds of
+        an edge. In the "weight" term it adds to a real weight, or to the log of any other's mean.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(extensions.effect_columns(self, probability))
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a frame with each vertex's name, group and probability."""

@@ -88,6 +88,11 @@ def key_pairs(keys: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     return source, target
 
 
+def has_edges(layers: Sequence[Layer], n: int) -> np.ndarray:
+    """Return whether each vertex has an edge in each layer, layers × n."""
+    return np.array([np.bincount(np.r_[one.source, one.target], minlength=n) > 0 for one in layers])
+
+
 def layer_notes(notes: Sequence[Sequence[str]], names: Sequence[Hashable]) -> tuple[str, ...]:
     """Return the notes of several layers, each once. A note with a count says whose it is."""
     joined: dict[str, list[Hashable]] = {}
@@ -179,7 +184,7 @@ def tidy(
     if self_loops:
         notes.append(f"Self-loops are not modelled: {self_loops:,} left out.")
     if repeated:
-        notes.append(_repeats_note(repeated, repeats, bool(weights)))
+        notes.append(repeats_note(repeated, repeats, bool(weights)))
     layer = Layer(*key_pairs(keys, n), tuple(weights), key_pairs(unknown, n), rows.name)
     _refuse_infinite(layer, names)
     return Tidied(layer, bool(directed), self_loops, repeated, tuple(notes))
@@ -291,7 +296,8 @@ def _fold(
     return keys[kept] & ~1, [column.take(kept) for column in folded]
 
 
-def _repeats_note(count: int, how: str | None, weighted: bool) -> str:
+def repeats_note(count: int, how: str | None, weighted: bool) -> str:
+    """Say what was done with this many repeated pairs."""
     if not weighted:
         return Guess(f"Repeated pairs: {count:,}, counted once (--repeats count makes weights).")
     if how is None:

@@ -11,6 +11,7 @@ import numpy as np
 from jwsbm._data.layer import Layer, key_pairs, pair_keys
 from jwsbm._data.network import Network
 from jwsbm._results.fit import FitData
+from jwsbm._results.parameters import Effects
 
 _WORK = 3_000_000  # ends of edges visited in telling like vertices apart, before names decide
 _LEAST_PASSES = 4  # by then, all but symmetric vertices differ in nearly every real network
@@ -92,11 +93,19 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
     def back(values: np.ndarray | None) -> np.ndarray | None:
         return None if values is None else values[:, new]
 
+    def named(effects: Effects | None) -> Effects | None:
+        return effects and replace(effects, covariates=replace(effects.covariates, order=None))
+
     layers = tuple(
         replace(
             layer,
             propensities=back(layer.propensities),
-            weights=tuple(replace(weight, levels=back(weight.levels)) for weight in layer.weights),
+            effects=named(layer.effects),
+            presence=None if layer.presence is None else layer.presence[new],
+            weights=tuple(
+                replace(weight, levels=back(weight.levels), effects=named(weight.effects))
+                for weight in layer.weights
+            ),
         )
         for layer in fit.layers
     )
@@ -104,6 +113,8 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
         fit,
         network=network,
         mu=fit.mu[new],
+        shares=None if fit.shares is None else fit.shares[new],
+        mu_by_time=back(fit.mu_by_time),
         restart_labels=fit.restart_labels[:, new],
         hierarchy=tuple(level[new] for level in fit.hierarchy),
         layers=layers,

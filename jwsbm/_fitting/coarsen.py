@@ -29,7 +29,8 @@ def coarsen(fit: FitData, k: Any) -> np.ndarray:
     if spare(labels).any():
         # The fit's own propensities leave to its groups the differences of degree between them.
         # Merges would then keep those differences, and end in degree classes.
-        assembly = task_of(fit).corrected(fit.degree_corrected).assembly()
+        task = task_of(fit)
+        assembly = (task if task.odds else task.corrected(fit.degree_corrected)).assembly()
         for above in levels[at + 1 :]:
             for part, count in zip(parts, spare(labels), strict=True):
                 labels = _merged(assembly, labels, np.where(part, above, -1 - labels), count)

@@ -12,12 +12,14 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.existence import POISSON, pair_weights
 from jwsbm._model.priors import Priors
 from jwsbm._model.terms import bundle_ids
+from jwsbm._results.fit import FitData, memberships
 from jwsbm.search.constants import FEW, SMALL
 from jwsbm.search.partition import Partition
 from jwsbm.search.progress import Progress
 from jwsbm.search.runs import Run, evaluated, of_sums, relearned
 
 _REACH = 0.25  # of its entropy: about the most that converging adds to the bound of a sketch
+_CELLS = 1 << 22  # edges times groups that are held at once
 
 
 class Contest:
@@ -34,13 +36,11 @@ class Contest:
     def run(self) -> Stage:
         """Return the finished fit of the better model."""
         task, asked = self._task, self._task.options.degree_corrected
+        if task.covariates is not None:  # Its propensities are chosen with the slopes.
+            return self._alone(task)
         corrected = task.corrected(bool(asked) and (asked != "auto" or task.options.alpha != 0))
         if asked != "auto" or corrected.propensities is None:
-            self._leading = Stages(
-                task.corrected(False) if asked == "auto" else corrected, self._progress
-            )
-            self._leading.sketch()
-            return self._leading.complete()
+            return self._alone(task.corrected(False) if asked == "auto" else corrected)
 
         # Where degrees vary no more than by chance, propensities have nothing to explain, and
         # only the plain model is searched.
@@ -76,6 +76,11 @@ class Contest:
     def best_so_far(self) -> Stage | None:
         """Return the fit of the model that leads, after an interruption."""
         return None if self._leading is None else self._leading.best_so_far()
+
+    def _alone(self, task: Task) -> Stage:
+        self._leading = Stages(task, self._progress)
+        self._leading.sketch()
+        return self._leading.complete()
 
     def _challenger(self, task: Task, held: Stage) -> tuple[Stages, Stage]:
         """Sketch the other model from these groups, for as long as it may catch up."""
@@ -143,5 +148,25 @@ def _to_simple_graph(
             )
             rate = (tau[:, 0] / tau[:, 1])[rows[labels[source], labels[target]]]
             rate *= pair_weights(own.left, own.right, source, target, assembly.model.directed)
-            total += layer.term.coefficient * float((rate + np.log(-np.expm1(-rate) / rate)).sum())
+            total += layer.term.coefficient * _one_or_more(rate)
     return total
+
+
+def on_simple_graphs(fit: FitData) -> float:
+    """Return a finished fit's evidence, with an edge as one or more of any Poisson events."""
+    total = 0.0
+    for at, (edges, layer) in enumerate(zip(fit.network.layers, fit.layers, strict=True)):
+        if layer.propensities is not None:
+            mu = memberships(fit, at)
+            left, right = (
+                mu @ layer.rate * layer.propensities[0, :, None],
+                mu * layer.propensities[1, :, None],
+            )
+            for start in range(0, len(edges.source), size := _CELLS // len(layer.rate) + 1):
+                source, target = (end[start : start + size] for end in (edges.source, edges.target))
+                total += _one_or_more((left[source] * right[target]).sum(1))
+    return fit.log_evidence + (1 if fit.alpha is None else fit.alpha) * total
+
+
+def _one_or_more(rate: np.ndarray) -> float:
+    return float((rate + np.log(-np.expm1(-rate) / rate)).sum())

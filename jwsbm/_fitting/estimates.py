@@ -1,17 +1,20 @@
 """Each bundle's posterior: the one that summaries, tables, plots, predictions and samples read."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
 from jwsbm._compiling import compiled
 from jwsbm._data.layer import Layer
+from jwsbm._data.network import Network
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.variables import Variable
 from jwsbm._model import priors as prior_tools
 from jwsbm._model import sums as host
-from jwsbm._model.assembly import LayerTerms, Term
-from jwsbm._model.existence import light_prior
+from jwsbm._model.assembly import Term
+from jwsbm._model.existence import POISSON, light_prior
+from jwsbm._model.priors import Priors
 from jwsbm._model.terms import PADDING, Channel, are_within, bundle_ids
 from jwsbm._results.parameters import AttributeModel, LayerModel, WeightModel
 from jwsbm.families.evaluate import log_partitions
@@ -24,26 +27,35 @@ _LEAST = 1e-9  # keeps a posterior proper where no bundle has an edge, or a non-
 _EMPTY = 1e-3  # pairs or weights, below which a bundle says nothing about its prior
 
 
-class _Bundles:
-    """The sums and the priors, in the final order of the groups."""
+class Bundles(ABC):
+    """The sums and the priors, in the final order of the groups.
 
-    def __init__(self, stage: Stage, run: Run, mu: np.ndarray, order: np.ndarray) -> None:
-        self.stage, self.mu, self._run, self._order = stage, host.compact(mu), run, order
-        assembly, model = stage.assembly, stage.assembly.model
-        self.directed, self._ids = (
-            model.directed,
-            bundle_ids(len(order), model.directed, model.ties),
-        )
-        self.kind = are_within(self._ids)[self._ids].astype(int)
-        self.once = np.zeros(self._ids.shape, bool)  # one cell for each set of parameters
-        self.once.flat[np.unique(self._ids, return_index=True)[1]] = True
-        joint = None if run.memory is None else self._ordered(run.sums.bundles)
-        self.sums: Any = host.of_assembly(assembly, self.mu, joint).bundles
-        self._priors = run.priors
+    `ids` numbers the bundles, K × K or with an axis of times in front, like each of `sums`.
+    """
+
+    def __init__(
+        self, stage: Stage, sides: np.ndarray, ids: np.ndarray, sums: Any, priors: Priors
+    ) -> None:
+        self.stage, self.sides, self.sums, self._ids, self._priors = stage, sides, sums, ids, priors
+        self.directed, self.kind = stage.assembly.model.directed, are_within(ids)[ids].astype(int)
+        self.once = np.zeros(ids.shape, bool)  # one cell for each set of parameters
+        self.once.flat[np.unique(ids, return_index=True)[1]] = True
         if stage.task.options.alpha is not None:
             # Whatever α is, the parameters use all the data.
-            whole = [term._replace(coefficient=1.0) for term in assembly.terms]
-            self._priors = prior_tools.learned(whole, *host.as_table(model, self.sums), final=True)
+            whole = [term._replace(coefficient=1.0) for term in stage.assembly.terms]
+            self._priors = prior_tools.learned(whole, *host.by_ids(ids, sums), final=True)
+
+    @abstractmethod
+    def of(self, layer: int, variable: Variable, values: np.ndarray) -> np.ndarray:
+        """Return the bundles' sums of a value for each of a variable's weights."""
+
+    @abstractmethod
+    def pairs(self, layer: int) -> np.ndarray:
+        """Return the bundles' numbers of pairs, less the missing ones."""
+
+    def layers(self) -> tuple[LayerModel, ...]:
+        """Return the parameters of every layer."""
+        return tuple(_layer(self, at) for at in range(len(self.stage.assembly.layers)))
 
     def prior(self, term: Term) -> tuple[np.ndarray, np.ndarray]:
         """Return each bundle's τ₀, and how many edges the learned part of it is worth."""
@@ -74,94 +86,115 @@ class _Bundles:
         """Return what the data add to each bundle's τ, K × K × s."""
         return term.scale * np.stack([self.tied(self.sums[row]) for row in term.rows], -1)
 
-    def of(self, cells: Channel) -> np.ndarray:
-        """Return the sums of values on edges: under BP, by the joint beliefs of their ends."""
-        if self._run.memory is None:
-            return host.of_cells(cells, self.mu)
-        model, problem = self.stage.assembly.model, self.stage.search.runner.problem
-        keys = layout.link_keys(
-            self.stage.assembly.channels[: model.channels - model.outer], model.n
-        )
-        scale, k = np.abs(cells.values).max() or 1.0, len(self._run.sides)
-        scaled = [cells._replace(values=cells.values / scale)]
-        values = layout.link_values(model, keys, scaled, self.stage.task.placement)
-        sides = np.full(self._run.memory.field.shape[-1], PADDING, np.int32)
-        sides[:k] = self._run.sides
-        sums = np.asarray(compiled(link_sums)(problem, sides, self._run.memory, values))
-        return scale * self._ordered(sums[:, :k, :k])[0]
-
     def folded(self, sums: np.ndarray) -> np.ndarray:
         """Count the two directions of an undirected bundle together."""
-        return sums if self.directed else sums + sums.T - np.diag(np.diag(sums))
+        return (
+            sums
+            if self.directed
+            else sums + sums.swapaxes(-1, -2) * ~np.eye(len(self.sides), dtype=bool)
+        )
 
     def tied(self, sums: np.ndarray) -> np.ndarray:
         """Give each bundle the total of those that share its parameters."""
         return np.bincount(self._ids.ravel(), sums.ravel())[self._ids]
 
-    def observed_pairs(self, layer: Layer) -> np.ndarray:
-        """Return the number of pairs, less the missing ones."""
-        network, own = self.stage.task.network, np.arange(self.stage.task.network.n)
-        if network.bipartite:
-            pairs = np.outer(self.mu.T @ (1 - network.sides), self.mu.T @ network.sides)
-        else:
-            sizes, loops = (
-                self.mu.sum(0),
-                host.of_cells(Channel(own, own, np.ones(len(own))), self.mu),
-            )
-            pairs = (np.outer(sizes, sizes) - loops) / (1 if self.directed else 2)
-        return pairs - host.of_cells(
-            Channel(*layer.missing, np.ones(len(layer.missing[0]))), self.mu
+
+class _OfRun(Bundles):
+    """The bundles of a run of VB or BP. `order` maps its groups to those of μ."""
+
+    def __init__(self, stage: Stage, run: Run, mu: np.ndarray, order: np.ndarray) -> None:
+        self._mu, self._run, self._order, model = host.compact(mu), run, order, stage.assembly.model
+        joint = None if run.memory is None else self._ordered(run.sums.bundles)
+        sums = host.of_assembly(stage.assembly, self._mu, joint).bundles
+        ids = bundle_ids(len(order), model.directed, model.ties)
+        super().__init__(stage, self._mu.T @ model.sides > 0, ids, sums, run.priors)
+
+    def of(self, layer: int, variable: Variable, values: np.ndarray) -> np.ndarray:
+        cells = Channel(variable.ends[0], variable.ends[1], values)
+        if self._run.memory is None:
+            return host.of_cells(cells, self._mu)
+        # Under BP, the two ends of an edge have joint beliefs.
+        model, problem = self.stage.assembly.model, self.stage.search.runner.problem
+        keys = layout.link_keys(
+            self.stage.assembly.channels[: model.channels - model.outer], model.n
         )
+        scale, k = np.abs(values).max() or 1.0, len(self._run.sides)
+        scaled = [cells._replace(values=values / scale)]
+        on_links = layout.link_values(model, keys, scaled, self.stage.task.placement)
+        sides = np.full(self._run.memory.field.shape[-1], PADDING, np.int32)
+        sides[:k] = self._run.sides
+        sums = np.asarray(compiled(link_sums)(problem, sides, self._run.memory, on_links))
+        return scale * self._ordered(sums[:, :k, :k])[0]
+
+    def pairs(self, layer: int) -> np.ndarray:
+        network = self.stage.task.network
+        return observed_pairs(network, network.layers[layer], self._mu)
 
     def _ordered(self, sums: np.ndarray) -> np.ndarray:
         extra = (0, len(self._order) - sums.shape[1])
         return np.pad(sums.astype(float), ((0, 0), extra, extra))[:, self._order][:, :, self._order]
 
 
+def observed_pairs(network: Network, layer: Layer, mu: Any) -> np.ndarray:
+    """Return each bundle's number of pairs, less the missing ones."""
+    if network.bipartite:
+        pairs = np.outer(mu.T @ (1 - network.sides), mu.T @ network.sides)
+    else:
+        own, sizes = np.arange(network.n), mu.sum(0)
+        loops = host.of_cells(Channel(own, own, np.ones(len(own))), mu)
+        pairs = (np.outer(sizes, sizes) - loops) / (1 if network.directed else 2)
+    return pairs - host.of_cells(Channel(*layer.missing, np.ones(len(layer.missing[0]))), mu)
+
+
 def layer_models(
     stage: Stage, run: Run, mu: np.ndarray, order: np.ndarray
 ) -> tuple[LayerModel, ...]:
     """Return the parameters of every layer. `order` maps the run's groups to those of μ."""
-    bundles, task = _Bundles(stage, run, mu, order), stage.task
-    parts = zip(task.network.layers, stage.assembly.layers, task.weights, strict=True)
-    return tuple(_layer(bundles, *part) for part in parts)
+    return _OfRun(stage, run, mu, order).layers()
 
 
-def _layer(
-    bundles: _Bundles, layer: Layer, terms: LayerTerms, variables: list[Variable]
-) -> LayerModel:
-    network, edges = bundles.stage.task.network, bundles.sums[terms.edges]
+def _layer(bundles: Bundles, at: int) -> LayerModel:
+    task, terms = bundles.stage.task, bundles.stage.assembly.layers[at]
+    layer, edges, bipartite = (
+        task.network.layers[at],
+        bundles.sums[terms.edges],
+        bundles.sides.any(),
+    )
     rate, posterior, propensities = np.full(edges.shape, float(len(layer.source) > 0)), None, None
+    odds = task.odds[at] if task.odds else None
     if terms.existence is not None and terms.term is not None:
         prior, worth = bundles.prior(terms.term)
         added = np.maximum(bundles.added(terms.term), 0)
         light = light_prior(*added[bundles.once & (worth == 0)].T)
         posterior = np.maximum(np.where(worth[..., None] > 0, prior, light) + added, _LEAST)
         a, b = posterior[..., 0], posterior[..., 1]
-        if bundles.stage.task.options.degree_corrected:
+        if terms.term.family is POISSON:
             left, right = terms.existence.left, terms.existence.right
-            own = left + right if network.bipartite else left
+            own = left + right if bipartite else left
             rate, propensities = a / b, np.stack([left, right] if bundles.directed else [own, own])
         else:
             b[:] = np.maximum(b - a, _LEAST)
+            if odds is not None:
+                # The beta with the odds at the covariates' centre, and as sure of their logarithm
+                ratio, information = a / b * np.exp(odds.shift), a * b / (a + b)
+                a[:], b[:] = information * (1 + ratio), information * (1 + 1 / ratio)
+                propensities = odds.propensities
             rate = a / (a + b)
-    if network.bipartite:
-        sides = bundles.mu.T @ network.sides == 0
-        rate = np.where(sides[:, None] == sides, 0.0, rate)
-    weights = tuple(_weight(bundles, *part) for part in zip(variables, terms.weights, strict=True))
-    edges, pairs = (
-        bundles.folded(edges),
-        bundles.folded(np.maximum(bundles.observed_pairs(layer), 0)),
-    )
-    return LayerModel(layer.name, edges, pairs, rate, posterior, propensities, weights)
+    if bipartite:
+        rate = np.where(bundles.sides[:, None] == bundles.sides, 0.0, rate)
+    parts = zip(task.weights[at], terms.weights, strict=True)
+    weights = tuple(_weight(bundles, at, *part) for part in parts)
+    edges, pairs = bundles.folded(edges), bundles.folded(np.maximum(bundles.pairs(at), 0))
+    effects = None if odds is None else odds.effects
+    return LayerModel(layer.name, edges, pairs, rate, posterior, propensities, weights, effects)
 
 
-def _weight(bundles: _Bundles, variable: Variable, term: Term) -> WeightModel:
+def _weight(bundles: Bundles, layer: int, variable: Variable, term: Term) -> WeightModel:
     prior, worth = bundles.prior(term)
     tau = (prior + bundles.added(term)).reshape(-1, len(term.rows))
     count = bundles.sums[term.counter]
     centre = float(np.median(variable.x[:: len(variable.x) // 1000 + 1]))
-    total = bundles.of(Channel(variable.ends[0], variable.ends[1], variable.x - centre))
+    total = bundles.of(layer, variable, variable.x - centre)
     by_kind = [np.bincount(bundles.kind.ravel(), x.ravel()) for x in (total, count)]
     usual = (by_kind[0] / np.maximum(by_kind[1], 1e-9))[bundles.kind]
     pooled = bundles.tied(total) + worth * usual + variable.x.mean() - centre
@@ -177,6 +210,7 @@ def _weight(bundles: _Bundles, variable: Variable, term: Term) -> WeightModel:
         None if variable.levels is None else variable.levels.mean,
         variable.evidence if len(variable.families) > 1 else {},
         variable.column.categories,
+        None if variable.trend is None else variable.trend.effects,
     )
 
 

@@ -11,9 +11,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from jwsbm._data.network import Network
-from jwsbm._fitting import averaged, canonical, vertex_data
+from jwsbm._fitting import averaged, canonical, notes, vertex_data
 from jwsbm._fitting.alpha import choose_alpha
+from jwsbm._fitting.combinations import refuse_combinations
+from jwsbm._fitting.covariates.given import covariates_of
 from jwsbm._fitting.degrees import Contest
+from jwsbm._fitting.dynamic.fit import fit_dynamic
+from jwsbm._fitting.dynamic.times import as_times
+from jwsbm._fitting.mixed import with_shares
 from jwsbm._fitting.options import Options, placement_of, plain
 from jwsbm._fitting.outcome import outcome
 from jwsbm._fitting.task import Task
@@ -36,13 +41,21 @@ class Request(NamedTuple):
     precision: str
     devices: Any
     progress: bool
+    positions: Any = None
+    covariates: Any = None
 
 
 def fit_network(network: Network, options: Options, request: Request) -> FitData:
     """Check a request, choose α if it is open, and return the best fit."""
-    k, weights, attributes, attribute_families, known, start, precision, devices, progress = request
+    k, weights, attributes, attribute_families, known, start, precision, devices, progress = (
+        request[:9]
+    )
     alpha, restarts, seed = options.alpha, options.restarts, options.seed
     options.check()
+    refuse_combinations(options, request)
+    if options.dynamic:
+        network = as_times(network)
+    covariates = covariates_of(request.positions, request.covariates, network)
     labels = vertex_data.known_labels(known, network, k)
     starts = vertex_data.start_of(start, network)
     if restarts == 0 and not starts and labels is None:
@@ -54,7 +67,8 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
             "of them, or raise k."
         )
     columns = vertex_data.attribute_columns(attributes, network)
-    if not columns and (mean := averaged.average_to_search(network, options, weights)):
+    plain_layers = not (columns or covariates or options.mixed or options.dynamic)
+    if plain_layers and (mean := averaged.average_to_search(network, options, weights)):
         placement, order = placement_of(precision, devices), np.arange(network.n)
         task = Task(network, options, targets, [], [], labels, [], placement, order)
         return _fit_by_average(task, mean, request)
@@ -66,7 +80,7 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
         network,
         options,
         targets,
-        weight_variables(network, weights, options),
+        [] if options.dynamic else weight_variables(network, weights, options),
         attribute_variables(network, columns, attribute_families, options),
         labels,
         starts,
@@ -78,7 +92,11 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
         "attribute_families": plain(attribute_families),
         "known": known is not None,
         "start": bool(starts),
+        "positions": request.positions is not None,
+        "covariates": bool(request.covariates),
     }
+    if covariates is not None:
+        task = replace(task, covariates=replace(covariates, order=order))
 
     comparisons = {}
     if alpha == "auto":
@@ -97,7 +115,10 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
 
         chosen, comparisons["alpha"] = choose_alpha(network, refit, seed)
         task = replace(task, options=replace(options, alpha=chosen))
-    result = _fit_task(task, record, progress)
+    if options.dynamic:
+        result = replace(_fit_in_time(task, weights, record, progress), options=record)
+    else:
+        result = _fit_task(task, record, progress)
     if result.stopped == "interrupted":
         warnings.warn("The fit was interrupted; this is the best so far.", stacklevel=3)
     result = replace(result, comparisons=result.comparisons | comparisons)
@@ -113,15 +134,38 @@ def _fit_by_average(task: Task, mean: Network, request: Request) -> FitData:
         return averaged.with_layers(found, task, request.weights, progress)
 
 
+def _fit_in_time(task: Task, weights: Any, record: dict[str, Any], shown: bool) -> FitData:
+    def fit_plain(network: Network, families: Any) -> FitData:
+        # The start needs no more than rough groups, and α = 0 would leave it nothing to go by.
+        options = replace(task.options, dynamic=False, alpha=None, dequantise=False)
+        variables = weight_variables(network, families, options)
+        found = _fit_task(
+            replace(task, network=network, options=options, weights=variables), record, shown
+        )
+        if found.stopped == "interrupted":
+            raise KeyboardInterrupt
+        return replace(found, alpha=task.options.alpha, comparisons={})
+
+    with _working(task, shown) as progress:
+        return notes.with_extension_notes(fit_dynamic(task, weights, fit_plain, progress))
+
+
 def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
     with _working(task, shown) as progress:
+        if task.covariates is not None:
+            progress("Fitting the covariates")
+            task = task.with_covariates(task.covariates)
         contest = Contest(task, progress)
         try:
-            return outcome(contest.run(), contest.scores, False, record)
+            stage = contest.run()
+            found = outcome(stage, contest.scores, False, record)
+            if not task.options.mixed:
+                return found
+            return notes.with_extension_notes(with_shares(found, stage.task, progress))
         except KeyboardInterrupt:
-            if (stage := contest.best_so_far()) is None:
+            if task.options.mixed or (best := contest.best_so_far()) is None:
                 raise
-            return outcome(stage, {}, True, record)
+            return outcome(best, {}, True, record)
 
 
 @contextmanager

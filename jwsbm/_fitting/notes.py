@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
+from jwsbm._data.covariates import Covariates
 from jwsbm._fitting.stages import Stage
 from jwsbm._results.fit import FitData
 
@@ -15,22 +17,50 @@ def with_notes(fit: FitData, stage: Stage) -> FitData:
     return replace(fit, notes=tuple(_notes(fit, stage)))
 
 
+def with_extension_notes(fit: FitData) -> FitData:
+    """Return a mixed or dynamic fit with the notes that follow from its own fields."""
+    found = [*fit.notes, *_of_comparisons(fit)]
+    used = (
+        fit.shares.max(0) > 0 if fit.shares is not None else np.bincount(fit.labels_by_time.ravel())
+    )
+    if (filled := np.count_nonzero(used)) < len(fit.sizes):
+        found.append(_partly_filled(filled, len(fit.sizes)))
+    return replace(fit, notes=tuple(found))
+
+
+def _partly_filled(filled: Any, asked: int) -> str:
+    return f"The data fill only {filled} of the {asked} groups; the others are empty."
+
+
+def _of_comparisons(fit: FitData) -> Iterator[str]:
+    for name, what in (("degree_corrected", "degree correction"), ("mixed", "mixed membership")):
+        if scores := fit.comparisons.get(name):
+            lead = scores["True"] - scores["False"]
+            word = "with" if (lead > 0 if name == "mixed" else fit.degree_corrected) else "without"
+            yield f"The evidence is {abs(lead):,.1f} nats higher {word} {what}."
+
+
+def _of_covariates(fit: FitData, covariates: Covariates) -> Iterator[str]:
+    for name in covariates.on_edges:
+        yield f"Only the edges have {name!r}, so it enters the weights alone."
+    weights = (weight for layer in fit.layers for weight in layer.weights)
+    for family in dict.fromkeys(w.family for w in weights if not w.posterior.family.has_level):
+        yield f"The {family} family has no level to move, so its weights have no slopes."
+
+
 def _notes(fit: FitData, stage: Stage) -> Iterator[str]:
     filled, asked = np.count_nonzero(fit.sizes), len(fit.sizes)
     better = {k: factor for k, factor in fit.log_bayes_factors.items() if factor < -1}
     finished = fit.stopped != "interrupted"
     if filled < asked and finished:
-        yield f"The data fill only {filled} of the {asked} groups; the others are empty."
+        yield _partly_filled(filled, asked)
     elif better and finished and stage.task.targets.listed and not fit.group_names:
         best = min(better, key=lambda k: better[k])
         yield f"The evidence is higher at K = {best}. Leave k out to let the data choose."
-    if scores := fit.comparisons.get("degree_corrected"):
-        lead, word = (
-            abs(scores["True"] - scores["False"]),
-            "with" if fit.degree_corrected else "without",
-        )
-        yield f"The evidence is {lead:,.1f} nats higher {word} degree correction."
-    elif only_degree_classes(fit):
+    yield from _of_comparisons(fit)
+    if stage.task.covariates is not None:
+        yield from _of_covariates(fit, stage.task.covariates)
+    elif "degree_corrected" not in fit.comparisons and only_degree_classes(fit):
         yield (
             "These groups are little more than degree classes: they differ in how many edges their "
             "vertices have, not in whom they link to. Try degree_corrected=True "

@@ -39,6 +39,8 @@ class Options:
     dequantise: bool | None
     priors: str
     nested: bool = False
+    mixed: bool = False
+    dynamic: bool = False
 
     def check(self) -> None:
         """Refuse values that mean nothing."""
@@ -74,7 +76,13 @@ class Options:
         _need(
             _one_of(self.priors, "learned", "fixed"), "priors", self.priors, "'learned' or 'fixed'"
         )
-        _need(_one_of(self.nested, True, False), "nested", self.nested, "True or False")
+        for name in ("nested", "mixed", "dynamic"):
+            _need(
+                _one_of(getattr(self, name), True, False),
+                name,
+                getattr(self, name),
+                "True or False",
+            )
         if self.nested and (self.priors == "fixed" or self.ties is not None):
             other = "ties" if self.ties is not None else "fixed priors"
             raise InputError(

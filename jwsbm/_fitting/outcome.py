@@ -9,10 +9,11 @@ from jwsbm._fitting.baseline import evidence_without_groups
 from jwsbm._fitting.estimates import attribute_models, layer_models
 from jwsbm._fitting.nested import nested_run, with_levels
 from jwsbm._fitting.stages import Stage
+from jwsbm._fitting.task import Task
 from jwsbm._results.fit import FitData, K
 from jwsbm._version import __version__
 from jwsbm.search.runs import Run
-from jwsbm.search.targets import Shape
+from jwsbm.search.targets import Shape, shape_of
 
 
 def outcome(
@@ -75,6 +76,44 @@ def outcome(
     if nested is not None:
         fit = with_levels(fit, stage, nested, order)
     return notes.with_notes(fit, stage)
+
+
+def group_order(mu: np.ndarray, sides: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:
+    """Return a result's sides and its order of groups, with any empty ones that `k` asks for."""
+    shape = shape_of(sides)
+    empty = np.repeat([0, 1], np.subtract(task.targets.holding(shape) or shape, shape))
+    sides, labels = np.r_[sides, empty], mu.argmax(1)
+    first = np.full(len(sides), len(labels))
+    np.minimum.at(first, labels, task.positions)
+    order = np.lexsort((first, -np.bincount(labels, minlength=len(sides)), sides))
+    return sides[order], order
+
+
+def by_k(
+    evidence: dict[Shape, float],
+    shape: Shape,
+    bound: float,
+    sides: np.ndarray,
+    mu: np.ndarray,
+    task: Task,
+) -> dict[str, Any]:
+    """Return the fields of a fit that tell of its search, for one without dense starts."""
+
+    def key(own: Shape) -> K:
+        return own if own[1] else own[0]
+
+    own = shape_of(sides)
+    others = dict(sorted((s, nats) for s, nats in evidence.items() if s not in (shape, own)))
+    wanted = {s: nats for s, nats in others.items() if s in task.targets} | {own: bound}
+    return {
+        "log_evidence": bound,
+        "evidence_by_k": {key(s): nats for s, nats in sorted(wanted.items())},
+        "log_bayes_factors": {key(s): bound - nats for s, nats in others.items() if nats > -np.inf},
+        "method": "vb",
+        "starts": 0,
+        "starts_agreeing": 0,
+        "restart_labels": mu.argmax(1)[None].astype(np.int32),
+    }
 
 
 def _stable_order(run: Run, sides: np.ndarray, named: int, positions: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from jwsbm._fitting.task import Task
 from jwsbm._fitting.variables import Variable
 from jwsbm._model.propensities import Propensities
 from jwsbm._model.terms import bundle_ids
-from jwsbm._results.fit import FitData
+from jwsbm._results.fit import FitData, covariates_in
 from jwsbm._results.parameters import WeightModel
 from jwsbm.families import Posterior
 from jwsbm.search.agglomerate import sides_of
@@ -27,7 +27,7 @@ def task_of(fit: FitData) -> Task:
     """Return the fit's families, propensities and levels as a task, without its known labels.
 
     What the propensities and the levels cost is not stored, so with either of them the evidence of
-    every partition is off by one constant.
+    every partition is off by one constant. Covariates' slopes are found again, given the labels.
     """
     network, given = fit.network, fit.options
     ties = given.get("ties")
@@ -47,12 +47,13 @@ def task_of(fit: FitData) -> Task:
     )
     weights = []
     for layer, model in zip(network.layers, fit.layers, strict=True):
-        columns = (column for column in layer.weights if not np.isnan(column.values).all())
-        own = zip(columns, model.weights, strict=True)
-        weights.append([_weight(fit, options, (layer.source, layer.target), *pair) for pair in own])
+        columns = {column.name: column for column in layer.weights}
+        own = (one for one in model.weights if one.name in columns and len(layer.source))
+        ends = layer.source, layer.target
+        weights.append([_weight(fit, options, ends, columns[one.name], one) for one in own])
     vertices = np.arange(network.n)
     means = [layer.propensities for layer in fit.layers if layer.propensities is not None]
-    return Task(
+    task = Task(
         network,
         options,
         targets_of(given.get("k"), network, None, options.ties),
@@ -64,6 +65,10 @@ def task_of(fit: FitData) -> Task:
         vertices,
         Propensities(np.array(means), 0.0, 0.0) if means else None,
     )
+    if (covariates := covariates_in(fit)) is None:
+        return task
+    task = replace(task, propensities=None).with_covariates(covariates)
+    return task.revised(fit.labels)[0]
 
 
 def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:

@@ -52,9 +52,9 @@ class Stage(NamedTuple):
     leads: dict[Shape, float]
 
     @classmethod
-    def unsearched(cls, task: Task) -> "Stage":
+    def unsearched(cls, task: Task, assembly: Assembly | None = None) -> "Stage":
         """Return a stage for estimates at given groups. Only those under BP read the search."""
-        return cls(task, task.assembly(), cast(Search, None), {})
+        return cls(task, assembly or task.assembly(), cast(Search, None), {})
 
 
 class Stages:

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jwsbm._data.covariates import Covariates
 from jwsbm._data.network import Network
+from jwsbm._fitting.covariates.edges import Odds, odds_of
 from jwsbm._fitting.options import Options
 from jwsbm._fitting.variables import Variable
 from jwsbm._model.assembly import Assembly, Edges, assemble
@@ -19,7 +21,8 @@ from jwsbm.search.targets import Known, Targets
 class Task:
     """What to fit. `positions` are the vertices' places in the user's order.
 
-    `propensities` are set once degree correction is chosen, and has edges to act on.
+    `propensities` are set once degree correction is chosen, and has edges to act on. Under
+    covariates, each layer's `odds` hold its propensities instead.
     """
 
     network: Network
@@ -32,6 +35,20 @@ class Task:
     placement: Placement
     positions: np.ndarray
     propensities: Propensities | None = None
+    covariates: Covariates | None = None
+    odds: tuple[Odds | None, ...] = ()
+
+    def with_covariates(self, covariates: Covariates) -> "Task":
+        """Return the task with the covariates' slopes in one group."""
+        network, rng = self.network, np.random.default_rng(self.options.seed)
+        asked = self.options.degree_corrected
+        odds = tuple(odds_of(network, layer, covariates, asked, rng) for layer in network.layers)
+        weights = [[one.with_covariates(covariates) for one in layer] for layer in self.weights]
+        return replace(self, weights=weights, covariates=covariates)._with_odds(odds)
+
+    def _with_odds(self, odds: tuple[Odds | None, ...]) -> "Task":
+        corrected = any(own is not None and own.propensities is not None for own in odds)
+        return replace(self, odds=odds, options=replace(self.options, degree_corrected=corrected))
 
     def corrected(self, on: bool, labels: np.ndarray | None = None) -> "Task":
         """Return the task with or without degree correction, its propensities given `labels`."""
@@ -47,7 +64,7 @@ class Task:
         return replace(self, options=replace(self.options, degree_corrected=on), propensities=found)
 
     def revised(self, labels: np.ndarray) -> tuple["Task", bool]:
-        """Choose families and levels given these groups, and say whether the model changed."""
+        """Choose families, levels and slopes given these groups, and say if the model changed."""
         changes = []
 
         def revised(variable: Variable) -> Variable:
@@ -57,16 +74,30 @@ class Task:
 
         weights = [[revised(variable) for variable in layer] for layer in self.weights]
         attributes = list(map(revised, self.attributes))
-        return replace(self, weights=weights, attributes=attributes), any(changes)
+        task = replace(self, weights=weights, attributes=attributes)
+        if self.odds:
+            odds = [
+                own.revised(labels, self.network) if own else (None, False) for own in self.odds
+            ]
+            task = task._with_odds(tuple(own for own, _ in odds))
+            changes += [changed for _, changed in odds]
+        return task, any(changes)
 
     def assembly(self) -> Assembly:
         """Build the model on the host."""
         network, options, learn = self.network, self.options, self.options.priors == "learned"
+        odds = self.odds or [None] * len(network.layers)
         layers = [
-            Edges(layer.source, layer.target, layer.missing, [v.observed(learn) for v in own])
-            for layer, own in zip(network.layers, self.weights, strict=True)
+            Edges(
+                layer.source,
+                layer.target,
+                layer.missing,
+                [variable.observed(learn) for variable in variables],
+                None if own is None else own.existence,
+            )
+            for layer, variables, own in zip(network.layers, self.weights, odds, strict=True)
         ]
-        levels = sum(v.levels.cost for own in self.weights for v in own if v.levels is not None)
+        levels = sum(variable.cost for own in self.weights for variable in own)
         return assemble(
             np,
             layers,

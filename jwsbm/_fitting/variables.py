@@ -1,13 +1,16 @@
 """Weights and attributes, each with the family that fits it best under the groups found so far."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from jwsbm._data.covariates import Covariates
 from jwsbm._data.layer import Column
 from jwsbm._data.network import Network
+from jwsbm._fitting.covariates.design import design_of, has_moved
+from jwsbm._fitting.covariates.weights import Trend, fit_trend
 from jwsbm._fitting.options import Options
 from jwsbm._fitting.strength import Levels, fit_levels, levelled
 from jwsbm._model.assembly import Observed
@@ -50,12 +53,18 @@ class Variable:
     step: float
     levels: Levels | None = None
     evidence: dict[str, float] = field(default_factory=dict)
+    trend: Trend | None = None
+
+    @property
+    def cost(self) -> float:
+        """What the levels or the covariates' slopes cost, in nats."""
+        return sum(own.cost for own in (self.levels, self.trend) if own is not None)
 
     def observed(self, learn: bool) -> Observed:
         """Return the statistics for the model, and with `learn` what a prior can be made of."""
         family = self.encoding.family
         if self.levels is None:
-            encoded = encode(self.encoding, self.x)
+            encoded = encode(self.encoding, self.x, self._level())
         else:
             encoded = levelled(self.encoding, self.x, (self.ends[0], self.ends[1]), self.levels)
         given = any(m.prior is not None and not m.built_in for m in family.members or [family])
@@ -77,7 +86,7 @@ class Variable:
     ) -> tuple["Variable", bool]:
         """Choose the family and the levels again, and say whether the model changed."""
         contest = len(self.families) > 1 or self.families[0].tunable
-        if not contest and self.levels is None:
+        if not contest and self.levels is None and self.trend is None:
             return self, False
         bundle = labels[self.ends[0]]
         if len(self.ends) == 2:
@@ -87,7 +96,12 @@ class Variable:
         if contest:
             learn = options.priors == "learned" and len(self.ends) == 2
             within = labels[self.ends[0]] == labels[self.ends[1]] if learn else None
-            scores = screen(self.families, self.x, bundle, self._level(), self.dequantise, within)
+            scores = [
+                score
+                for families, level in self._rivals(bundle)
+                for score in screen(families, self.x, bundle, level, self.dequantise, within)
+            ]
+            scores.sort(key=lambda score: -score.log_evidence)
             evidence = {score.encoding.family.name: score.log_evidence for score in scores}
             best = scores[0].encoding
             kept = self.evidence and _nearly_equal(best, self.encoding)
@@ -96,11 +110,47 @@ class Variable:
         if self.levels is not None:
             alike = new.encoding.family.domain == self.encoding.family.domain
             return new._levelled(bundle, network, self.levels if alike else None), True
+        if self.trend is not None:
+            start = self.trend if new.encoding.family is self.encoding.family else None
+            trend = self._sloped(new.encoding, bundle, start)
+            changed |= has_moved(self.trend.effects, trend.effects)
+            new = replace(new, trend=trend)
         return new, changed
+
+    def with_covariates(self, covariates: Covariates) -> "Variable":
+        """Return the variable with slopes, unless it has no level or nothing varies."""
+        design = design_of(covariates, self.ends[0], self.ends[1])
+        able = [family for family in self.families if family.has_level]
+        if not able or not design.used.any() or self.x.min() == self.x.max():
+            return self
+        encoding = (
+            self.encoding
+            if self.encoding.family.has_level
+            else _scouted(able, self.x, self.dequantise)
+        )
+        trend = fit_trend(encoding, self.x, self.step, design, np.zeros(len(self.x), int))
+        return replace(self, families=tuple(able), encoding=encoding, trend=trend)
+
+    def _rivals(self, bundle: np.ndarray) -> Iterator[tuple[tuple[Family, ...], np.ndarray | None]]:
+        """Yield the families with the weights' levels. Each kind of level has its own slopes."""
+        if self.trend is None:
+            yield self.families, self._level()
+            return
+        alike = _alike(self.families, self.encoding)
+        yield alike, self._sloped(self.encoding, bundle, self.trend).level
+        if others := [family for family in self.families if family not in alike]:
+            yield (
+                tuple(others),
+                self._sloped(_scouted(others, self.x, self.dequantise), bundle).level,
+            )
+
+    def _sloped(self, encoding: Encoding, bundle: np.ndarray, start: Trend | None = None) -> Trend:
+        assert self.trend is not None
+        return fit_trend(encoding, self.x, self.step, self.trend.design, bundle, start)
 
     def _level(self) -> np.ndarray | None:
         if self.levels is None:
-            return None
+            return None if self.trend is None else self.trend.level
         return self.levels.mean[0, self.ends[0]] + self.levels.mean[1, self.ends[1]]
 
     def _levelled(self, bundle: np.ndarray, network: Network, start: Levels | None) -> "Variable":
@@ -201,19 +251,26 @@ def _variable(
         dequantise = len(families if asked is None else asked) > 1 and whole(x)
     elif dequantise and not whole(x):
         dequantise = False
-    # The first groups come from a cheap family that sees both the mean and the spread.
-    scouts = [family for family in families if family in (normal, lognormal)] or families
-    if len(scouts) > 1 or scouts[0].tunable:
-        encoding = screen(scouts, x, dequantise=dequantise)[0].encoding
-    else:
-        encoding = settle(scouts[0], x, dequantise)
+    encoding = _scouted(families, x, dequantise)
     variable = Variable(column, rows, x, ends, tuple(families), dequantise, encoding, step)
     if not options.strength_corrected:
         return variable
-    # A level is a shift for real weights and a factor for others, so only like families compete.
+    variable = replace(variable, families=_alike(families, encoding))
+    return variable._levelled(np.zeros(len(x), int), network, None)
+
+
+def _scouted(families: list[Family], x: np.ndarray, dequantise: bool) -> Encoding:
+    """Return the family that finds the first groups: a cheap one that sees mean and spread."""
+    scouts = [family for family in families if family in (normal, lognormal)] or families
+    if len(scouts) > 1 or scouts[0].tunable:
+        return screen(scouts, x, dequantise=dequantise)[0].encoding
+    return settle(scouts[0], x, dequantise)
+
+
+def _alike(families: Sequence[Family], encoding: Encoding) -> tuple[Family, ...]:
+    """Return those that can compete: a level shifts real weights, and scales any others."""
     real = encoding.family.domain == "real"
-    alike = tuple(family for family in families if (family.domain == "real") == real)
-    return replace(variable, families=alike)._levelled(np.zeros(len(x), int), network, None)
+    return tuple(family for family in families if (family.domain == "real") == real)
 
 
 def _step(x: np.ndarray, asked: list[Family] | None, dequantise: bool | None) -> float:

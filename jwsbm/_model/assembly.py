@@ -1,7 +1,7 @@
 """A model and its channels from layers of edges, each kind of data as one more term."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -26,12 +26,13 @@ class Observed(NamedTuple):
 
 
 class Edges(NamedTuple):
-    """One layer, ready to become terms."""
+    """One layer, ready to become terms. `existence` replaces the usual term; False is none."""
 
     source: Any
     target: Any
     missing: tuple[Any, Any]
     weights: Sequence[Observed]
+    existence: Existence | Literal[False] | None = None
 
 
 class Term(NamedTuple):
@@ -109,6 +110,7 @@ def assemble(
     on_edges, on_weights = (1.0, 1.0) if alpha is None else (alpha, 1 - alpha)
     channels: list[Channel] = []
     parts: list[LayerTerms] = []
+    counted: list[int] = []  # the channel of each layer's edges, as the existence term counts them
     for layer in layers:
         ends, count, weights = (layer.source, layer.target), len(channels), []
         channels.append(Channel(*ends, _ones(xp, len(layer.source))))
@@ -121,7 +123,14 @@ def assemble(
             channels += [Channel(*own, values) for values in varying]
             weights.append(term)
             log_base += on_weights * observed.encoded.log_base.sum()
-        exists = existence(xp, ends, layer.missing, sides, directed)
+        exists = layer.existence or None
+        if layer.existence is None:
+            exists = existence(xp, ends, layer.missing, sides, directed)
+        counted.append(count)
+        if exists is not None and exists.reweighted is not None:
+            counted[-1] = len(channels)
+            channels.append(Channel(*ends, exists.reweighted.edges))
+            log_base += on_edges * exists.reweighted.log_base
         parts.append(LayerTerms(count, exists, None, weights))
 
     # Weights of one category have the same evidence under every partition.
@@ -141,9 +150,10 @@ def assemble(
                 family=POISSON, left=plain.left * out, right=plain.right * into
             )
     for at, exists in present.items():
-        rows, free = [parts[at].edges, len(channels)], exists.parts if learn else None
+        rows, free = [counted[at], len(channels)], exists.parts if learn else None
         prior = exists.prior if existence_prior is None else existence_prior
-        terms.append(Term(rows[0], rows, xp.ones(2), prior, on_edges, exists.family, "pairs", free))
+        count = parts[at].edges
+        terms.append(Term(count, rows, xp.ones(2), prior, on_edges, exists.family, "pairs", free))
         parts[at] = parts[at]._replace(existence=exists, term=terms[-1])
         channels.append(exists.unobserved(xp, directed))
 

@@ -28,8 +28,19 @@ BERNOULLI = Family("edges", _beta_on_density, lambda x: (x, 1), support="binary"
 POISSON = Family("events", _gamma_on_rate, lambda x: (x, 1), support="count", built_in=True)
 
 
+class Reweighted(NamedTuple):
+    """How often each edge counts, and each of the pairs that count at all. See `Existence`."""
+
+    edges: np.ndarray
+    pairs: Channel
+    log_base: float
+
+
 class Existence(NamedTuple):
-    """One layer's term. Pair (i, j) counts `left[i] * right[j]`, unless it is a loop or missing."""
+    """One layer's term. Pair (i, j) counts `left[i] * right[j]`, unless it is a loop or missing.
+
+    Under covariates both factors are 0, and the pairs that count are listed in `reweighted`.
+    """
 
     family: Family
     density: float
@@ -37,6 +48,7 @@ class Existence(NamedTuple):
     right: Any
     edges: tuple[Any, Any]
     missing: tuple[Any, Any]
+    reweighted: Reweighted | None = None
 
     @property
     def prior(self) -> np.ndarray:
@@ -53,6 +65,9 @@ class Existence(NamedTuple):
     def unobserved(self, xp: Any, directed: bool) -> Channel:
         """Return the cells that take the loops and the missing pairs out of the outer product."""
         own, left, right = np.arange(len(self.left), dtype=np.int32), self.left, self.right
+        if self.reweighted is not None:
+            loops = own, own, left
+            return Channel(*map(np.concatenate, zip(loops, self.reweighted.pairs, strict=True)))
         return Channel(
             xp.concatenate([own, self.missing[0]]),
             xp.concatenate([own, self.missing[1]]),

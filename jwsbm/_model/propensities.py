@@ -70,13 +70,19 @@ def propensities(
     for _ in range(_SWEEPS - 1):
         expected = expected_under(_em(xp, degrees, expected, ones, ones[:, None], 1).means)
     if flexible:
-        expected = np.exp(np.log(expected).round(_DIGITS))
-        best = _grown(degrees, expected)
+        means, log_base = of_degrees(degrees, expected)
     else:
         best = _em(xp, degrees, expected, ones, ones[:, None], 1)
-    log_base = best.log_evidence + (best.means * expected).sum()
-    gain = log_base + (degrees * xp.log(expected_under(best.means) / even)).sum()
-    return Propensities(by_layer(best.means), log_base, gain)
+        means, log_base = best.means, best.log_evidence + (best.means * expected).sum()
+    gain = log_base + (degrees * xp.log(expected_under(means) / even)).sum()
+    return Propensities(by_layer(means), log_base, gain)
+
+
+def of_degrees(degrees: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the means and the `log_base`, given degrees and those expected where φ is 1."""
+    expected = np.exp(np.log(np.maximum(expected, _LEAST_DEGREE)).round(_DIGITS))
+    best = _grown(degrees, expected)
+    return best.means, float(best.log_evidence + (best.means * expected).sum())
 
 
 def _summed(xp: Any, index: Any, values: Any, size: int) -> Any:

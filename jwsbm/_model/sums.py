@@ -39,6 +39,10 @@ def of_assembly(assembly: Assembly, mu: Any, listed: np.ndarray | None = None) -
 
 def as_table(model: Model, bundles: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return a row of sums for each of `bundle_ids`, and whether it lies within groups."""
-    ids = bundle_ids(bundles.shape[1], model.directed, model.ties)
+    return by_ids(bundle_ids(bundles.shape[1], model.directed, model.ties), bundles)
+
+
+def by_ids(ids: np.ndarray, bundles: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return `as_table` for any numbering of the bundles, which may have further axes in front."""
     table = np.stack([np.bincount(ids.ravel(), channel.ravel()) for channel in bundles], 1)
     return table, are_within(ids)

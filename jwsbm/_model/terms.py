@@ -126,7 +126,8 @@ def bundle_ids(k: int, directed: bool, ties: Ties) -> np.ndarray:
 
 def are_within(ids: np.ndarray) -> np.ndarray:
     """Return, for each number of `bundle_ids`, whether all its pairs lie within groups."""
-    return np.bincount(ids.ravel(), ~np.eye(len(ids), dtype=bool).ravel()) == 0
+    between = np.broadcast_to(~np.eye(ids.shape[-1], dtype=bool), ids.shape)
+    return np.bincount(ids.ravel(), between.ravel()) == 0
 
 
 def place(r: Any, s: Any, directed: bool) -> Any:

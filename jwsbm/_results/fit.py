@@ -6,11 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.covariates import Covariates
+from jwsbm._data.layer import has_edges
 from jwsbm._data.network import Network
 from jwsbm._results.parameters import AttributeModel, LayerModel, WeightModel
 from jwsbm.errors import InputError
 
 K = int | tuple[int, int]
+
+
+class _NotFitted(InputError, AttributeError):
+    """An attribute that needs another option. `hasattr` and inspectors take it for absent."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +52,11 @@ class FitData:
         hierarchy: Each vertex's group at each level, the finest first, which is `labels`. Each
             level joins groups of the one before, and the top, of one group, is left out. Only
             `nested=True` gives more than one level.
+        shares: With `mixed=True`, the share of each vertex's edges in each group, n × K. `mu` is
+            then the probability that a group is the vertex's main one.
+        mu_by_time: With `dynamic=True`, each vertex's probability of each group at each time,
+            times × n × K. `mu` is then its mean over the times at which the vertex is present.
+        stay: With `dynamic=True`, the probability of keeping a group from one time to the next.
     """
 
     network: Network
@@ -70,6 +81,9 @@ class FitData:
     options: dict[str, Any]
     version: str
     hierarchy: tuple[np.ndarray, ...] = ()
+    shares: np.ndarray | None = None
+    mu_by_time: np.ndarray | None = None
+    stay: float | None = None
 
     def __post_init__(self) -> None:
         # The finest level follows μ, also through `dataclasses.replace`.
@@ -85,6 +99,18 @@ class FitData:
     def labels(self) -> np.ndarray:
         """Each vertex's likeliest group."""
         return self.mu.argmax(1)
+
+    @cached_property
+    def labels_by_time(self) -> np.ndarray:
+        """Each vertex's likeliest group at each time, times × n, also where it is absent."""
+        if self.mu_by_time is None:
+            raise _NotFitted("The groups do not change. Fit with dynamic=True for labels_by_time.")
+        return self.mu_by_time.argmax(2)
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """Whether each vertex has an edge at each time, or in each layer: layers × n."""
+        return has_edges(self.network.layers, self.network.n)
 
     @cached_property
     def probabilities(self) -> np.ndarray:
@@ -116,7 +142,8 @@ class FitData:
     def has_structure(self) -> bool:
         """Whether the evidence prefers these groups to none."""
         none: K = (1, 1) if self.network.bipartite else 1
-        several = np.count_nonzero(self.sizes) > np.sum(none)
+        labels = self.labels if self.mu_by_time is None else self.labels_by_time.ravel()
+        several = np.count_nonzero(np.bincount(labels)) > np.sum(none)
         return bool(several and self.log_bayes_factors.get(none, np.inf) > 0)
 
     @property
@@ -151,3 +178,27 @@ class FitData:
                 return attribute.predict(self.mu)
         fitted = ", ".join(repr(attribute.column.name) for attribute in self.attributes) or "none"
         raise InputError(f"The fit has no attribute {name!r}. It has {fitted}.")
+
+
+def memberships(fit: FitData, layer: int) -> np.ndarray:
+    """Return the chance that a vertex's end of a pair in this layer is in each group, n × K."""
+    if fit.mu_by_time is not None:
+        return fit.mu_by_time[layer]
+    return fit.mu if fit.shares is None else fit.shares
+
+
+def covariates_in(fit: FitData) -> Covariates | None:
+    """Return the pair covariates, if any term has a slope."""
+    terms: list[Any] = [one for layer in fit.layers for one in (layer, *layer.weights)]
+    return next((one.effects.covariates for one in terms if one.effects is not None), None)
+
+
+def refuse_extended(fit: FitData, what: str, covariates: bool = True) -> None:
+    """Stop an analysis that needs one group for each vertex, or also no covariates."""
+    options = {
+        "mixed=True": fit.shares is not None,
+        "dynamic=True": fit.mu_by_time is not None,
+        "positions or covariates": covariates and covariates_in(fit) is not None,
+    }
+    for option in (option for option, used in options.items() if used):
+        raise InputError(f"{what} cannot be combined with {option}. Use a fit without that.")

@@ -5,10 +5,35 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jwsbm._data.covariates import Covariates
 from jwsbm._data.layer import Column
 
 if TYPE_CHECKING:  # `jwsbm info` comes this way, and needs no JAX
     from jwsbm.families.posterior import Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """The slopes of the pair covariates in one term. Each array has an entry for each covariate.
+
+    Attributes:
+        covariates: Their values.
+        estimate, error: The slope for one unit, and its posterior standard deviation; NaN where
+            the term does not use the covariate.
+        centre: The edges' mean, at which the bundles' parameters hold.
+        unit: The effect that moves a weight's level by 1.
+    """
+
+    covariates: Covariates
+    estimate: np.ndarray
+    error: np.ndarray
+    centre: np.ndarray
+    unit: float = 1.0
+
+    def offset(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return what the covariates add to the pairs' log odds or levels. A gap adds nothing."""
+        each = (self.covariates.of(source, target) - self.centre) * self.estimate
+        return np.nansum(each, -1) / self.unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +50,7 @@ class WeightModel:
         levels: Under strength correction, each vertex's level as a source and as a target, 2 × n.
         evidence_by_family: The weights' log evidence given the groups, where families competed.
         categories: The labels that the codes 0, 1, … stand for, where the weights are text.
+        effects: The slopes of any pair covariates.
     """
 
     name: str
@@ -35,6 +61,7 @@ class WeightModel:
     levels: np.ndarray | None
     evidence_by_family: dict[str, float]
     categories: tuple[str, ...] | None = None
+    effects: Effects | None = None
 
     @property
     def family(self) -> str:
@@ -42,7 +69,9 @@ class WeightModel:
         return self.posterior.family.name
 
     def level(self, source: np.ndarray, target: np.ndarray) -> np.ndarray | None:
-        """Return the pairs' own levels, or None without strength correction."""
+        """Return the pairs' own levels, or None without strength correction or covariates."""
+        if self.effects is not None:
+            return self.effects.offset(source, target)
         return None if self.levels is None else self.levels[0, source] + self.levels[1, target]
 
 
@@ -60,6 +89,9 @@ class LayerModel:
             correction its gamma's shape and rate. None where all pairs are edges, or none is.
         propensities: Under degree correction, each vertex's as a source and as a target, 2 × n.
         weights: The layer's kinds of weight.
+        effects: The slopes of any pair covariates. With them, `rate` is the probability at their
+            centre and has a beta posterior, and the propensities multiply the odds.
+        presence: In a dynamic fit, each vertex's probability of being there at this time.
     """
 
     name: str
@@ -69,6 +101,8 @@ class LayerModel:
     rate_posterior: np.ndarray | None
     propensities: np.ndarray | None
     weights: tuple[WeightModel, ...]
+    effects: Effects | None = None
+    presence: np.ndarray | None = None
 
     @property
     def density(self) -> np.ndarray:
@@ -89,7 +123,7 @@ class LayerModel:
         a, b = self.rate_posterior[..., :1], self.rate_posterior[..., 1:]
         tails = np.array([1 - probability, 1 + probability]) / 2
         a = np.maximum(a, [0, 0.5])
-        if self.propensities is None:
+        if self.propensities is None or self.effects is not None:
             return betaincinv(a, np.maximum(b, [0.5, 0]), tails)
         return gammaincinv(a, tails) / b
 

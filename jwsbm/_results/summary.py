@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm._results.fit import FitData
+from jwsbm._results import extensions
+from jwsbm._results.fit import FitData, covariates_in
 
 _MOST_IN_A_MATRIX, _MOST_GROUPS, _MOST_MATRICES, _MOST_NAMES = 16, 40, 4, 6
 _MOST_WITH_EMPTY_BUNDLES = 32  # groups; beyond, the rows without edges would bury the others
@@ -30,6 +31,7 @@ def finding(fit: FitData) -> list[str]:
         lines.append(f"{len(fit.hierarchy)} levels{against}: the groups join into {counts}.")
     elif fit.options.get("nested") and fit.has_structure and fit.stopped != "interrupted":
         lines.append("One level: the evidence finds no groups of these groups.")
+    lines += extensions.finding(fit)
     lines.append(f"Model: {_model(fit)}.")
     near = {k: factor for k, factor in fit.log_bayes_factors.items() if _is_near(k, fit.k)}
     against = ", ".join(f"{factor:,.1f} against K = {k}" for k, factor in near.items())
@@ -69,6 +71,8 @@ def _model(fit: FitData) -> str:
     ties, priors = fit.options.get("ties"), "nested" if fit.hierarchy[1:] else "learned"
     parts = [
         f"{families} weights{chosen}" if weights else "no weights",
+        fit.shares is not None and "mixed membership",
+        fit.stay is not None and "groups in time",
         fit.alpha is not None and f"α = {fit.alpha:g}",
         fit.degree_corrected and "degree-corrected",
         fit.options.get("priors") == "learned" and f"{priors} priors",
@@ -83,6 +87,10 @@ def vertex_columns(fit: FitData) -> dict[str, Any]:
     """Return the columns of the table of vertices."""
     columns = {"vertex": fit.names, "group": fit.labels, "probability": fit.probabilities}
     columns |= {f"level_{at}": own for at, own in enumerate(fit.hierarchy) if at}
+    if fit.shares is not None:
+        columns |= extensions.share_columns(fit.shares)
+    if fit.mu_by_time is not None:
+        columns["moves"] = np.bincount(extensions.moves(fit).vertex, minlength=fit.network.n)
     if fit.network.bipartite:
         columns["side"] = fit.network.sides
     if fit.group_names:
@@ -172,7 +180,10 @@ def tables(fit: FitData) -> list[Table]:
         if len(fit.sizes) > _MOST_GROUPS
         else ""
     )
-    found: list[Table] = [(f"Groups{more}", ["group", "size", "certainty", "members"], rows)]
+    sure = "certainty" if fit.mu_by_time is None else "time in it"
+    found: list[Table] = [(f"Groups{more}", ["group", "size", sure, "members"], rows)]
+    if covariates_in(fit) is not None:
+        found.append(effects_table(fit))
     matrices = []
     for layer in fit.layers if len(fit.sizes) <= _MOST_IN_A_MATRIX else ():
         where = f" in layer {layer.name}" if len(fit.layers) > 1 else ""
@@ -192,6 +203,15 @@ def tables(fit: FitData) -> list[Table]:
         cells = [[name, f"{value - best:,.1f}"] for name, value in fit.evidence_by_family.items()]
         found.append(("Families, given the groups", ["family", "log Bayes factor"], cells))
     return found
+
+
+def effects_table(fit: FitData) -> Table:
+    """Return the covariates' effects."""
+    effects = extensions.effect_columns(fit)
+    rows = list(zip(*effects.values(), strict=True))
+    more = f" (the first {_MOST_GROUPS} of {len(rows):,})" * (len(rows) > _MOST_GROUPS)
+    cells = [[x if isinstance(x, str) else f"{x:.4g}" for x in row] for row in rows[:_MOST_GROUPS]]
+    return f"Effects of one unit, with 95% intervals{more}", list(effects), cells
 
 
 def _number(value: float) -> str:

@@ -9,7 +9,7 @@ from scipy.special import logsumexp, softmax
 from jwsbm._data.layer import Layer
 from jwsbm._data.network import Network
 from jwsbm._elsewhere import forwarded
-from jwsbm._results.fit import FitData
+from jwsbm._results.fit import FitData, refuse_extended
 from jwsbm._results.parameters import WeightModel
 from jwsbm.analysis.checks import require
 from jwsbm.analysis.predict import coded
@@ -39,6 +39,7 @@ class _Links(NamedTuple):
 def assign_new(fit: FitData, network: Network) -> Assignment:
     """Return the groups of the vertices that the fit has not seen. See `jwsbm.analysis.assign`."""
     require(isinstance(fit, FitData), "fit", type(fit).__name__, "the result of jwsbm.fit")
+    refuse_extended(fit, "Assigning new vertices")
     fitted = _fitted_numbers(fit.network, network)
     new = np.flatnonzero(fitted < 0)
     place, equal = np.cumsum(fitted < 0) - 1, fit.options.get("group_sizes") == "equal"

@@ -127,7 +127,11 @@ def _quantities(
             x, real = (
                 next(c.values for c in own.weights if c.name == model.name) for own in (layer, data)
             )
-            gaps = np.isnan(x) if layer is data else rng.random(len(x)) < np.isnan(real).mean()
+            gaps = (
+                np.isnan(x)
+                if layer is data
+                else rng.random(len(x)) < np.isnan(real).sum() / max(len(real), 1)
+            )
             known = seen & ~gaps
             whose = f" ({model.name})" * (len(fit.layers[at].weights) > 1)
             found[at, f"weight{whose}", model.categories is not None] = x[known]

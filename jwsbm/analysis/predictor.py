@@ -55,7 +55,7 @@ class Weights:
         That the pair is an edge is evidence about its bundle, and counts α times, as in the fit.
         """
         fit = self.edges.fit
-        for mixture in mixtures(fit.mu, source, target):
+        for mixture in mixtures(self.edges.mu, source, target):
             edge = np.maximum(self.edges.given(source, target, mixture), 1e-100)
             share = mixture.share * edge ** (1 if fit.alpha is None else fit.alpha)
             share /= np.bincount(mixture.pair, share)[mixture.pair]
@@ -64,7 +64,7 @@ class Weights:
 
     def mean(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's expected weight."""
-        if self.model.levels is None:
+        if self.model.levels is None and self.model.effects is None:
             means = self.model.smoothed.ravel()
             return self.average(source, target, lambda _, bundle, __: means[bundle])
         return self.average(source, target, lambda _, *at: self.model.posterior.expected(*at))

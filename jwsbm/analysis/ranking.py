@@ -8,6 +8,7 @@ import numpy as np
 from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._data.network import Network
 from jwsbm.analysis.checks import require, require_whole
+from jwsbm.analysis.nearby import blocks
 from jwsbm.analysis.pairs import are_pairs, edge_keys, find, sorted_set
 from jwsbm.analysis.predictor import Fits, Predictor, is_discrete
 from jwsbm.analysis.rates import Edges
@@ -55,10 +56,12 @@ def likely_edges(fit: Fits, count: int = 10, *, layer: Any = None) -> Ranking:
         consider(_open_keys(network, edges, *np.divmod(np.arange(network.n**2), network.n)))
     else:
         for term in predictor.edges:
-            for bound, sources, targets in _bundles(term):
+            near = term.layer.effects is not None
+            for bound, sources, targets in _blocks(term) if near else _bundles(term):
                 if len(best) == count and bound <= scores[-1]:
                     break
-                consider(_best_open_keys(network, edges, sources, targets, count))
+                wanted = len(sources.pull) * len(targets.pull) if near else count
+                consider(_best_open_keys(network, edges, sources, targets, wanted))
     return _ranking(network, *key_pairs(best, network.n), scores)
 
 
@@ -120,10 +123,11 @@ class _Members(NamedTuple):
 def _bundles(term: Edges) -> Iterator[tuple[float, _Members, _Members]]:
     """Yield each bundle's members, by a falling bound on the probabilities of their pairs."""
     fit, own = term.fit, term.layer.propensities
-    ends, peaks = [], []
+    ends, peaks, labels = [], [], term.mu.argmax(1)
+    sure = term.mu.max(1) * (1 if term.layer.presence is None else term.layer.presence)
     for propensities in np.ones((2, fit.network.n)) if own is None else own:
-        pull = propensities * fit.mu[np.arange(fit.network.n), fit.labels]
-        groups = np.split(np.lexsort((-pull, fit.labels)), fit.sizes.cumsum()[:-1])
+        pull, sizes = propensities * sure, np.bincount(labels, minlength=len(term.rate))
+        groups = np.split(np.lexsort((-pull, labels)), sizes.cumsum()[:-1])
         ends.append([_Members(group, pull[group]) for group in groups])
         peaks.append([propensities[group].max(initial=0) for group in groups])
     scale = np.outer(peaks[0], peaks[1])
@@ -132,6 +136,16 @@ def _bundles(term: Edges) -> Iterator[tuple[float, _Members, _Members]]:
         possible = not fit.network.bipartite or fit.group_sides[r] != fit.group_sides[s]
         if possible and scale[r, s] and (fit.network.directed or r <= s):
             yield bounds[r, s], ends[0][r], ends[1][s]
+
+
+def _blocks(term: Edges) -> Iterator[tuple[float, _Members, _Members]]:
+    """Under covariates, yield blocks of nearby vertices in place of the bundles."""
+    block, bounds = blocks(term.layer, term.fit.network.n)
+    members = np.split(np.argsort(block), np.bincount(block).cumsum()[:-1])
+    own = [_Members(vertices, np.ones(len(vertices))) for vertices in members]
+    for r, s in zip(*np.divmod(np.argsort(-bounds, None), len(bounds)), strict=True):
+        if term.fit.network.directed or r <= s:
+            yield bounds[r, s], own[r], own[s]
 
 
 def _best_open_keys(

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit, logit
 
-from jwsbm._results.fit import FitData
+from jwsbm._results.fit import FitData, memberships
 from jwsbm._results.parameters import LayerModel
 from jwsbm.analysis.first_format import rate_under_a_light_prior
 from jwsbm.analysis.pairs import Mixture, mixtures
@@ -22,6 +23,11 @@ class Edges:
     layer: LayerModel
 
     @cached_property
+    def mu(self) -> np.ndarray:
+        """The probability that a vertex's end of a pair in this layer is in each group."""
+        return memberships(self.fit, self.fit.layers.index(self.layer))
+
+    @cached_property
     def rate(self) -> np.ndarray:
         """Each bundle's edges per pair, K × K; under degree correction, at propensities of 1."""
         if "priors" in self.fit.options or self.layer.rate_posterior is None:
@@ -36,9 +42,8 @@ class Edges:
         with the propensities in bins.
         """
         assert self.layer.propensities is not None
-        (counts, own), (others, theirs) = (
-            _binned(self.fit.mu, end) for end in self.layer.propensities
-        )
+        mu = self.mu if self.layer.presence is None else self.mu * self.layer.presence[:, None]
+        (counts, own), (others, theirs) = (_binned(mu, end) for end in self.layer.propensities)
         # Where an edge is unlikely even between hubs, one term of the series is enough.
         sizes = [
             (count * value**2).sum(1) / np.maximum((count * value).sum(1), 1e-300)
@@ -62,22 +67,28 @@ class Edges:
 
     def given(self, source: np.ndarray, target: np.ndarray, mixture: Mixture) -> np.ndarray:
         """Return the probability of an edge in each entry's bundle."""
-        own = self.layer.propensities
+        (source, target), layer = (source[mixture.rows], target[mixture.rows]), self.layer
+        own = layer.propensities
+        scale = np.ones(len(source)) if own is None else own[0, source] * own[1, target]
+        if layer.effects is not None:
+            offset = layer.effects.offset(source, target) + np.log(scale)
+            return expit(logit(self.rate.ravel()[mixture.bundle]) + offset[mixture.pair])
         if own is None:
             return self.rate.ravel()[mixture.bundle]
-        scale = own[0, source[mixture.rows]] * own[1, target[mixture.rows]]
         return -np.expm1(-self.intensity.ravel()[mixture.bundle] * scale[mixture.pair])
 
     def probability(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's probability of an edge."""
-        out, mu = np.empty(len(source)), self.fit.mu
-        if self.layer.propensities is None:
+        out, mu = np.empty(len(source)), self.mu
+        if self.layer.propensities is None and self.layer.effects is None:
             size = _CELLS // len(self.rate)
             for rows in (slice(start, start + size) for start in range(0, len(out), size)):
                 out[rows] = np.einsum("pk,pk->p", mu[source[rows]] @ self.rate, mu[target[rows]])
         else:
             for mixture in mixtures(mu, source, target):
                 out[mixture.rows] = mixture.mean(self.given(source, target, mixture))
+        if self.layer.presence is not None:
+            out *= self.layer.presence[source] * self.layer.presence[target]
         return np.clip(out, 0, 1)
 
 

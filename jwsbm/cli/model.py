@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from jwsbm._data.network import Network
+from jwsbm.cli.covariates import add_covariate_arguments, covariate_options
 from jwsbm.cli.tables import column_of, labels_of, vertex_columns
 from jwsbm.errors import InputError
 
@@ -59,6 +60,16 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="find groups of groups as well; labels.csv gets a column for each level",
     )
     add(
+        "--mixed",
+        action="store_true",
+        help="let a vertex be in several groups; labels.csv gets its shares",
+    )
+    add(
+        "--dynamic",
+        action="store_true",
+        help="take the layers for times, between which vertices may move; see --window",
+    )
+    add(
         "--strength-corrected",
         action="store_true",
         help="give each vertex its own level in the weights",
@@ -96,6 +107,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="their column (default: group, label, or the only one)",
     )
     add("--start", metavar="TABLE", help="labels to start from, such as an earlier labels.csv")
+    add_covariate_arguments(parser)
     add = parser.add_argument_group("the search").add_argument
     add(
         "--method",
@@ -148,7 +160,8 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
             raise InputError(f"--{flag.replace('_', '-')} needs its table. Give --{file} as well.")
     model = ("k", "alpha", "priors", "nested", "strength_corrected", "group_sizes", "dequantise")
     search = ("method", "effort", "restarts", "seed", "max_iterations", "precision", "devices")
-    options = {name: getattr(args, name) for name in model + search}
+    options = {name: getattr(args, name) for name in (*model, "mixed", "dynamic", *search)}
+    options |= covariate_options(args, network)
     options["weights"] = _families(args.weights or ["auto"])
     options["degree_corrected"] = {"no": False, "yes": True, "auto": "auto"}[args.degree_corrected]
     mapped = args.ties and "/" in args.ties

@@ -6,8 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from jwsbm.inference import bp, shortlist, vb
+from jwsbm.inference import bp, overlap, shortlist, timeline, vb
 from jwsbm.inference.problem import Memberships, Problem, Sides
+
+_METHODS = {shortlist.Shortlists: shortlist, timeline.Timeline: timeline, overlap.Overlaps: overlap}
 
 
 class Solution(NamedTuple):
@@ -20,9 +22,9 @@ class Solution(NamedTuple):
 
 
 def method_of(problem: Any) -> Any:
-    """Return the module, `vb`, `bp` or `shortlist`, for which a problem is laid out."""
-    if isinstance(problem, shortlist.Shortlists):
-        return shortlist
+    """Return the module of `init`-like and `step` functions for which a problem is laid out."""
+    if type(problem) in _METHODS:
+        return _METHODS[type(problem)]
     return vb if problem.links is None else bp
 
 
@@ -37,7 +39,8 @@ def solve(
 ) -> Solution:
     """Iterate from μ in one `lax.while_loop`, until the gap is below `tolerance` nats a vertex.
 
-    `memory` carries on a run of BP. `lanes` names the axis of an enclosing `jax.vmap`: every lane
+    `memory` carries on a run whose state is more than μ.
+    `lanes` names the axis of an enclosing `jax.vmap`: every lane
     then iterates until all are done, which spares the copy of the state that would hold each still.
     """
     method = method_of(problem)

@@ -20,6 +20,7 @@ _VALUES = {
     "zeros": (None, "a 0 is no edge (default in a matrix), or an edge (default in a list)"),
     "repeats": (None, "combine a repeated pair's weights (default: sum), or count its rows"),
     "symmetrise": (None, "make the two directions of a pair one undirected edge"),
+    "window": ("LENGTH", "cut a list into layers by its time column: 3600, 30min, 1h or 7d"),
     "delimiter": ("CHAR", "one character, 'tab' or 'space'"),
     "decimal": ("MARK", "decimal mark: '.' or ','"),
     "encoding": ("NAME", "encoding of a text file, such as cp1251"),

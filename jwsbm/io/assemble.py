@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jwsbm._data import columns
-from jwsbm._data.layer import Column, Layer, layer_notes, pair_keys, tidy
+from jwsbm._data.layer import Column, Layer, layer_notes, pair_keys, repeats_note, tidy
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, listed, quoted
@@ -68,6 +68,9 @@ def from_listing(listing: Listing, options: Options) -> Network:
     if len({one.directed for one in made}) > 1:
         notes = [note for note in notes if not note.startswith("Assumed undirected")]
         made = [tidy(layer, listing.names, True, **rules) for layer in layers]
+    if options.window is not None and (repeats := sum(one.repeats for one in made)):
+        notes = [note for note in notes if "Repeated pairs" not in note]
+        notes.append(repeats_note(repeats, options.repeats, bool(made[0].layer.weights)))
     if options.repeats in ("sum", "mean") and not listing.weights and any(x.repeats for x in made):
         raise InputError(
             f"It has no weights for --repeats {options.repeats} to combine. Pass --repeats count "
@@ -91,7 +94,7 @@ def from_cells(
     column_names: Sequence[Hashable] | None = None,
 ) -> Network:
     """Return an adjacency or incidence matrix, or a stack of them, as a network."""
-    options.refuse(("source", "target", "weight", "layer"), "a matrix")
+    options.refuse(("source", "target", "weight", "layer", "window"), "a matrix")
     zeros, is_sparse = options.zeros or "absent", hasattr(matrix, "tocoo")
     if 0 in np.shape(matrix):
         raise InputError("The matrix has no cells, so the network is empty. Give it some.")

@@ -15,7 +15,18 @@ _ROUNDING = 1e-12  # relative; a cell this near to its implied value is not stor
 _SAMPLE = 1001  # cells; an odd number, so that their median is one of them
 _PARTS = "shape", "usual", "cells", "values"
 # In this order, each array's implied values need only those before it.
-_NAMES = ("mu", "pairs", "rate_posterior", "rate", "edges", "tau", "count", "mean", "smoothed")
+_NAMES = (
+    "mu",
+    "shares",
+    "pairs",
+    "rate_posterior",
+    "rate",
+    "edges",
+    "tau",
+    "count",
+    "mean",
+    "smoothed",
+)
 
 
 def shrunk(arrays: Arrays) -> Arrays:
@@ -52,7 +63,7 @@ def expand(arrays: Arrays) -> None:
 
 
 def _rank(name: str) -> int | None:
-    found = re.fullmatch(r"(mu)|layers/\d+/(?:weights/\d+/)?(\w+)", name)
+    found = re.fullmatch(r"(mu|shares)|layers/\d+/(?:weights/\d+/)?(\w+)", name)
     own = found and (found[1] or found[2])
     return _NAMES.index(own) if own in _NAMES else None
 

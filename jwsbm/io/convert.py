@@ -25,7 +25,8 @@ def as_network(data: Any, **options: Any) -> Network:
     Args:
         data: A network; a path; a networkx or igraph graph; a SciPy sparse, NumPy or JAX matrix,
             or a stack of matrices; or a pandas frame that is an edge list or a labelled matrix. A
-            dict from names to graphs, matrices or frames gives a layer for each.
+            dict from names to networks, graphs, matrices or frames gives a layer for each, as does
+            a list of networks or of graphs.
         options: As in `jwsbm.read`.
 
     >>> as_network([[0, 2, 0], [2, 0, 5], [0, 5, 0]])
@@ -55,10 +56,20 @@ def as_network(data: Any, **options: Any) -> Network:
 def _converted(data: Any, given: Options) -> Network:
     # Classes are told by name, so that no library is imported only to rule it out.
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
+    if ("pandas", "DataFrame") not in kinds:
+        given.refuse(["window"], "anything but a file or a frame of edges")
     if ("networkx", "Graph") in kinds:
         return _networkx(data, given)
     if ("igraph", "Graph") in kinds:
         return _igraph(data, given)
+    layers = dict(enumerate(data)) if isinstance(data, (list, tuple)) else data
+    if (
+        isinstance(layers, Mapping)
+        and layers
+        and all(map(_is_whole, layers.values()))
+        and not _subjects(data)
+    ):
+        return Network.from_layers(_each(layers, given))
     if subjects := _subjects(data):
         return folder.stacked(
             (str(name), _converted(one, replace(given, notes=[]))) for name, one in subjects.items()
@@ -86,6 +97,17 @@ def _converted(data: Any, given: Options) -> Network:
         f"A {type(data).__name__} is not a network. Give a path, a graph, a matrix or a frame, or "
         "use Network.from_edges."
     )
+
+
+def _is_whole(data: Any) -> bool:
+    return isinstance(data, Network) or hasattr(data, "is_directed")
+
+
+def _each(layers: Mapping[Any, Any], given: Options) -> dict[Any, Network]:
+    return {
+        name: one if isinstance(one, Network) else _converted(one, replace(given, notes=[]))
+        for name, one in layers.items()
+    }
 
 
 def _subjects(data: Any) -> Mapping[Any, Any]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jwsbm._data.layer import Column
+from jwsbm._results.extensions import share_columns
 from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
 from jwsbm.io import atomic
@@ -138,6 +139,12 @@ def _vertex_fields(fit: FitData, attributes: Iterable[Column]) -> list[_Field]:
     for level, labels in enumerate(fit.hierarchy[1:], 1):
         chances = _chances(fit, labels)
         fields += [_Field(f"level_{level}", labels), _Field(f"level_{level}_probability", chances)]
+    if fit.shares is not None:
+        fields += (_Field(*own) for own in share_columns(fit.shares).items())
+    for layer, labels in zip(
+        fit.layers, () if fit.stay is None else fit.labels_by_time, strict=False
+    ):
+        fields.append(_Field(f"group_at_{layer.name}", labels))
     if fit.network.bipartite:
         fields.append(_Field("side", fit.network.sides))
     if fit.group_names:

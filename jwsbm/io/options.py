@@ -44,6 +44,7 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     header: bool | None = None
+    window: float | str | None = None
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -56,7 +57,8 @@ class Options:
     @property
     def names_columns(self) -> bool:
         """Whether a column is named, which makes a table an edge list."""
-        return bool(self.weights) or (self.source, self.target, self.layer) != (None, None, None)
+        named = self.source, self.target, self.layer, self.window
+        return bool(self.weights) or any(one is not None for one in named)
 
     @property
     def drops_weights(self) -> bool:

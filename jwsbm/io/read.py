@@ -22,6 +22,7 @@ _APPLIES = {
     "variable": {"mat", "hdf5", "npz"},
     "delimiter": {"text"},
     "header": {"text", "excel"},
+    "window": set(_TABLES),
     "encoding": set(FORMATS) - {*_BINARY, "excel"},
     "decimal": set(FORMATS) - {*_BINARY, "mtx", "json", "sif"},
 }
@@ -48,6 +49,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     header: bool | None = None,
+    window: float | str | None = None,
 ) -> Network:
     """Read a network. `network.notes` says how it was read and what was assumed.
 
@@ -77,6 +79,9 @@ def read(
         decimal: The decimal mark, "." or ",".
         encoding: The text's encoding, such as "cp1251".
         header: Whether the first row holds titles.
+        window: Cuts an edge list into a layer for each stretch of time of this length: a number
+            in the column's own unit, or text such as "30min", "1h" or "7d". The column is `layer`,
+            or the one titled as a time.
 
     Raises:
         InputError: If the file is damaged or ambiguous. The message gives the cause and the cure.

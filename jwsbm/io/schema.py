@@ -6,16 +6,17 @@ Every key is spelled out, so that renaming a field of a class cannot change the 
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.covariates import Covariates
 from jwsbm._data.layer import Column, Layer
 from jwsbm._data.network import Network
 from jwsbm._elsewhere import forwarded
-from jwsbm._results.fit import FitData
-from jwsbm._results.parameters import AttributeModel, LayerModel, WeightModel
+from jwsbm._results.fit import FitData, covariates_in
+from jwsbm._results.parameters import AttributeModel, Effects, LayerModel, WeightModel
 from jwsbm.errors import InputError
 from jwsbm.families import Encoding, Family, Posterior
 from jwsbm.families.lattice import posterior_of
@@ -50,6 +51,10 @@ class _Folder:
             raise ValueError(f"{self.prefix}{name} does not match the rest of the fit")
         return array
 
+    def if_there(self, name: str, *shape: int | None) -> np.ndarray | None:
+        """Return an array that only some options give."""
+        return self.get(name, *shape) if self.prefix + name in self.arrays else None
+
     def optional(self, entry: Json, name: str, *shape: int) -> np.ndarray | None:
         """Return an array, or None if the header lists it as absent."""
         return None if name in entry["absent"] else self.get(name, *shape)
@@ -60,7 +65,10 @@ def pack(fit: FitData) -> tuple[Json, Arrays]:
     root = _Folder({})
     root.put(mu=fit.mu, group_sides=fit.group_sides, restart_labels=fit.restart_labels)
     root.put(coarser=np.array(fit.hierarchy[1:], np.int32) if fit.hierarchy[1:] else None)
+    root.put(shares=fit.shares, mu_by_time=fit.mu_by_time)
     header = {
+        "stay": fit.stay,
+        "covariates": _pack_covariates(covariates_in(fit), root / "covariates"),
         "version": fit.version,
         "options": fit.options,
         "group_names": fit.group_names,
@@ -97,6 +105,9 @@ def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitD
     if len(header["layers"]) != len(network.layers):
         raise ValueError("the layers do not match the network's")
     mu = root.get("mu", n, k)
+    # A pickle of an earlier version comes here without its migrations.
+    covariates = _unpack_covariates(header.get("covariates"), root / "covariates", n)
+    stay = header.get("stay")
     return FitData(
         network=network,
         mu=mu,
@@ -106,7 +117,7 @@ def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitD
         evidence_by_k=_unpack_by_k(header["evidence_by_k"]),
         log_bayes_factors=_unpack_by_k(header["log_bayes_factors"]),
         layers=tuple(
-            _unpack_model(entry, root / f"layers/{i}", n, k, families)
+            _unpack_model(entry, root / f"layers/{i}", n, k, families, covariates)
             for i, entry in enumerate(header["layers"])
         ),
         attributes=tuple(
@@ -130,7 +141,47 @@ def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitD
         options=header["options"],
         version=header["version"],
         hierarchy=_unpack_hierarchy(root, mu),
+        shares=root.get("shares", n, k) if header["options"].get("mixed") else None,
+        mu_by_time=None if stay is None else root.get("mu_by_time", len(network.layers), n, k),
+        stay=stay,
     )
+
+
+def _pack_covariates(covariates: Covariates | None, folder: _Folder) -> Json | None:
+    if covariates is None:
+        return None
+    folder.put(
+        points=covariates.points,
+        **dict(zip(map(str, count()), covariates.matrices.values(), strict=False)),
+    )
+    return {
+        "positions": covariates.points is not None,
+        "on_earth": covariates.on_earth,
+        "matrices": list(covariates.matrices),
+        "on_edges": covariates.on_edges,
+    }
+
+
+def _unpack_covariates(entry: Json | None, folder: _Folder, n: int) -> Covariates | None:
+    if entry is None:
+        return None
+    matrices = {name: folder.get(str(at), n, n) for at, name in enumerate(entry["matrices"])}
+    points = folder.get("points", n, None) if entry["positions"] else None
+    return Covariates(points, entry["on_earth"], matrices, tuple(entry["on_edges"]))
+
+
+def _pack_effects(effects: Effects | None, folder: _Folder) -> Json:
+    if effects is None:
+        return {}
+    folder.put(effects=np.stack([effects.estimate, effects.error, effects.centre]))
+    return {"unit_of_effects": effects.unit}
+
+
+def _unpack_effects(entry: Json, folder: _Folder, covariates: Covariates | None) -> Effects | None:
+    if covariates is None or "unit_of_effects" not in entry:
+        return None
+    estimate, error, centre = folder.get("effects", 3, len(covariates.names))
+    return Effects(covariates, estimate, error, centre, entry["unit_of_effects"])
 
 
 def _unpack_hierarchy(root: _Folder, mu: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -297,14 +348,21 @@ def _unpack_posterior(
 
 
 def _pack_model(layer: LayerModel, folder: _Folder) -> Json:
-    folder.put(edges=layer.edges, pairs=layer.pairs, rate=layer.rate)
+    folder.put(edges=layer.edges, pairs=layer.pairs, rate=layer.rate, presence=layer.presence)
     absent = folder.put(rate_posterior=layer.rate_posterior, propensities=layer.propensities)
     weights = [_pack_weight(one, folder / f"weights/{j}") for j, one in enumerate(layer.weights)]
-    return {"name": layer.name, "absent": absent, "weights": weights}
+    return {"name": layer.name, "absent": absent, "weights": weights} | _pack_effects(
+        layer.effects, folder
+    )
 
 
 def _unpack_model(
-    entry: Json, folder: _Folder, n: int, k: int, families: tuple[Family, ...]
+    entry: Json,
+    folder: _Folder,
+    n: int,
+    k: int,
+    families: tuple[Family, ...],
+    covariates: Covariates | None,
 ) -> LayerModel:
     return LayerModel(
         name=entry["name"],
@@ -314,24 +372,35 @@ def _unpack_model(
         rate_posterior=folder.optional(entry, "rate_posterior", k, k, 2),
         propensities=folder.optional(entry, "propensities", 2, n),
         weights=tuple(
-            _unpack_weight(one, folder / f"weights/{j}", n, k, families)
+            _unpack_weight(one, folder / f"weights/{j}", n, k, families, covariates)
             for j, one in enumerate(entry["weights"])
         ),
+        effects=_unpack_effects(entry, folder, covariates),
+        presence=folder.if_there("presence", n),
     )
 
 
 def _pack_weight(weight: WeightModel, folder: _Folder) -> Json:
     folder.put(count=weight.count, mean=weight.mean, smoothed=weight.smoothed)
-    return _pack_posterior(weight.posterior, folder) | {
-        "name": weight.name,
-        "categories": weight.categories,
-        "evidence_by_family": _floats(weight.evidence_by_family),
-        "absent": folder.put(levels=weight.levels),
-    }
+    return (
+        _pack_posterior(weight.posterior, folder)
+        | _pack_effects(weight.effects, folder)
+        | {
+            "name": weight.name,
+            "categories": weight.categories,
+            "evidence_by_family": _floats(weight.evidence_by_family),
+            "absent": folder.put(levels=weight.levels),
+        }
+    )
 
 
 def _unpack_weight(
-    entry: Json, folder: _Folder, n: int, k: int, families: tuple[Family, ...]
+    entry: Json,
+    folder: _Folder,
+    n: int,
+    k: int,
+    families: tuple[Family, ...],
+    covariates: Covariates | None,
 ) -> WeightModel:
     return WeightModel(
         name=entry["name"],
@@ -342,6 +411,7 @@ def _unpack_weight(
         levels=folder.optional(entry, "levels", 2, n),
         evidence_by_family=entry["evidence_by_family"],
         categories=_tuple(entry["categories"]),
+        effects=_unpack_effects(entry, folder, covariates),
     )
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from jwsbm._data.layer import Column, Layer
 from jwsbm._data.network import Network
 from jwsbm._elsewhere import forwarded
-from jwsbm._results.fit import FitData
+from jwsbm._results.extensions import effect_columns
+from jwsbm._results.fit import FitData, covariates_in
 from jwsbm.errors import InputError
 from jwsbm.io import atomic
 from jwsbm.io.atomic import Location
@@ -64,6 +65,8 @@ def summary_data(fit: FitData, command: str | None = None) -> dict[str, Any]:
                 }
                 for attribute in fit.attributes
             ],
+            "effects": [] if covariates_in(fit) is None else _rows(effect_columns(fit)),
+            "stay": fit.stay,
             "method": fit.method,
             "alpha": fit.alpha,
             "degree_corrected": fit.degree_corrected,
@@ -81,6 +84,10 @@ def summary_data(fit: FitData, command: str | None = None) -> dict[str, Any]:
             "version": fit.version,
         }
     )
+
+
+def _rows(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def as_json(value: Any) -> Any:

@@ -14,14 +14,24 @@ from typing import TYPE_CHECKING, Any
 
 from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
-from jwsbm.plot import charts, graph, matrices, picture
+from jwsbm.plot import changes, charts, graph, matrices, picture
 from jwsbm.plot.scene import Scene
 from jwsbm.plot.view import View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["adjacency", "bundles", "evidence", "groups", "membership", "network", "weights"]
+__all__ = [
+    "adjacency",
+    "bundles",
+    "evidence",
+    "flows",
+    "groups",
+    "membership",
+    "network",
+    "shares",
+    "weights",
+]
 
 
 def network(
@@ -83,6 +93,16 @@ def evidence(fit: FitData, *, figure: "Figure | None" = None) -> "Figure":
 def membership(fit: FitData, *, figure: "Figure | None" = None) -> "Figure":
     """Plot each vertex's probability of each group, averaged in 600 bins if there are more."""
     return _drawn(matrices.membership(fit), figure)
+
+
+def shares(fit: FitData, *, figure: "Figure | None" = None) -> "Figure":
+    """Plot how each vertex of a mixed fit divides its edges; 600 of them, if there are more."""
+    return _drawn(changes.shares(fit), figure)
+
+
+def flows(fit: FitData, *, figure: "Figure | None" = None) -> "Figure":
+    """Plot the flows between the groups of a dynamic fit, at up to 40 evenly spaced times."""
+    return _drawn(changes.flows(fit), figure)
 
 
 def weights(

@@ -1,6 +1,7 @@
 """One layer, one kind of weight and one level of a fit, as the plots need them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,8 @@ class View(NamedTuple):
             raise InputError(f"There is no level {level!r}: the fit has {levels_are}. {cure}")
         at = position(fit.layers, layer, "layer")
         data, model = fit.network.layers[at], fit.layers[at]
+        if fit.mu_by_time is not None:
+            fit = replace(fit, mu=fit.mu_by_time[at])
         if not model.weights and weight is None:
             return cls(fit, data, model, None, None, level % count)
         own = model.weights[position(model.weights, weight, "weight")]

@@ -19,7 +19,7 @@ from jwsbm.io.shown import attributes_of
 from jwsbm.plot import charts, graph, matrices
 from jwsbm.plot.scales import number
 from jwsbm.plot.view import View
-from jwsbm.report import explorer, vertices
+from jwsbm.report import explorer, extensions, vertices
 from jwsbm.report.markup import bullets, element, figure, folded, packed, table, text
 from jwsbm.report.merged import with_levels
 
@@ -27,7 +27,7 @@ _MOST_VIEWS, _MOST_MOTIFS = 6, 300
 _MOST_CIRCLES = 40  # groups; beyond, the ring says more than the graph of groups
 _MOST_ROWS = 150  # groups; beyond, a row of the plot of memberships is too thin to see
 _SCRIPTS = ("page.js", "vertices.js", "pictures.js", "panel.js", "explorer.js")
-_GIVEN_AS_DATA = ("known", "start")
+_GIVEN_AS_DATA = ("known", "start", "positions", "covariates")
 
 
 def render(
@@ -49,15 +49,18 @@ def render(
     groups, *others = summary.tables(fit)
     families = [one for one in others if one[1][0] == "family"]
     listed = vertices.columns(shown, attributes_of(fit, attributes))
-    exploring, data = explorer.section(views[:_MOST_VIEWS])
-    few = len(fit.sizes) <= _MOST_ROWS
+    exploring, data = explorer.section([view._replace(fit=shown) for view in views[:_MOST_VIEWS]])
+    few = len(fit.sizes) <= _MOST_ROWS and fit.mu_by_time is None
     if coarsen:
         counts = " and ".join(f"{k:,}" for k in sorted(set(coarsen), reverse=True))
         merged = f"Not fitted, but made afterwards by merging: the levels of K = {counts}."
         exploring = element("p", merged) + exploring
+    if fit.mu_by_time is not None:
+        exploring = element("p", _USUAL) + exploring
     sections = {
         "Explore": exploring + packed("data", data | {"columns": listed}),
         "Groups": table(*groups) + (figure(matrices.membership(fit), _MEMBERSHIP) if few else ""),
+        **extensions.sections(fit),
         "Structure": _structure(views),
         "Evidence": _evidence(fit) + "".join(table(*one) for one in families),
         "Vertices": vertices.section(fit, listed),
@@ -86,6 +89,7 @@ def render(
 
 
 _MEMBERSHIP = "Each column is a vertex. One with a single dark cell is certain of its group."
+_USUAL = "Here each vertex stands in the group where it spends most time. Time shows its moves."
 _ADJACENCY = "Vertices are sorted by group, numbered at the top and right, and then by degree."
 _WEIGHTS = "Where the line misses the bars in large bundles, another family may fit better."
 _EVIDENCE = (
@@ -98,11 +102,14 @@ def _in_plain_words(fit: FitData, view: View) -> list[str]:
     if not fit.has_structure:
         return []
     sizes, sure = fit.sizes[fit.sizes > 0], int((fit.probabilities >= 0.9).sum())
+    whose = "main group" if fit.shares is not None else "group"
     each = f"{sizes.min():,} to {sizes.max():,}" if np.ptp(sizes) else f"{sizes[0]:,}"
     lines = [
         f"The groups have {each} vertices each. {sure:,} of the {fit.network.n:,} vertices have a "
-        "probability of 0.9 or more in their group."
+        f"probability of 0.9 or more in their {whose}."
     ]
+    if fit.mu_by_time is not None:
+        return [f"Counting each vertex where it spends most time, the groups have {each} each."]
     if fit.network.bipartite:
         return lines
     every = summary.lists_empty_bundles(fit)
@@ -182,7 +189,7 @@ def _assumed(fit: FitData) -> list[str]:
         if missing
         else "No pair is missing: one without an edge was observed, and is a non-edge."
     )
-    lines.append("Each vertex has one group, and pairs are independent given their ends' groups.")
+    lines.append(extensions.assumed(fit))
     if fit.degree_corrected:
         lines.append("Each vertex also has its own propensity for edges.")
     if fit.options.get("strength_corrected"):

@@ -49,6 +49,16 @@ LISTED_ROOM = 32, 64  # the least K to pad to, and the last to double: a step co
 LOOKS = 6  # draws of nearby groups, which then seldom miss one that holds a third of the edges
 IN_PLAY = 8.0  # nats behind the vertex's own group; beyond, a probability is below 0.0004
 
+# Groups that overlap or change
+
+DEALS_TRIED = 12  # steps after a dissolution, by when a vertex has seldom been offered no better
+INGREDIENTS = 8  # the likest groups, among which a mixture is looked for
+DISSOLUTIONS = 3  # single groups that must fail to dissolve; the ranking seldom errs further
+FIRST_STAY = 0.8  # the probability of staying at a start, and how a cut fades from time to time
+LEANING = 1.0  # nats towards a start's label at each time, which a few edges can outweigh
+PATHS_ROOM = 8, 32  # the least K to pad to, and the last to double
+IDLE_SPLITS = 2  # one that follows communities, and one that follows roles
+
 # Dense runs
 
 SEARCH_TOLERANCE, FINAL_TOLERANCE = 2e-5, 3e-7  # nats a vertex: to rank runs, and to report one

@@ -29,6 +29,7 @@ class Graph:
         row: Whose each chunk is: the vertex, times the number of directions, plus 1 for incoming.
         other, seen: The neighbours in each chunk, and the cells' values. Padding repeats one.
         first, slots: Where each vertex's neighbours lie in the flattened `other`, and how many.
+        linked: Where non-edges have cells too, the edges' ends alone, for `first` and `slots`.
         bundles: The two groups of each row of a table of bundles.
         room: The most groups that a table holds.
     """
@@ -42,6 +43,7 @@ class Graph:
     first: Int[Array, " n"]
     slots: Int[Array, " n"]
     bundles: Int[Array, "2 rows"]
+    linked: Int[Array, " ends"] | None
     room: int = static()
 
     @property
@@ -116,7 +118,14 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
         "first": (CHUNK * first_chunk[::ways]).astype(np.int32),
         "slots": (CHUNK * chunks.reshape(n, ways).sum(1)).astype(np.int32),
         "bundles": None,
+        "linked": None,
     }
+    if any(layer.existence and layer.existence.reweighted for layer in assembly.layers):
+        edges = ends[:, values[:, [layer.edges for layer in assembly.layers]].any(1)]
+        slots = np.bincount(edges.ravel(), minlength=n).astype(np.int32)
+        linked = edges[::-1].ravel()[np.argsort(edges.ravel(), kind="stable")]
+        arrays |= {"first": slots.cumsum(dtype=np.int32) - slots, "slots": slots}
+        arrays["linked"] = padded(linked)
     graph = Graph(replace(cast.padded(n), ties=None), **arrays, room=0)
     # A table with about as many rows as there are cells adds little to a sweep.
     room = max(min(n // 2, LEAST_ROOM), 0 if n <= SMALL else 2 ** int(np.log2(2 * m + 1) / 2))

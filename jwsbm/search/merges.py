@@ -15,7 +15,7 @@ def merged(partition: Partition, least: Shape, most: Shape) -> Partition:
     pairs = similar(partition)
     while len(pairs):
         gain = gains(partition, pairs)
-        into = _matched(partition, pairs, gain, least, most)
+        into = matched(partition, pairs, gain, least, most)
         if (into == np.arange(partition.k)).all():
             break
         partition, new = partition.joined(into), np.unique(into, return_inverse=True)[1]
@@ -90,7 +90,7 @@ def _distinct(pairs: np.ndarray) -> np.ndarray:
     return np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], 1), axis=0)
 
 
-def _matched(
+def matched(
     partition: Partition, pairs: np.ndarray, gain: np.ndarray, least: Shape, most: Shape
 ) -> np.ndarray:
     """Choose disjoint pairs, the best first, and return the group that each becomes part of.

@@ -158,7 +158,12 @@ class Mover:
         blend, counter = np.zeros(listed), np.arange(listed)
         means = np.zeros((self.graph.bundles.shape[1], listed), narrow)
         for term in self._counts * kind.edges:
-            blend[term.counter] = term.coefficient**0.5
+            edges, pairs = term.rows
+            blend[edges] = term.coefficient**0.5
+            if edges != term.counter:
+                # Covariates list the non-edges. The cut then follows what they leave unexplained.
+                counter[edges] = pairs
+                means[: len(sums), edges] = sums[:, edges] / np.maximum(sums[:, pairs], 1e-9)
         for term in self._weights:
             varying = [row for row in term.rows if row != term.counter]
             row = varying[0 if kind.edges else self.rng.integers(len(varying))]

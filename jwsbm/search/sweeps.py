@@ -108,11 +108,12 @@ def sweep(
 def _nearby(graph: Graph, state: State, dice: Array) -> Array:
     """Return each vertex's own and second groups, and those one and two random steps away."""
     n = graph.model.columns[:, 0].sum().astype(dice.dtype)
+    linked = graph.other.ravel() if graph.linked is None else graph.linked
 
     def neighbour(vertex: Array, roll: Array) -> Array:
         slots = graph.slots[vertex]
         slot = graph.first[vertex] + (roll * slots).astype(jnp.int32)
-        return jnp.where(slots > 0, graph.other.ravel()[slot], (roll * n).astype(jnp.int32))
+        return jnp.where(slots > 0, linked[slot], (roll * n).astype(jnp.int32))
 
     def step_from(vertex: Array, rolls: Array) -> Array:
         for roll in rolls:

@@ -11,7 +11,7 @@ from jwsbm.errors import InputError
 from jwsbm.io import limits
 from jwsbm.io.assemble import Listing, from_cells, from_listing
 from jwsbm.io.options import Options
-from jwsbm.io.tables import headers
+from jwsbm.io.tables import headers, windows
 from jwsbm.io.tables.edges import directions
 from jwsbm.io.tables.ends import end_columns
 from jwsbm.io.tables.profile import Profile
@@ -62,8 +62,13 @@ def columns_network(
         )
     ]
     ends = end_columns(profiles, options)
-    used, layers, rows = [], None, None
-    if options.layer is not None:
+    used, rows = [], None
+    layers: tuple[list[Any], np.ndarray] | None = None
+    if options.window is not None:
+        used.append(at := windows.time_column([one.name for one in profiles], options))
+        texts = _texts(arrays[at], slice(None))
+        layers = windows.windows(texts, profiles[at].name, lambda row: f"Row {row + 1}", options)
+    elif options.layer is not None:
         used.append(headers.find(options.layer, [one.name for one in profiles], "layer"))
         labels, (codes,) = columns.number_vertices([arrays[used[0]]])
         layers = labels, codes

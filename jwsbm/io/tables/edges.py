@@ -10,7 +10,7 @@ from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.assemble import Listing, from_listing
 from jwsbm.io.options import Options, quoted
-from jwsbm.io.tables import cells, counts, headers
+from jwsbm.io.tables import cells, counts, headers, windows
 from jwsbm.io.tables.cells import mostly_numbers
 from jwsbm.io.tables.ends import end_columns
 from jwsbm.io.tables.profile import Profile
@@ -52,7 +52,10 @@ def edge_listing(table: Table, options: Options) -> Listing:
     size = counts.declared_size(table, declared, options)
 
     used, layers = [], None
-    if options.layer is not None:
+    if options.window is not None:
+        used.append(at := windows.time_column(titles, options))
+        layers = windows.windows(table.columns[at], titles[at], table.place, options)
+    elif options.layer is not None:
         used.append(headers.find(options.layer, titles, "layer"))
         labels, (codes,) = named(table, used, "layer")
         layers = labels, codes

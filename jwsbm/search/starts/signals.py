@@ -67,7 +67,11 @@ class Signals:
     def _of_layer(self, at: int) -> Iterator[Signal]:
         layer, channels = self._assembly.layers[at], self._assembly.channels
         counts = self._matrix(channels[layer.edges])
-        yield Signal(counts, counts, 0, self._on_edges**0.5 * (layer.existence is not None))
+        edges, exists = counts, layer.existence
+        if exists is not None and exists.reweighted is not None:
+            edges = self._matrix(Channel(*exists.edges, exists.reweighted.edges))
+            edges = edges - exists.density * self._matrix(exists.reweighted.pairs)
+        yield Signal(edges, counts, 0, self._on_edges**0.5 * (exists is not None))
         for term in layer.weights:
             earlier: list[np.ndarray] = []
             for index in dict.fromkeys(term.rows):

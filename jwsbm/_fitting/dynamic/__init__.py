@@ -1,0 +1,1 @@
+"""Groups in time: the layers as one model, and its result."""

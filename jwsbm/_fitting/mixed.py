@@ -1,0 +1,93 @@
+"""`mixed=True`: from a fit with one group for each vertex to shares."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jwsbm._fitting.degrees import on_simple_graphs
+from jwsbm._fitting.estimates import Bundles, observed_pairs
+from jwsbm._fitting.outcome import by_k, group_order
+from jwsbm._fitting.stages import Stage
+from jwsbm._fitting.task import Task
+from jwsbm._fitting.variables import Variable
+from jwsbm._model.parts import DEALS, PARTS
+from jwsbm._model.propensities import Propensities
+from jwsbm._model.terms import bundle_ids
+from jwsbm._results.fit import FitData
+from jwsbm.search.constants import DISSOLUTIONS
+from jwsbm.search.overlaps import Cover, Covers
+from jwsbm.search.progress import Progress
+from jwsbm.search.runs import evaluated, from_labels
+
+
+def with_shares(hard: FitData, task: Task, progress: Progress) -> FitData:
+    """Return the mixed fit that starts from `hard`, with its families and degree correction."""
+    network, options = task.network, task.options
+    task = task.corrected(True)
+    if task.propensities is not None and not hard.degree_corrected:
+        equal = Propensities(np.ones_like(task.propensities.means), 0.0, 0.0)
+        task = replace(task, propensities=equal)
+    rng, assembly = np.random.default_rng(options.seed), task.assembly()
+    search = Covers(assembly, task.placement, task.targets, options.max_iterations, rng, progress)
+    filled, labels = np.unique(hard.labels, return_inverse=True)
+    first = search.from_labels(labels, hard.group_sides[filled])
+    try:
+        search.descend(first, round(DISSOLUTIONS * options.effort))
+        cover = search.settled(search.leader(), options.max_iterations)
+        stopped = "converged" if cover.converged else "out of iterations"
+    except KeyboardInterrupt:
+        cover, stopped = search.leader(), "interrupted"
+
+    parts, ends = DEALS[cover.dealt.deal] / PARTS, cover.state.ends.astype(float)
+    # A vertex without edges has the shares that it was dealt.
+    shares, mu = cover.spread(ends + 1e-9 * parts), cover.spread(cover.state.mu.astype(float))
+    sides, order = group_order(mu, cover.sides, task)
+    extra = (0, 0), (0, len(sides) - len(cover.sides))
+    shares, mu, dealt = (np.pad(x, extra)[:, order] for x in (shares, mu, cover.spread(parts)))
+    stage = Stage.unsearched(task, assembly)
+    activity = cover.dealt.activity[(parts > 0).sum(1)]
+    layers = tuple(
+        one if one.propensities is None else replace(one, propensities=one.propensities * activity)
+        for one in _OfCover(stage, cover, dealt, sides, order).layers()
+    )
+    evidence = {shape: own.bound for shape, own in search.best.items()}
+    none = 1, int(network.bipartite)
+    evidence[none] = evaluated(assembly, from_labels(network.sides, np.unique(network.sides))).bound
+    fit = replace(
+        hard,
+        mu=mu / mu.sum(1, keepdims=True),
+        shares=shares / shares.sum(1, keepdims=True),
+        group_sides=sides,
+        layers=layers,
+        stopped=stopped,
+        iterations=cover.iterations,
+        notes=(),
+        **by_k(evidence, cover.shape, cover.bound, sides, mu, task),
+    )
+    scores = {"False": on_simple_graphs(hard), "True": on_simple_graphs(fit)}
+    return replace(fit, comparisons={"mixed": scores})
+
+
+class _OfCover(Bundles):
+    """The bundles, in which an edge counts by its own beliefs. `order` maps the cover's groups."""
+
+    def __init__(
+        self, stage: Stage, cover: Cover, parts: np.ndarray, sides: np.ndarray, order: np.ndarray
+    ) -> None:
+        self._cover, self._parts, extra = cover, parts, (0, len(sides) - len(cover.sides))
+        self._groups = np.argsort(order)[cover.dealt.groups]
+        sums = np.pad(cover.dealt.bundles, ((0, 0), extra, extra))[:, order][:, :, order]
+        ids = bundle_ids(len(sides), stage.assembly.model.directed, None)
+        super().__init__(stage, sides > 0, ids, sums.astype(float), cover.priors)
+
+    def of(self, layer: int, variable: Variable, values: np.ndarray) -> np.ndarray:
+        layers, k = self.stage.task.network.layers, len(self.sides)
+        rows = np.arange(len(values)) if variable.rows is None else variable.rows
+        beliefs = self._cover.state.beliefs[sum(len(one.source) for one in layers[:layer]) + rows]
+        source, target = (self._groups[end] for end in variable.ends)
+        cells, each = source[:, :, None] * k + target[:, None], beliefs * values[:, None, None]
+        return np.bincount(cells.ravel(), each.ravel(), k * k).reshape(k, k)
+
+    def pairs(self, layer: int) -> np.ndarray:
+        network = self.stage.task.network
+        return observed_pairs(network, network.layers[layer], self._parts)

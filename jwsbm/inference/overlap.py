@@ -1,0 +1,205 @@
+"""Mixed membership, for one run: each end of each edge is in one of its vertex's groups.
+
+A vertex deals six parts to at most four groups. With θᵢᵣ its share in group r, times an activity
+that all vertices in as many groups have in common, a pair has Poisson(φᵢ φⱼ θᵢᵣ θⱼₛ λᵣₛ) edges in
+the bundle (r, s), as in Ball, Karrer and Newman (2011). An edge's weight comes from its bundle. The
+bound is that of `vb`, with a q over each edge's bundle, and the parts as hard labels.
+
+A step offers each vertex every way to deal its parts among its own groups and a few drawn from
+nearby. It costs O(m + K²).
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from jwsbm._model.objective import of_bundles
+from jwsbm._model.parts import DEALS, PARTS, SLOTS, log_prior_of_deals
+from jwsbm._model.terms import FORBIDDEN, Model, are_within, bundle_ids
+from jwsbm.inference.operators import product
+from jwsbm.inference.problem import Sides
+
+_MOVING = 0.7  # the share of vertices that move at once; with all, neighbours swap for ever
+_SETTLING = 2  # steps without moves, in which the bundles and activities adjust to a new start
+_DAMPING = 0.7  # of an activity's step: both ends of an edge take it at once
+BLOCK = 4096  # edges scored at once, whose scores then stay in the cache
+_SIZES = (DEALS > 0).sum(1, dtype=np.int32)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Overlaps:
+    """A model's edges, layer after layer, padded with zeros to whole blocks.
+
+    Attributes:
+        counted: 1 for the edges of layers that have an existence term.
+        hidden, lost: The loops and missing pairs, and what each takes from the counts of pairs.
+        linked, first, degrees: The vertices' neighbours, and where each one's lie.
+    """
+
+    model: Model
+    ends: Int[Array, "2 edges"]
+    values: Float[Array, "edges listed"]
+    real: Bool[Array, " edges"]
+    counted: Float[Array, " edges"]
+    hidden: Int[Array, "2 cells"]
+    lost: Float[Array, "cells outer"]
+    linked: Int[Array, " ends"]
+    first: Int[Array, " n"]
+    degrees: Int[Array, " n"]
+
+
+class Dealt(NamedTuple):
+    """What a run carries on from, on the host or the device.
+
+    Attributes:
+        groups, deal: Each vertex's group in each slot, and its row of `DEALS`.
+        activity: That of a vertex in each number of groups.
+        bundles: The sums, channels × K × K.
+    """
+
+    groups: Any
+    deal: Any
+    activity: Any
+    bundles: Any
+    seed: Any
+
+
+class State(NamedTuple):
+    """A run. `bound` lacks the prior on the parts, which `_model.parts` gives exactly.
+
+    Attributes:
+        mu: The probability that each slot is the vertex's main group.
+        ends: How many of the vertex's edges are expected in each slot.
+        beliefs: Each edge's probability of each two slots of its ends.
+    """
+
+    mu: Float[Array, "n slots"]
+    sides: Sides
+    bound: Float[Array, ""]
+    gap: Float[Array, ""]
+    dealt: Dealt
+    ends: Float[Array, "n slots"]
+    beliefs: Float[Array, "edges slots slots"]
+    steps: Int[Array, ""]
+
+
+def step(problem: Overlaps, state: State) -> State:
+    """Offer every vertex new parts, and then place the edges."""
+    model, dealt, k, narrow = problem.model, state.dealt, len(state.sides), problem.values.dtype
+    n, keys = model.n, jax.random.split(jax.random.key(dealt.seed + state.steps, impl="rbg"))
+    deals, (source, target) = jnp.asarray(DEALS / PARTS, narrow), problem.ends
+    eta = jax.grad(_collapsed, 1)(model, dealt.bundles)
+    groups, barred = _offered(problem, dealt, state.sides, keys[0])
+    theta = deals[dealt.deal] * dealt.activity[jnp.asarray(_SIZES)[dealt.deal], None]
+
+    cells = groups[source][:, :, None] * k + groups[target][:, None]
+    slopes = eta[: problem.values.shape[1]].reshape(-1, k * k).T.astype(narrow)
+    scores = (slopes[cells] * problem.values[:, None, None]).sum(3)
+    likelihood = jnp.exp(scores - scores.max((1, 2), keepdims=True)) + 1e-30
+
+    pull_back = jax.vjp(lambda theta: _pairs(problem, groups, theta, k), theta)[1]
+    cost = -product(pull_back(eta[model.channels - model.outer :])[0], deals.T)
+    degrees = jnp.zeros(n, narrow).at[problem.ends].add(problem.counted)
+    activity = dealt.activity[_SIZES]
+    offers = _of_edges(problem, likelihood, theta, deals) + log_prior_of_deals(
+        groups, dealt.deal, model.sides, state.sides
+    ).astype(narrow)
+    offers += degrees[:, None] * jnp.log(activity) - cost * activity
+    offers = jnp.where(product(barred.astype(narrow), deals.T) > 0, FORBIDDEN, offers)
+    offers -= jnp.take_along_axis(offers, dealt.deal[:, None], 1)
+    moving = (jax.random.uniform(keys[1], (n,)) < _MOVING) & (state.steps >= _SETTLING)
+    deal = jnp.where(moving, offers.argmax(1), dealt.deal).astype(jnp.int32)
+
+    size, cost = jnp.asarray(_SIZES)[deal], jnp.take_along_axis(cost, deal[:, None], 1)[:, 0]
+    seen, expected = (jax.ops.segment_sum(x, size, SLOTS + 1) + 1 for x in (degrees, cost))
+    activity = dealt.activity * (seen / expected / dealt.activity) ** _DAMPING
+    activity = jnp.where(np.arange(SLOTS + 1) > 1, activity, 1)
+
+    shares = deals[deal]
+    joint = likelihood * shares[source][:, :, None] * shares[target][:, None]
+    total = joint.sum((1, 2))
+    beliefs = joint / total[:, None, None] * problem.real[:, None, None]
+    wide = dealt.bundles.dtype
+    each = (beliefs[..., None] * problem.values[:, None, None]).astype(wide)
+    listed = jnp.zeros((k * k, each.shape[-1]), wide).at[cells].add(each).T.reshape(-1, k, k)
+    bundles = jnp.concatenate([listed, _pairs(problem, groups, shares * activity[size, None], k)])
+
+    # Σ q (log θ θ − log q), in which only the likelihood and the normaliser are left
+    placed = problem.real * jnp.log(total) - (beliefs * jnp.log(likelihood)).sum((1, 2))
+    rest = placed.astype(wide).sum() + degrees.astype(wide) @ jnp.log(activity[size]).astype(wide)
+    after = _collapsed(model, bundles)
+    bound = model.log_base + after + rest
+    ends = jnp.zeros_like(shares).at[source].add(beliefs.sum(2)).at[target].add(beliefs.sum(1))
+    ahead = deals + ends[:, None] / (PARTS * (ends.sum(1)[:, None, None] + 1))
+    mu = jax.nn.softmax(offers)[..., None] * (ahead.argmax(2)[..., None] == np.arange(SLOTS))
+    gap = abs(bound - state.bound) + offers.max(1).sum() + n * (state.steps < _SETTLING)
+    new = Dealt(groups, deal, activity, bundles, dealt.seed)
+    return State(mu.sum(1), state.sides, bound, gap, new, ends, beliefs, state.steps + 1)
+
+
+def unevaluated(problem: Overlaps, mu: Array, sides: Any, memory: Dealt) -> State:
+    """Return the state before the first step, which takes ⟨η⟩ from the sums in `memory`."""
+    far = jnp.full((), -FORBIDDEN, memory.bundles.dtype)
+    beliefs = jnp.zeros((len(problem.values), SLOTS, SLOTS), mu.dtype)
+    return State(mu, sides, -far, far, memory, mu, beliefs, jnp.zeros((), jnp.int32))
+
+
+def _collapsed(model: Model, bundles: Array) -> Array:
+    ids = bundle_ids(bundles.shape[1], model.directed, None)
+    table = jax.ops.segment_sum(bundles.reshape(-1, ids.size).T, ids.ravel(), int(ids.max()) + 1)
+    return of_bundles(model, table, are_within(ids)).sum()
+
+
+def _pairs(problem: Overlaps, groups: Array, theta: Array, k: int) -> Float[Array, "outer k k"]:
+    """Return each bundle's count of pairs, Σ θᵢᵣ θⱼₛ with any propensities."""
+    model, (source, target) = problem.model, problem.hidden
+    theta = theta.astype(model.columns.dtype)
+    totals = jnp.zeros((k, model.columns.shape[1]), theta.dtype)
+    left, right = model.factors(totals.at[groups].add(theta[..., None] * model.columns[:, None]).T)
+    each = (theta[source][:, :, None] * theta[target][:, None])[..., None] * problem.lost[
+        :, None, None
+    ]
+    cells = groups[source][:, :, None] * k + groups[target][:, None]
+    lost = jnp.zeros((k * k, model.outer), theta.dtype).at[cells].add(each)
+    return left[:, :, None] * right[:, None] + lost.T.reshape(model.outer, k, k)
+
+
+def _offered(problem: Overlaps, dealt: Dealt, sides: Sides, key: Array) -> tuple[Array, Array]:
+    """Fill each vertex's idle slots from one and two steps away, and bar those that repeat."""
+    n, parts = problem.model.n, jnp.asarray(DEALS)[dealt.deal]
+    dice = jax.random.uniform(key, (3, n, SLOTS), jnp.float32)
+
+    def neighbour(vertex: Array, roll: Array) -> Array:
+        degree = problem.degrees[vertex]
+        near = problem.linked[problem.first[vertex] + (roll * degree).astype(jnp.int32)]
+        return jnp.where(degree > 0, near, (roll * n).astype(jnp.int32))
+
+    near = neighbour(jnp.arange(n)[:, None], dice[0])
+    twice = problem.model.sides.any() | (dice[2] * PARTS % 1 < 1 / 3)
+    other = jnp.where(twice, neighbour(near, dice[1]), near)
+    slot = (parts.cumsum(1)[other] <= dice[2, ..., None] * PARTS).sum(2)
+    groups = jnp.where(parts > 0, dealt.groups, dealt.groups[other, slot])
+    before = (parts > 0)[:, None] | np.tri(SLOTS, k=-1, dtype=bool)
+    repeated = ((groups[:, :, None] == groups[:, None]) & before).any(2) & (parts == 0)
+    return groups, repeated | (sides[groups] != problem.model.sides[:, None])
+
+
+def _of_edges(problem: Overlaps, likelihood: Array, theta: Array, deals: Array) -> Array:
+    """Return the log likelihood of each vertex's edges under each deal, given its neighbours'."""
+    size = min(BLOCK, len(likelihood))
+
+    def add_block(total: Array, block: tuple[Array, ...]) -> tuple[Array, None]:
+        own, source, target, real = block
+        towards = (own * theta[target][:, None]).sum(2), (own * theta[source][..., None]).sum(1)
+        for vertex, by_slot in zip((source, target), towards, strict=True):
+            total = total.at[vertex].add(real[:, None] * jnp.log(product(by_slot, deals.T)))
+        return total, None
+
+    parts = likelihood, *problem.ends, problem.real
+    blocks = tuple(part.reshape(-1, size, *part.shape[1:]) for part in parts)
+    return jax.lax.scan(add_block, jnp.zeros((len(theta), len(deals)), theta.dtype), blocks)[0]
