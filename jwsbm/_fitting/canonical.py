@@ -91,7 +91,7 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
     new = np.argsort(order)
 
     def back(values: np.ndarray | None) -> np.ndarray | None:
-        return None if values is None else values[:, new]
+        return None if values is None else values[..., new]
 
     def named(effects: Effects | None) -> Effects | None:
         return effects and replace(effects, covariates=replace(effects.covariates, order=None))
@@ -101,7 +101,8 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
             layer,
             propensities=back(layer.propensities),
             effects=named(layer.effects),
-            presence=None if layer.presence is None else layer.presence[new],
+            presence=back(layer.presence),
+            between=back(layer.between),
             weights=tuple(
                 replace(weight, levels=back(weight.levels), effects=named(weight.effects))
                 for weight in layer.weights
@@ -114,7 +115,7 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
         network=network,
         mu=fit.mu[new],
         shares=None if fit.shares is None else fit.shares[new],
-        mu_by_time=back(fit.mu_by_time),
+        mu_by_time=None if fit.mu_by_time is None else fit.mu_by_time[:, new],
         restart_labels=fit.restart_labels[:, new],
         hierarchy=tuple(level[new] for level in fit.hierarchy),
         layers=layers,

@@ -13,6 +13,7 @@ from jwsbm._model.existence import POISSON, pair_weights
 from jwsbm._model.priors import Priors
 from jwsbm._model.terms import bundle_ids
 from jwsbm._results.fit import FitData, memberships
+from jwsbm._results.parameters import propensities_by_bundle
 from jwsbm.search.constants import FEW, SMALL
 from jwsbm.search.partition import Partition
 from jwsbm.search.progress import Progress
@@ -156,15 +157,13 @@ def on_simple_graphs(fit: FitData) -> float:
     """Return a finished fit's evidence, with an edge as one or more of any Poisson events."""
     total = 0.0
     for at, (edges, layer) in enumerate(zip(fit.network.layers, fit.layers, strict=True)):
-        if layer.propensities is not None:
-            mu = memberships(fit, at)
-            left, right = (
-                mu @ layer.rate * layer.propensities[0, :, None],
-                mu * layer.propensities[1, :, None],
-            )
-            for start in range(0, len(edges.source), size := _CELLS // len(layer.rate) + 1):
-                source, target = (end[start : start + size] for end in (edges.source, edges.target))
-                total += _one_or_more((left[source] * right[target]).sum(1))
+        mu, rate = memberships(fit, at), np.zeros(len(edges.source))
+        for (out, into), held in propensities_by_bundle(layer):
+            left, right = mu @ (layer.rate * held) * out[:, None], mu * into[:, None]
+            for start in range(0, len(rate), size := _CELLS // len(held) + 1):
+                rows = slice(start, start + size)
+                rate[rows] += (left[edges.source[rows]] * right[edges.target[rows]]).sum(1)
+        total += _one_or_more(rate[rate > 0])
     return fit.log_evidence + (1 if fit.alpha is None else fit.alpha) * total
 
 

@@ -45,9 +45,11 @@ def with_shares(hard: FitData, task: Task, progress: Progress) -> FitData:
     extra = (0, 0), (0, len(sides) - len(cover.sides))
     shares, mu, dealt = (np.pad(x, extra)[:, order] for x in (shares, mu, cover.spread(parts)))
     stage = Stage.unsearched(task, assembly)
-    activity = cover.dealt.activity[(parts > 0).sum(1)]
+    between, within = cover.dealt.activity[:, (parts > 0).sum(1)].astype(float)
     layers = tuple(
-        one if one.propensities is None else replace(one, propensities=one.propensities * activity)
+        one
+        if one.propensities is None
+        else replace(one, propensities=one.propensities * within, between=between / within)
         for one in _OfCover(stage, cover, dealt, sides, order).layers()
     )
     evidence = {shape: own.bound for shape, own in search.best.items()}

@@ -68,7 +68,10 @@ def log_prior_of_deals(groups: Any, deal: Any, vertex_sides: Any, sides: Any) ->
     by_pattern += _ON_PATTERNS.astype(np.float32)
     by_set = others(sets, subset, _BUCKETS) + _on_a_set(jnp.maximum(k, sizes), sizes)
     by_set /= others(sizes, subset, SLOTS + 1) + k
-    return jnp.log(by_pattern / _ARRANGEMENTS.astype(np.float32))[:, _PATTERN] + jnp.log(by_set)[:, _SUBSET]
+    return (
+        jnp.log(by_pattern / _ARRANGEMENTS.astype(np.float32))[:, _PATTERN]
+        + jnp.log(by_set)[:, _SUBSET]
+    )
 
 
 def _on_a_set(k: Any, size: Any) -> Any:

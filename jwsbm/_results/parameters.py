@@ -92,6 +92,7 @@ class LayerModel:
         effects: The slopes of any pair covariates. With them, `rate` is the probability at their
             centre and has a beta posterior, and the propensities multiply the odds.
         presence: In a dynamic fit, each vertex's probability of being there at this time.
+        between: In a mixed fit, a factor on each vertex's propensities in bundles between groups.
     """
 
     name: str
@@ -103,6 +104,7 @@ class LayerModel:
     weights: tuple[WeightModel, ...]
     effects: Effects | None = None
     presence: np.ndarray | None = None
+    between: np.ndarray | None = None
 
     @property
     def density(self) -> np.ndarray:
@@ -126,6 +128,16 @@ class LayerModel:
         if self.propensities is None or self.effects is not None:
             return betaincinv(a, np.maximum(b, [0.5, 0]), tails)
         return gammaincinv(a, tails) / b
+
+
+def propensities_by_bundle(layer: LayerModel) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return a layer's propensities, 2 × n, each with a mask of the bundles in which they hold."""
+    if layer.propensities is None:
+        return []
+    within = np.eye(len(layer.rate), dtype=bool)
+    if layer.between is None:
+        return [(layer.propensities, within | True)]
+    return [(layer.propensities, within), (layer.propensities * layer.between, ~within)]
 
 
 @dataclass(frozen=True, eq=False)

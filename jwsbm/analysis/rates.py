@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from jwsbm._results.fit import FitData, memberships
-from jwsbm._results.parameters import LayerModel
+from jwsbm._results.parameters import LayerModel, propensities_by_bundle
 from jwsbm.analysis.first_format import rate_under_a_light_prior
 from jwsbm.analysis.pairs import Mixture, mixtures
 
@@ -41,16 +41,20 @@ class Edges:
         The rate itself would lose edges wherever hubs meet. Newton's method rises to λ from it,
         with the propensities in bins.
         """
-        assert self.layer.propensities is not None
+        parts = propensities_by_bundle(self.layer)
+        return np.sum([self._intensity(own, self.rate * held) for own, held in parts], 0)
+
+    def _intensity(self, propensities: np.ndarray, rate: np.ndarray) -> np.ndarray:
         mu = self.mu if self.layer.presence is None else self.mu * self.layer.presence[:, None]
-        (counts, own), (others, theirs) = (_binned(mu, end) for end in self.layer.propensities)
+        mixed = self.fit.shares is not None
+        (counts, own), (others, theirs) = (_binned(mu, end, mixed) for end in propensities)
         # Where an edge is unlikely even between hubs, one term of the series is enough.
         sizes = [
             (count * value**2).sum(1) / np.maximum((count * value).sum(1), 1e-300)
             for count, value in ((counts, own), (others, theirs))
         ]
-        crowding = self.rate * np.outer(*sizes)
-        intensity = self.rate * (1 + (crowding < _UNCROWDED) * crowding / 2)
+        crowding = rate * np.outer(*sizes)
+        intensity = rate * (1 + (crowding < _UNCROWDED) * crowding / 2)
         for r, crowded in enumerate(crowding >= _UNCROWDED):
             pairs = counts[r, :, None, None] * others[crowded]
             scale, row = own[r, :, None, None] * theirs[crowded], intensity[r, crowded]
@@ -66,7 +70,7 @@ class Edges:
         return intensity if self.fit.network.directed else (intensity + intensity.T) / 2
 
     def given(self, source: np.ndarray, target: np.ndarray, mixture: Mixture) -> np.ndarray:
-        """Return the probability of an edge in each entry's bundle."""
+        """Return the probability of an edge in each entry's bundle; if mixed, its Poisson mean."""
         (source, target), layer = (source[mixture.rows], target[mixture.rows]), self.layer
         own = layer.propensities
         scale = np.ones(len(source)) if own is None else own[0, source] * own[1, target]
@@ -75,7 +79,12 @@ class Edges:
             return expit(logit(self.rate.ravel()[mixture.bundle]) + offset[mixture.pair])
         if own is None:
             return self.rate.ravel()[mixture.bundle]
-        return -np.expm1(-self.intensity.ravel()[mixture.bundle] * scale[mixture.pair])
+        scale = scale[mixture.pair]
+        if layer.between is not None:
+            apart = mixture.bundle % (len(self.rate) + 1) > 0
+            scale *= (layer.between[source] * layer.between[target])[mixture.pair] ** apart
+        events = self.intensity.ravel()[mixture.bundle] * scale
+        return events if layer.between is not None else -np.expm1(-events)
 
     def probability(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's probability of an edge."""
@@ -87,17 +96,27 @@ class Edges:
         else:
             for mixture in mixtures(mu, source, target):
                 out[mixture.rows] = mixture.mean(self.given(source, target, mixture))
+        if self.layer.between is not None:
+            out = -np.expm1(-out)
         if self.layer.presence is not None:
             out *= self.layer.presence[source] * self.layer.presence[target]
         return np.clip(out, 0, 1)
 
 
-def _binned(mu: np.ndarray, propensities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each group's count of vertices and their mean propensity, K × bins."""
-    logs = np.log(np.maximum(propensities, 1e-12))
-    bins = np.digitize(logs, np.linspace(logs.min(), logs.max(), _BINS + 1)[1:-1])
+def _binned(mu: np.ndarray, propensities: np.ndarray, mixed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return each group's count of vertices and their mean propensity, K × bins.
+
+    A mixed vertex is wholly in each of its groups, with that share of its propensity.
+    """
+    vertex, group = np.nonzero(mu)
+    share = mu[vertex, group]
+    count, values = (
+        (share**0, share * propensities[vertex]) if mixed else (share, propensities[vertex])
+    )
+    logs = np.log(np.maximum(values, 1e-12))
+    cuts = np.histogram_bin_edges(logs, _BINS)[1:-1]
+    cells, size = group * _BINS + np.digitize(logs, cuts), mu.shape[1] * _BINS
     counts, totals = (
-        np.array([np.bincount(bins, column * value, _BINS) for column in mu.T])
-        for value in (1, propensities)
+        np.bincount(cells, x, size).reshape(-1, _BINS) for x in (count, count * values)
     )
     return counts, totals / np.maximum(counts, 1e-300)

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from jwsbm._data.layer import Column, Layer, key_pairs, pair_keys
 from jwsbm._data.network import Network, vertex_names
 from jwsbm._results.fit import FitData
+from jwsbm._results.parameters import propensities_by_bundle
 from jwsbm.analysis.checks import generator, require
 from jwsbm.analysis.draw import draw_edges
 from jwsbm.analysis.nearby import blocks
@@ -127,12 +128,21 @@ def _from_labels(rng: Generator, term: Edges, labels: np.ndarray) -> tuple[np.nd
 
 def _from_shares(rng: Generator, term: Edges) -> tuple[np.ndarray, np.ndarray]:
     """Draw edges between the vertices' parts, as if each were a vertex with its share of φ."""
-    network, own = term.fit.network, term.layer.propensities
-    if own is None:  # Every pair is an edge, or none is.
+    network = term.fit.network
+    if term.layer.propensities is None:  # Every pair is an edge, or none is.
         return draw_edges(rng, term.fit.labels, term.rate, network.directed)
     vertex, group = np.nonzero(term.mu)
-    parts = own[:, vertex] * term.mu[vertex, group]
-    ends = vertex[np.stack(draw_edges(rng, group, term.intensity, network.directed, parts))]
+    drawn = [
+        draw_edges(
+            rng,
+            group,
+            term.intensity * held,
+            network.directed,
+            own[:, vertex] * term.mu[vertex, group],
+        )
+        for own, held in propensities_by_bundle(term.layer)
+    ]
+    ends = vertex[np.hstack(drawn)]
     source, target = ends[:, are_pairs(network, *ends)]
     keys = pair_keys(source, target, network.n, network.directed)
     return key_pairs(sorted_set(keys), network.n)

@@ -1,9 +1,12 @@
 """Mixed membership, for one run: each end of each edge is in one of its vertex's groups.
 
-A vertex deals six parts to at most four groups. With θᵢᵣ its share in group r, times an activity
-that all vertices in as many groups have in common, a pair has Poisson(φᵢ φⱼ θᵢᵣ θⱼₛ λᵣₛ) edges in
-the bundle (r, s), as in Ball, Karrer and Newman (2011). An edge's weight comes from its bundle. The
-bound is that of `vb`, with a q over each edge's bundle, and the parts as hard labels.
+A vertex deals six parts to at most four groups. With θᵢᵣ its share in group r, times an activity,
+a pair has Poisson(φᵢ φⱼ θᵢᵣ θⱼₛ λᵣₛ) edges in the bundle (r, s), as in Ball, Karrer and Newman
+(2011). An edge's weight comes from its bundle. The bound is that of `vb`, with a q over each edge's
+bundle, and the parts as hard labels.
+
+A further group may divide a vertex's edges or add to them. So all vertices in as many groups have
+two activities in common: one for the bundles between groups, and one for those within.
 
 A step offers each vertex every way to deal its parts among its own groups and a few drawn from
 nearby. It costs O(m + K²).
@@ -58,7 +61,7 @@ class Dealt(NamedTuple):
 
     Attributes:
         groups, deal: Each vertex's group in each slot, and its row of `DEALS`.
-        activity: That of a vertex in each number of groups.
+        activity: Between groups and within them, that of a vertex in each number of groups.
         bundles: The sums, channels × K × K.
     """
 
@@ -95,46 +98,56 @@ def step(problem: Overlaps, state: State) -> State:
     deals, (source, target) = jnp.asarray(DEALS / PARTS, narrow), problem.ends
     eta = jax.grad(_collapsed, 1)(model, dealt.bundles)
     groups, barred = _offered(problem, dealt, state.sides, keys[0])
-    theta = deals[dealt.deal] * dealt.activity[jnp.asarray(_SIZES)[dealt.deal], None]
+    sizes, within = jnp.asarray(_SIZES), groups[source][:, :, None] == groups[target][:, None]
+    # Whether each bundle of each edge goes by the activity between groups, within them, or neither
+    kind = jnp.where(problem.counted[:, None, None] > 0, within, 2).astype(jnp.int32)
 
     cells = groups[source][:, :, None] * k + groups[target][:, None]
     slopes = eta[: problem.values.shape[1]].reshape(-1, k * k).T.astype(narrow)
     scores = (slopes[cells] * problem.values[:, None, None]).sum(3)
     likelihood = jnp.exp(scores - scores.max((1, 2), keepdims=True)) + 1e-30
 
-    pull_back = jax.vjp(lambda theta: _pairs(problem, groups, theta, k), theta)[1]
-    cost = -product(pull_back(eta[model.channels - model.outer :])[0], deals.T)
-    degrees = jnp.zeros(n, narrow).at[problem.ends].add(problem.counted)
-    activity = dealt.activity[_SIZES]
-    offers = _of_edges(problem, likelihood, theta, deals) + log_prior_of_deals(
-        groups, dealt.deal, model.sides, state.sides
-    ).astype(narrow)
-    offers += degrees[:, None] * jnp.log(activity) - cost * activity
+    def thetas(activity: Array) -> Float[Array, "3 deals slots"]:
+        return jnp.pad(activity, ((0, 1), (0, 0)), constant_values=1)[:, _SIZES, None] * deals
+
+    def pairs(theta: Array) -> Array:
+        between, inside = jax.vmap(lambda own: _pairs(problem, groups, own, k))(theta[:2])
+        return jnp.where(np.eye(k, dtype=bool), inside, between)
+
+    def placed(theta: Array) -> tuple[Array, Array]:
+        slot = np.arange(SLOTS, dtype=np.int32)
+        joint = likelihood * theta[kind, source[:, None, None], slot[:, None]]
+        joint *= theta[kind, target[:, None, None], slot]
+        total = joint.sum((1, 2))
+        return joint * (problem.real / total)[:, None, None], total
+
+    each = thetas(dealt.activity)
+    (cost,) = jax.vjp(pairs, each[:, dealt.deal])[1](-eta[model.channels - model.outer :])
+    offers = _of_edges(problem, likelihood, kind, each, dealt.deal)
+    offers -= product(jnp.hstack(cost), jnp.hstack(each).T)
+    offers += log_prior_of_deals(groups, dealt.deal, model.sides, state.sides).astype(narrow)
     offers = jnp.where(product(barred.astype(narrow), deals.T) > 0, FORBIDDEN, offers)
     offers -= jnp.take_along_axis(offers, dealt.deal[:, None], 1)
     moving = (jax.random.uniform(keys[1], (n,)) < _MOVING) & (state.steps >= _SETTLING)
     deal = jnp.where(moving, offers.argmax(1), dealt.deal).astype(jnp.int32)
 
-    size, cost = jnp.asarray(_SIZES)[deal], jnp.take_along_axis(cost, deal[:, None], 1)[:, 0]
-    seen, expected = (jax.ops.segment_sum(x, size, SLOTS + 1) + 1 for x in (degrees, cost))
-    activity = dealt.activity * (seen / expected / dealt.activity) ** _DAMPING
+    inside = (placed(each[:, deal])[0] * within).sum((1, 2))
+    by_kind = problem.counted[:, None] * jnp.stack([1 - inside, inside], 1)
+    nothing = jnp.ones((SLOTS + 1, 2), narrow)
+    seen = nothing.at[sizes[deal][problem.ends]].add(by_kind)
+    expected = nothing.at[sizes[deal]].add((cost[:2] * deals[deal]).sum(2).T)
+    activity = dealt.activity * ((seen / expected).T / dealt.activity) ** _DAMPING
     activity = jnp.where(np.arange(SLOTS + 1) > 1, activity, 1)
 
-    shares = deals[deal]
-    joint = likelihood * shares[source][:, :, None] * shares[target][:, None]
-    total = joint.sum((1, 2))
-    beliefs = joint / total[:, None, None] * problem.real[:, None, None]
-    wide = dealt.bundles.dtype
-    each = (beliefs[..., None] * problem.values[:, None, None]).astype(wide)
-    listed = jnp.zeros((k * k, each.shape[-1]), wide).at[cells].add(each).T.reshape(-1, k, k)
-    bundles = jnp.concatenate([listed, _pairs(problem, groups, shares * activity[size, None], k)])
-
+    theta, wide = thetas(activity)[:, deal], dealt.bundles.dtype
+    beliefs, total = placed(theta)
+    added = (beliefs[..., None] * problem.values[:, None, None]).astype(wide)
+    listed = jnp.zeros((k * k, added.shape[-1]), wide).at[cells].add(added).T.reshape(-1, k, k)
+    bundles = jnp.concatenate([listed, pairs(theta)])
     # Σ q (log θ θ − log q), in which only the likelihood and the normaliser are left
-    placed = problem.real * jnp.log(total) - (beliefs * jnp.log(likelihood)).sum((1, 2))
-    rest = placed.astype(wide).sum() + degrees.astype(wide) @ jnp.log(activity[size]).astype(wide)
-    after = _collapsed(model, bundles)
-    bound = model.log_base + after + rest
-    ends = jnp.zeros_like(shares).at[source].add(beliefs.sum(2)).at[target].add(beliefs.sum(1))
+    rest = problem.real * jnp.log(total) - (beliefs * jnp.log(likelihood)).sum((1, 2))
+    bound = model.log_base + _collapsed(model, bundles) + rest.astype(wide).sum()
+    ends = jnp.zeros_like(state.ends).at[source].add(beliefs.sum(2)).at[target].add(beliefs.sum(1))
     ahead = deals + ends[:, None] / (PARTS * (ends.sum(1)[:, None, None] + 1))
     mu = jax.nn.softmax(offers)[..., None] * (ahead.argmax(2)[..., None] == np.arange(SLOTS))
     gap = abs(bound - state.bound) + offers.max(1).sum() + n * (state.steps < _SETTLING)
@@ -189,17 +202,19 @@ def _offered(problem: Overlaps, dealt: Dealt, sides: Sides, key: Array) -> tuple
     return groups, repeated | (sides[groups] != problem.model.sides[:, None])
 
 
-def _of_edges(problem: Overlaps, likelihood: Array, theta: Array, deals: Array) -> Array:
+def _of_edges(problem: Overlaps, likelihood: Array, kind: Array, each: Array, deal: Array) -> Array:
     """Return the log likelihood of each vertex's edges under each deal, given its neighbours'."""
-    size = min(BLOCK, len(likelihood))
+    size, theta = min(BLOCK, len(likelihood)), each.swapaxes(0, 1)[deal]
 
     def add_block(total: Array, block: tuple[Array, ...]) -> tuple[Array, None]:
-        own, source, target, real = block
-        towards = (own * theta[target][:, None]).sum(2), (own * theta[source][..., None]).sum(1)
+        own, kind, source, target, real = block
+        own = own[:, None] * (kind[:, None] == np.arange(3)[:, None, None])
+        towards = (own * theta[target][:, :, None]).sum(3), (own * theta[source][..., None]).sum(2)
         for vertex, by_slot in zip((source, target), towards, strict=True):
-            total = total.at[vertex].add(real[:, None] * jnp.log(product(by_slot, deals.T)))
+            chances = product(by_slot.reshape(size, -1), jnp.hstack(each).T)
+            total = total.at[vertex].add(real[:, None] * jnp.log(chances))
         return total, None
 
-    parts = likelihood, *problem.ends, problem.real
+    parts = likelihood, kind, *problem.ends, problem.real
     blocks = tuple(part.reshape(-1, size, *part.shape[1:]) for part in parts)
-    return jax.lax.scan(add_block, jnp.zeros((len(theta), len(deals)), theta.dtype), blocks)[0]
+    return jax.lax.scan(add_block, jnp.zeros((len(theta), len(DEALS)), theta.dtype), blocks)[0]

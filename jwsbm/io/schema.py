@@ -348,7 +348,13 @@ def _unpack_posterior(
 
 
 def _pack_model(layer: LayerModel, folder: _Folder) -> Json:
-    folder.put(edges=layer.edges, pairs=layer.pairs, rate=layer.rate, presence=layer.presence)
+    folder.put(
+        edges=layer.edges,
+        pairs=layer.pairs,
+        rate=layer.rate,
+        presence=layer.presence,
+        between=layer.between,
+    )
     absent = folder.put(rate_posterior=layer.rate_posterior, propensities=layer.propensities)
     weights = [_pack_weight(one, folder / f"weights/{j}") for j, one in enumerate(layer.weights)]
     return {"name": layer.name, "absent": absent, "weights": weights} | _pack_effects(
@@ -377,6 +383,7 @@ def _unpack_model(
         ),
         effects=_unpack_effects(entry, folder, covariates),
         presence=folder.if_there("presence", n),
+        between=folder.if_there("between", n),
     )
 
 

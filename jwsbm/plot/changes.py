@@ -17,11 +17,11 @@ _BEND = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 def _colours(k: int) -> np.ndarray:
     """Return a colour for each group: the palette, then lighter, and then round again."""
     palette = rgb(CATEGORIES)
-    return np.resize(np.vstack([palette, (palette + 255) / 2]), (k, 3))
+    return np.resize(np.vstack([palette, palette // 2 + 128]), (k, 3))
 
 
 def _tint(colour: np.ndarray, strength: float) -> str:
-    return hexadecimal(255 - strength * (255 - colour))
+    return hexadecimal((255 - strength * (255 - colour)).astype(np.uint8))
 
 
 def flows(fit: FitData) -> Scene:
@@ -86,7 +86,7 @@ def shares(fit: FitData) -> Scene:
     ladder = np.take_along_axis(fit.shares[shown], ranked, 1).cumsum(1)
     heights = np.linspace(0.995, 0.005, 100)[:, None]
     rung = sum(column < heights for column in ladder.T[:-1]) + np.zeros((100, 1), int)
-    pixels = _colours(k)[ranked[np.arange(len(shown)), rung]].astype(np.uint8)
+    pixels = _colours(k)[ranked[np.arange(len(shown)), rung]]
     sizes = np.bincount(main, minlength=k)
     groups = spaced((sizes.cumsum() - sizes / 2)[sizes > 0], np.flatnonzero(sizes), 18 * n / _WIDTH)
     y = Axis(0, 1, [(0, "0"), (0.5, "0.5"), (1, "1")], "share of the edges")

@@ -28,6 +28,8 @@ from jwsbm.search import constants as c
 from jwsbm.search.runs import from_labels
 from jwsbm.search.targets import Shape, Targets, shape_of
 
+Mixtures = list[tuple[int, np.ndarray]]
+
 
 class Cover(NamedTuple):
     """Every vertex's parts, with the priors that suit them and the run that ended there."""
@@ -75,7 +77,7 @@ class Covers:
     def from_labels(self, labels: np.ndarray, sides: np.ndarray) -> Cover:
         """Run from one group for each vertex."""
         sums = host.of_assembly(self.assembly, host.compact(from_labels(labels, sides).mu))
-        arrays: Any = np.repeat(labels[:, None], SLOTS, 1), 0 * labels, np.ones(SLOTS + 1)
+        arrays: Any = np.repeat(labels[:, None], SLOTS, 1), 0 * labels, np.ones((2, SLOTS + 1))
         dealt = Dealt._make((*arrays, sums.bundles, 0))
         table = host.as_table(self.assembly.model, sums.bundles)
         return self.settled(Cover(dealt, sides, prior_tools.learned(self.assembly.terms, *table)))
@@ -91,9 +93,9 @@ class Covers:
         new, old = (prior_tools.evidence(terms, own, *table) for own in (priors, cover.priors))
         bound = float(state.bound) - cover.priors.price + new - old
         bound += log_prior_of_parts(dealt.groups, dealt.deal, cover.sides)
-        # Schwarz's price of the activity of each size beyond one group
+        # Schwarz's price of the two activities of each size beyond one group
         edges = np.bincount((DEALS[dealt.deal] > 0).sum(1), state.ends.sum(1))[2:]
-        bound -= bool(model.outer) * np.log1p(edges).sum() / 2
+        bound -= bool(model.outer) * np.log1p(edges).sum()
         bound = float(bound) if np.isfinite(bound) else -np.inf
         cover = Cover(dealt, cover.sides, priors, bound, state, iterations, converged)
         if cover.shape not in self.best or bound > self.best[cover.shape].bound:
@@ -101,21 +103,33 @@ class Covers:
         return cover
 
     def descend(self, current: Cover, patience: int) -> None:
-        """Dissolve groups, more at once while that gains, until `patience` single ones fail."""
-        count, failed = len(current.sides) // 2, 0
-        while failed < patience and (chosen := self._chosen(current, max(count, 1), failed)):
-            trial = self.settled(_dissolved(current, chosen))
-            if trial.bound > current.bound:
-                current, failed, count = trial, 0, len(chosen)
-            else:
-                failed, count = failed + (len(chosen) == 1), len(chosen) // 2
+        """Dissolve groups, many at once while that gains, until `patience` single ones fail.
 
-    def _chosen(self, cover: Cover, count: int, skipped: int) -> dict[int, np.ndarray]:
-        """Return the groups that mixtures of others fit best, each with its mixture."""
+        The first try takes all those before the widest gap in how well mixtures fit them, since
+        dissolving only some of the true overlaps can lose where all of them gain.
+        """
+        misfits, ranked = _mixtures(self.assembly, current)
+        clear = int(np.diff(np.log1p(misfits)).argmax()) + 1 if len(ranked) > 1 else 1
+        count, failed, half = clear, 0, len(ranked) // 2
+        while failed < patience and (
+            chosen := self._chosen(current, ranked[failed:], max(count, 1))
+        ):
+            trial, count = self.settled(_dissolved(current, chosen)), len(chosen)
+            if trial.bound > current.bound:
+                current, failed, ranked = trial, 0, _mixtures(self.assembly, trial)[1]
+                count = len(ranked) // 2 if half else count
+            elif half and half != count:
+                count = half
+            else:
+                failed, count = failed + (count == 1), count // 2
+            half = 0
+
+    def _chosen(self, cover: Cover, ranked: Mixtures, count: int) -> dict[int, np.ndarray]:
+        """Return the first groups, each with its mixture, of which none is part of another's."""
         spare = np.subtract(cover.shape, self.targets.bounds[0])
         chosen: dict[int, np.ndarray] = {}
         needed = np.zeros(len(cover.sides), bool)
-        for group, mixture in _mixtures(self.assembly, cover)[skipped:]:
+        for group, mixture in ranked:
             free = not needed[group] and not mixture[list(chosen)].any()
             if free and spare[cover.sides[group]] > 0 and len(chosen) < count:
                 chosen[group] = mixture
@@ -174,8 +188,8 @@ class Covers:
         return jax.device_put(Overlaps(cast, **arrays))
 
 
-def _mixtures(assembly: Assembly, cover: Cover) -> list[tuple[int, np.ndarray]]:
-    """Return each group with the mixture of others that is most like it, the closest fit first.
+def _mixtures(assembly: Assembly, cover: Cover) -> tuple[list[float], Mixtures]:
+    """Return the misfits, rising, and each one's group with the mixture of others most like it.
 
     A group's sums to each group, over its number of edges, are linear in what it is made of.
     """
@@ -196,7 +210,8 @@ def _mixtures(assembly: Assembly, cover: Cover) -> list[tuple[int, np.ndarray]]:
         mixture[near[0]] += 1e-9
         mixture *= mixture >= mixture.max() / PARTS
         found.append((residual**2 * degrees[group], int(group), mixture / mixture.sum()))
-    return [own[1:] for own in sorted(found, key=lambda own: own[0])]
+    found.sort(key=lambda own: own[0])
+    return [own[0] for own in found], [own[1:] for own in found]
 
 
 def _dissolved(cover: Cover, mixtures: dict[int, np.ndarray]) -> Cover:
