@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import nbformat
@@ -20,9 +21,8 @@ def test_a_notebook_runs_and_draws_the_pictures_that_it_is_stored_with(
     if "datasets.load" in path.read_text("utf-8"):
         upstream = request.getfixturevalue("shared") / "data" / "upstream"
         monkeypatch.setenv("JWSBM_DATA", str(upstream))
-    if "JWSBM_MICE" in path.read_text("utf-8"):
-        networks = request.getfixturevalue("shared") / "data" / "networks"
-        monkeypatch.setenv("JWSBM_MICE", str(networks))
+    for variable in re.findall("JWSBM_MICE|JWSBM_NETWORKS", path.read_text("utf-8")):
+        monkeypatch.setenv(variable, str(request.getfixturevalue("shared") / "data" / "networks"))
     monkeypatch.setenv("JWSBM_SMALL", "1")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, 4)

@@ -9,6 +9,8 @@ Never write these files again: they stand for the files that users hold.
 - families: a weight for each built-in family, and one of text.
 - ring, version 2: 260 triangles with degree correction and counts in steps of 20, stored compactly.
 - teams, version 2: a nested fit of 3 departments of 4 teams of 6, with 16 draws from 4 chains.
+- mixed, spatial and dynamic, version 3: with shares; with latitudes, a matrix and degree
+  correction; and with three times. predicted-v3.json has what they predicted when they were made.
 """
 
 from dataclasses import replace

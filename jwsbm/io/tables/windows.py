@@ -53,7 +53,8 @@ def windows(
             f"{place(row)}: {quoted(texts[codes[row]])} is not a time. Give every row a "
             "number, or every row a date such as 2024-01-31 or 2024-01-31 09:30."
         )
-    first = times.min() // _SECONDS[unit] * _SECONDS[unit] if dated else times.min()
+    whole = min(_SECONDS[unit], _SECONDS["d"]) if dated else None
+    first = times.min() if whole is None else times.min() // whole * whole
     used, layer = np.unique(np.floor((times - first) / length + _ROUNDING), return_inverse=True)
     if len(used) > _MOST_WINDOWS:
         raise InputError(
