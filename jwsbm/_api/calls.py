@@ -1,9 +1,10 @@
 """`fit`, `load`, and the analyses that take a network in any form."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from jwsbm._api.result import Fit, as_fit
+from jwsbm._data.network import Network
 from jwsbm._fitting.fit import Request, fit_network
 from jwsbm._fitting.options import Options, ties_of
 from jwsbm._results.fit import FitData
@@ -103,6 +104,8 @@ def fit(
     >>> result.k, result.sizes.tolist()
     (2, [10, 10])
     """
+    if dynamic and isinstance(network, Mapping):  # Unlike subjects, times may lack some vertices.
+        network = Network.from_layers({time: as_network(own) for time, own in network.items()})
     network = as_network(network)
     options = Options(
         alpha,

@@ -51,10 +51,3 @@ class Covariates:
         if not self.on_earth:
             return straight
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(straight / 2, 1))
-
-
-def nearby_order(points: np.ndarray) -> np.ndarray:
-    """Return the vertices in the order of a k-d tree, in which neighbours are near in space."""
-    from scipy.spatial import KDTree
-
-    return KDTree(points, leafsize=2).indices

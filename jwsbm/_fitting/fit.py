@@ -161,7 +161,11 @@ def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
             found = outcome(stage, contest.scores, False, record)
             if not task.options.mixed:
                 return found
-            return notes.with_extension_notes(with_shares(found, stage.task, progress))
+            free = None
+            if task.targets.listed and task.options.effort and task.options.restarts != 0:
+                own = replace(stage.task, targets=targets_of(None, task.network), starts=[])
+                free = outcome(Contest(own, progress).run(), {}, False, record)
+            return notes.with_extension_notes(with_shares(found, stage.task, progress, free))
         except KeyboardInterrupt:
             if task.options.mixed or (best := contest.best_so_far()) is None:
                 raise

@@ -20,8 +20,11 @@ from jwsbm.search.progress import Progress
 from jwsbm.search.runs import evaluated, from_labels
 
 
-def with_shares(hard: FitData, task: Task, progress: Progress) -> FitData:
-    """Return the mixed fit that starts from `hard`, with its families and degree correction."""
+def with_shares(hard: FitData, task: Task, progress: Progress, free: FitData | None) -> FitData:
+    """Return the mixed fit that starts from `hard`, with its families and degree correction.
+
+    Where K is given, it also starts from a fit with K `free`, whose further groups may be overlaps.
+    """
     network, options = task.network, task.options
     task = task.corrected(True)
     if task.propensities is not None and not hard.degree_corrected:
@@ -29,13 +32,17 @@ def with_shares(hard: FitData, task: Task, progress: Progress) -> FitData:
         task = replace(task, propensities=equal)
     rng, assembly = np.random.default_rng(options.seed), task.assembly()
     search = Covers(assembly, task.placement, task.targets, options.max_iterations, rng, progress)
-    filled, labels = np.unique(hard.labels, return_inverse=True)
-    first = search.from_labels(labels, hard.group_sides[filled])
+    starts = [hard, *([free] if free and np.greater(free.k, hard.k).any() else [])]
     try:
-        search.descend(first, round(DISSOLUTIONS * options.effort))
+        for start in starts:
+            filled, labels = np.unique(start.labels, return_inverse=True)
+            first = search.from_labels(labels, start.group_sides[filled])
+            search.descend(first, round(DISSOLUTIONS * options.effort))
         cover = search.settled(search.leader(), options.max_iterations)
         stopped = "converged" if cover.converged else "out of iterations"
     except KeyboardInterrupt:
+        if not search.best:
+            raise
         cover, stopped = search.leader(), "interrupted"
 
     parts, ends = DEALS[cover.dealt.deal] / PARTS, cover.state.ends.astype(float)

@@ -9,7 +9,8 @@ from scipy.special import xlogy
 
 from jwsbm._data.covariates import Covariates
 from jwsbm._fitting.stages import Stage
-from jwsbm._results.fit import FitData
+from jwsbm._results.extensions import effect_columns
+from jwsbm._results.fit import FitData, covariates_in
 
 
 def with_notes(fit: FitData, stage: Stage) -> FitData:
@@ -41,8 +42,12 @@ def _of_comparisons(fit: FitData) -> Iterator[str]:
 
 
 def _of_covariates(fit: FitData, covariates: Covariates) -> Iterator[str]:
-    for name in covariates.on_edges:
-        yield f"Only the edges have {name!r}, so it enters the weights alone."
+    used = effect_columns(fit)["covariate"] if covariates_in(fit) else []
+    for name in covariates.names:
+        if name not in used:
+            yield f"{name!r} has no effect to fit: no edges or weights here could vary with it."
+        elif name in covariates.on_edges:
+            yield f"Only the edges have {name!r}, so it enters the weights alone."
     weights = (weight for layer in fit.layers for weight in layer.weights)
     for family in dict.fromkeys(w.family for w in weights if not w.posterior.family.has_level):
         yield f"The {family} family has no level to move, so its weights have no slopes."

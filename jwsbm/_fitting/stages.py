@@ -1,7 +1,7 @@
 """One model fitted in two stages: a sketch from the search on labels, and its completion."""
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -332,9 +332,9 @@ class Stages:
             self._latest = lambda: rounds.leader().start
             self._progress(f"Splitting and merging, K = {k}")
 
-        rounds = Rounds(
-            Mover(self._assembly, self.task.placement, self._rng), self.task.targets, report
-        )
+        mover, odds = Mover(self._assembly, self.task.placement, self._rng), self.task.odds
+        regions = partial(odds[0].regions, self._rng) if odds and odds[0] and all(odds) else None
+        rounds = Rounds(mover, self.task.targets, report, regions)
         return rounds
 
     def _new_search(self, method: str) -> Search:

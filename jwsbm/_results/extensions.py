@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.covariates import DISTANCE
 from jwsbm._results.fit import FitData, covariates_in
 from jwsbm.errors import InputError
 
@@ -88,8 +89,10 @@ def finding(fit: FitData) -> list[str]:
             f"A vertex keeps its group from one time to the next with probability {fit.stay:.3f}. "
             f"{len(np.unique(moved)):,} of the {n:,} vertices move, {len(moved):,} times in all."
         )
-    if (covariates := covariates_in(fit)) is not None:
-        names = [f"{name!r}" for name in covariates.names]
-        names[0] += " (in km)" * covariates.on_earth
+    if (covariates := covariates_in(fit)) and (used := effect_columns(fit)["covariate"]):
+        names = [
+            repr(name) + " (in km)" * (covariates.on_earth and name == DISTANCE)
+            for name in dict.fromkeys(used)
+        ]
         lines.append(f"The groups are what remains after {' and '.join(names)}.")
     return lines

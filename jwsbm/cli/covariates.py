@@ -84,10 +84,16 @@ def _matrix(path: str, network: Network) -> np.ndarray:
     with warnings.catch_warnings():
         # Either direction serves, so the guess at it does not matter.
         warnings.filterwarnings("ignore", ".*Assumed undirected", InputWarning)
+        warnings.filterwarnings("ignore", ".*The weight is not", InputWarning)
         given = read(path, zeros="edge", **how)
+        if given.weight is None:  # A column of 0 and 1 is not taken for weights unless it is named.
+            given = read(path, zeros="edge", weight=3, **how)
     (layer, *others), n = given.layers, network.n
-    if others or given.repeats or len(layer.weights) != 1 or layer.weights[0].categories:
+    texts = [text.lower() for text in layer.weights[0].categories or ()]
+    if others or given.repeats or len(layer.weights) != 1 or {*texts} - {"true", "false"}:
         raise InputError(f"{path} must hold one number for each pair, and list no pair twice.")
+    values = layer.weights[0].values
+    values = np.equal(texts, "true")[values.astype(int)] if texts else values
     keys = (zip(own.sides.tolist(), map(str, own.names), strict=True) for own in (network, given))
     known = {key: vertex for vertex, key in enumerate(next(keys))}
     number = np.array([known.get(key, n) for key in next(keys)])
@@ -97,7 +103,7 @@ def _matrix(path: str, network: Network) -> np.ndarray:
             "Label its rows and columns alike."
         )
     matrix = np.full((n + 1, n + 1), np.nan)  # The last row and column take any other vertices.
-    matrix[number[layer.source], number[layer.target]] = layer.weights[0].values
+    matrix[number[layer.source], number[layer.target]] = values
     if not given.directed:
         matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     return matrix[:n, :n]

@@ -174,7 +174,7 @@ class Changes:
             return course._replace(priors=priors, shared=shared, bound=bound)
 
         rest = course.bound - prior_tools.evidence(terms, course.priors, *table(course.shared))
-        return max(under(True), under(False), key=lambda own: own.bound)
+        return max(under(True), under(False), key=lambda own: own.bound + c.STRONG * own.shared)
 
     def _merged(self, course: Course) -> Course:
         """Merge the pairs that promise a gain or, failing that, the best one, while it gains."""

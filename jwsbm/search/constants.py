@@ -57,6 +57,7 @@ DISSOLUTIONS = 3  # single groups that must fail to dissolve; the ranking seldom
 FIRST_STAY = 0.8  # the probability of staying at a start, and how a cut fades from time to time
 LEANING = 1.0  # nats towards a start's label at each time, which a few edges can outweigh
 PATHS_ROOM = 8, 32  # the least K to pad to, and the last to double
+STRONG = 3.0  # nats, or odds of 20 to 1, by which times must differ to get their own parameters
 IDLE_SPLITS = 2  # one that follows communities, and one that follows roles
 
 # Dense runs

@@ -72,7 +72,8 @@ class Covers:
     def leader(self) -> Cover:
         """Return the best cover for a wanted K."""
         wanted = [own for shape, own in self.best.items() if shape in self.targets]
-        return max(wanted or self.best.values(), key=lambda own: own.bound)
+        held = [own for shape, own in self.best.items() if self.targets.holding(shape)]
+        return max(wanted or held, key=lambda own: own.bound)
 
     def from_labels(self, labels: np.ndarray, sides: np.ndarray) -> Cover:
         """Run from one group for each vertex."""
@@ -115,7 +116,8 @@ class Covers:
             chosen := self._chosen(current, ranked[failed:], max(count, 1))
         ):
             trial, count = self.settled(_dissolved(current, chosen)), len(chosen)
-            if trial.bound > current.bound:
+            too_many = np.greater(current.shape, self.targets.bounds[1]).any()
+            if trial.bound > current.bound or (too_many and np.isfinite(trial.bound)):
                 current, failed, ranked = trial, 0, _mixtures(self.assembly, trial)[1]
                 count = len(ranked) // 2 if half else count
             elif half and half != count:

@@ -1,6 +1,7 @@
 """The search on labels. A round is split, sweep, merge, sweep, and is kept if the evidence rose."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -18,6 +19,7 @@ from jwsbm.search.constants import (
 from jwsbm.search.merges import merged
 from jwsbm.search.mover import Mover
 from jwsbm.search.partition import Partition
+from jwsbm.search.regions import aligned
 from jwsbm.search.targets import Shape, Targets
 
 
@@ -27,9 +29,19 @@ def _distance(shape: Shape, least: Shape, most: Shape) -> int:
 
 
 class Rounds:
-    """Searches one model, and remembers the best partition of each shape that it met."""
+    """Searches one model, and remembers the best partition of each shape that it met.
 
-    def __init__(self, mover: Mover, targets: Targets, report: Callable[[int], None]) -> None:
+    Under covariates, `regions` draws a division of the vertices into small, close-knit sets.
+    """
+
+    def __init__(
+        self,
+        mover: Mover,
+        targets: Targets,
+        report: Callable[[int], None],
+        regions: Callable[[], np.ndarray] | None = None,
+    ) -> None:
+        self._regions = regions
         self.mover, self._targets, self._report = mover, targets, report
         self._kinds = cycle(mover.kinds)
         self._kind = next(self._kinds)
@@ -52,7 +64,7 @@ class Rounds:
         none, kinds, returns, behind = current.without_groups, len(self.mover.kinds), 0, 0.0
         self._keep(current)
         while idle + returns < (kinds if behind > 0 else patience) + (current.k <= FEW):
-            trial = self._settled(self._proposal(current, idle), *bounds)
+            trial = self._aligned(self._settled(self._proposal(current, idle), *bounds), *bounds)
             self._keep(trial)
             gain = trial.evidence - current.evidence
             nearer = _distance(current.shape, *bounds) - _distance(trial.shape, *bounds)
@@ -140,6 +152,16 @@ class Rounds:
         for _ in range(max(int(np.log2(max(wanted, 1) / partition.k)), 2)):
             partition = mover.swept(mover.split(partition, kind), hot=True)
         return partition
+
+    def _aligned(self, partition: Partition, least: Shape, most: Shape) -> Partition:
+        """Give the groups the same numbers in all regions, if that gains."""
+        if self._regions is None or not 1 < partition.k <= FEW or partition.named:
+            return partition
+        labels = aligned(partition, self._regions())
+        if len(np.unique(labels * partition.k + partition.labels)) == partition.k:
+            return partition
+        trial = self.mover.swept(replace(partition, labels=labels), hot=True)
+        return max(partition, self._settled(trial, least, most), key=lambda own: own.evidence)
 
     def _settled(self, partition: Partition, least: Shape, most: Shape) -> Partition:
         mover = self.mover

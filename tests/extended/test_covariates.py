@@ -9,7 +9,9 @@ from stored import rayleigh
 import jwsbm
 from jwsbm import InputError, Network, analysis
 from jwsbm._fitting.covariates import controls
+from jwsbm._fitting.stages import Stages
 from jwsbm.analysis import nearby
+from jwsbm.search.mover import Mover
 
 N = 120
 TRUTH, POINTS = np.arange(N) % 2, np.random.default_rng(0).random((N, 2))
@@ -138,6 +140,17 @@ def test_the_drawn_non_edges_over_their_chances_count_all_of_them(directed, monk
     assert counted == pytest.approx(np.histogram(apart[absent], bins)[0], rel=0.06)
 
 
+@pytest.mark.parametrize("given", [{"positions": POINTS}, {"covariates": {"apart": APART}}])
+def test_regions_that_number_the_groups_differently_are_brought_into_line(given, monkeypatch):
+    monkeypatch.setattr("jwsbm._fitting.covariates.edges._REGION", 10)
+    monkeypatch.setattr(Mover, "split", lambda self, partition, *_: partition)
+    monkeypatch.setattr(Stages, "_start", lambda self: None)
+    network = drawn(normal, log_odds=4 * SAME + 1 - 20 * APART)
+    walled = TRUTH ^ (POINTS[:, 0] > 0.5)
+    found = jwsbm.fit(network, 2, "normal", start=walled, restarts=0, **given)
+    assert nmi(found.labels, TRUTH) > 0.9
+
+
 def test_samples_and_rankings_follow_the_predictions(fit, monkeypatch):
     i, j = np.triu_indices(N, 1)
     p, total = fit.predict_edge(i, j), np.zeros((N, N))
@@ -179,6 +192,8 @@ def gap(array, *cells):
         ({"positions": 0 * POINTS}, "constant"),
         ({"positions": [["a", "b"]] * N}, "must hold numbers"),
         ({"positions": pd.DataFrame(200 * POINTS, columns=["lat", "lon"])}, "latitude"),
+        ({"positions": pd.DataFrame(APART[:, :3], columns=["id", "x", "y"])}, "other columns"),
+        ({"covariates": {"a": np.ma.masked_greater(APART, 1)}}, "'a' is missing"),
         ({"covariates": APART}, "must be a dict"),
         ({"covariates": {"a": APART[1:]}}, "'a' has the shape"),
         ({"covariates": {"a": 1 - np.eye(N)}}, "'a' is constant"),
@@ -196,8 +211,8 @@ def test_a_bad_covariate_is_named(given, words):
         jwsbm.fit(drawn(normal), **given)
 
 
-def test_zeros_at_exactly_the_non_edges_are_refused(fit):
+def test_a_filler_at_the_non_edges_is_refused(fit):
     lengths = np.zeros((N, N))
-    lengths[fit.network.source, fit.network.target] = 1 + np.arange(fit.network.m)
+    lengths[fit.network.source, fit.network.target] = np.arange(fit.network.m)
     with pytest.raises(InputError, match="put NaN"):
         jwsbm.fit(fit.network, covariates={"length": lengths + lengths.T})

@@ -1,6 +1,7 @@
 from itertools import product
 
 import jax
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,6 +72,20 @@ def test_an_absent_vertex_is_no_evidence_and_gets_no_edges(fit):
     assert 10 not in jwsbm.sample(fit).layers[1].source
 
 
+def test_missing_pairs_are_not_absence():
+    stack = matrices()
+    stack[1, 9] = stack[1, :, 9] = stack[4] = np.nan
+    found = jwsbm.fit(stack, 3, "normal", dynamic=True)
+    assert min(found.predict_edge(9, 12, layer=time) for time in (1, 4)) > 0.3
+    assert "the same at all times" in found.notes[0]
+
+
+def test_named_graphs_may_lack_vertices_and_an_unchecked_order_is_stated():
+    graphs = {"spring": nx.complete_graph(4), "autumn": nx.path_graph(5)}
+    with pytest.warns(jwsbm.InputWarning, match="order 'spring', 'autumn'"):
+        assert jwsbm.fit(graphs, 1, dynamic=True).present.sum(1).tolist() == [4, 5]
+
+
 def test_predictions_and_samples_use_each_times_own_groups(fit):
     assert fit.predict_weight(0, [9, 7], layer=0) == pytest.approx([3, 0], abs=0.4)
     assert fit.predict_weight(0, [9, 7], layer=5) == pytest.approx([0, 3], abs=0.4)
@@ -109,6 +124,7 @@ def test_text_has_one_code_at_all_times_and_a_time_may_be_empty():
         ({"a": 1.5}, "a layer for each time"),
         ({"a": 1.5, "b": None}, "different kinds of weight"),
         ({"2001": 1.5, "1999": 1.5}, "'1999' comes after '2001'"),
+        ({"w10": 1.5, "w9": 1.5}, "'w9' comes after"),
         ({"2024-02-01": 1.5, "2024-01-01": 1.5}, "comes after"),
     ],
 )

@@ -47,6 +47,11 @@ def test_overlaps_are_shares_and_not_groups_of_their_own(fit):
     assert fit.comparisons["mixed"]["True"] > fit.comparisons["mixed"]["False"]
 
 
+def test_a_given_k_finds_the_overlaps_too():
+    network, truth = overlapping(0, 120, 2, degree=20)
+    assert cover_nmi(truth, jwsbm.fit(network, 2, "lognormal", mixed=True).shares >= 0.2) > 0.8
+
+
 def test_a_share_is_of_the_edges_and_is_not_doubt(fit):
     both = TRUTH.sum(1) == 2
     assert fit.probabilities[both].mean() > 0.9 > 0.65 > fit.shares[both].max(1).mean()

@@ -12,6 +12,7 @@ from stored import path_of
 import jwsbm
 from jwsbm import InputError, analysis
 from jwsbm.cli import main
+from jwsbm.cli.covariates import _matrix
 
 NAMES = ["<b>x</b>", "=1+1", "007", *(f"v{i}" for i in range(37))]
 KINDS = "mixed", "spatial", "dynamic"
@@ -72,6 +73,14 @@ def test_the_command_matches_positions_and_covariates_by_name(folder):
     assert len(json.loads((folder / "spatial" / "summary.json").read_text())["effects"]) == 4
 
 
+@pytest.mark.parametrize("yes, no", [(1, 0), (True, False)])
+def test_a_list_of_pairs_may_hold_a_covariate_of_yes_and_no(yes, no, tmp_path):
+    rows = [f"{a},{b},{yes if a + b == 'ab' else no}" for a, b in ("ab", "ca", "bc")]
+    (tmp_path / "same.csv").write_text("\n".join(["source,target,same", *rows]))
+    found = _matrix(tmp_path / "same.csv", jwsbm.Network.from_edges(["a", "b"], ["b", "c"]))
+    assert np.nan_to_num(found, nan=7).tolist() == [[7, 1, 0], [1, 7, 0], [0, 0, 7]]
+
+
 def test_the_tables_and_the_report_say_who_moved(folder):
     table = pd.read_csv(folder / "dynamic" / "labels_by_time.csv", dtype={"vertex": str})
     groups = table.groupby("vertex").group.nunique()
@@ -81,7 +90,9 @@ def test_the_tables_and_the_report_say_who_moved(folder):
     assert "<td>&lt;b&gt;x&lt;/b&gt;</td><td>1</td>" in movers.split("</table>")[0]
 
 
-@pytest.mark.parametrize("kind, section", [*zip(KINDS, ("overlap", "effects", "time"), strict=True)])
+@pytest.mark.parametrize(
+    "kind, section", [*zip(KINDS, ("overlap", "effects", "time"), strict=True)]
+)
 def test_a_fit_is_stored_whole_and_its_page_keeps_text_as_text(folder, kind, section, tmp_path):
     fit, page = jwsbm.load(folder / kind), (folder / kind / "report.html").read_text()
     assert f'id="{section}"' in page and "<b>x" not in page and "<i>" not in page

@@ -7,8 +7,8 @@ are the true odds over that chance, so a logistic model of them is exact (Fithia
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from jwsbm._data.covariates import nearby_order
 from jwsbm._data.layer import Layer, key_pairs, pair_keys
 from jwsbm._data.network import Network
 from jwsbm.analysis.pairs import (
@@ -47,7 +47,8 @@ def candidates(
     keys, scales = [random_keys(rng, network, even, directed)], []
     for _ in range(_ORDERS if points is not None and even == m else 0):
         assert points is not None
-        order = nearby_order(points @ np.linalg.qr(rng.normal(size=(points.shape[1],) * 2))[0])
+        turned = points @ np.linalg.qr(rng.normal(size=(points.shape[1],) * 2))[0]
+        order = KDTree(turned, leafsize=2).indices  # in which neighbours are near in space
         rank = np.argsort(order)
         edges = np.bincount(_band(rank, layer.source, layer.target), minlength=n.bit_length())
         pairs = n * (1 + directed) << np.arange(len(edges))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import expit, log_expit, logit
 
 from jwsbm._data.covariates import Covariates
@@ -27,6 +28,7 @@ from jwsbm._results.parameters import Effects
 _BUNDLE_SD = 3.0  # of a bundle's log odds about the common one: it only keeps empty ones finite
 _MOST_STEPS, _SETTLED = 60, 1e-4  # of Newton's method, and the nats on offer at which it stops
 _ALTERNATIONS = 3  # of propensities and slopes, each of which moves the other little
+_REGION = 40  # vertices: enough for a few of each group, and few enough that most miss a wall
 _PILOT_CONTROLS = 300_000  # enough for the rough slopes that choose the non-edges
 
 
@@ -63,6 +65,14 @@ class Odds:
         if switched or has_moved(self.effects, new.effects):
             return new, True
         return replace(self, effects=new.effects), False
+
+    def regions(self, rng: np.random.Generator) -> np.ndarray:
+        """Give each vertex the nearest of some random ones, or that with which it has most odds."""
+        n, points = len(self.existence.left), self.effects.covariates.positions
+        centres = rng.choice(n, -(-n // _REGION), replace=False)
+        if points is not None:
+            return KDTree(points[centres]).query(points)[1]
+        return self.effects.offset(np.arange(n)[:, None], centres).argmax(1)
 
 
 def odds_of(

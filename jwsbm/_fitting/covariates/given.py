@@ -49,9 +49,11 @@ def _points(positions: Any, network: Network) -> tuple[np.ndarray, bool]:
     angles = None
     if hasattr(positions, "columns"):
         angles = on_the_globe(titles := list(positions.columns))
-        if angles and len(titles) > 2:
+        axes = angles or [title for title in titles if str(title).lower() in ("x", "y", "z")]
+        if 1 < len(axes) < len(titles):
             raise InputError(
-                "positions has latitude, longitude and other columns. Give those two alone."
+                f"positions has other columns beside {', '.join(map(repr, axes))}. Give the "
+                "coordinates alone."
             )
         positions = np.array(
             [per_vertex(positions[title], network, "positions") for title in angles or titles],
@@ -90,6 +92,8 @@ def _points(positions: Any, network: Network) -> tuple[np.ndarray, bool]:
 
 def _numbers(values: Any, what: str) -> np.ndarray:
     try:
+        if isinstance(values, np.ma.MaskedArray):
+            return np.ma.filled(values.astype(float), np.nan)
         return np.array(values.toarray() if hasattr(values, "toarray") else values, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold numbers, in rows of one length ({error}).") from None
@@ -161,10 +165,11 @@ def _is_on_edges_alone(name: str, matrix: np.ndarray, network: Network) -> bool:
         )
     if needed.any() and np.ptp(values := matrix[needed]) <= 1e-12 * abs(values).max():
         raise InputError(f"{what} is constant, so it can explain nothing. Leave it out.")
-    if others.any() and not alone and not matrix[others].any() and matrix[edges].all():
+    filler = matrix[others][:1]
+    if len(filler) and (matrix[others] == filler).all() and (matrix[edges] != filler).mean() > 0.5:
         raise InputError(
-            f"{what} is 0 for exactly the non-edges, and so would predict them all. If only the "
-            "edges have it, put NaN in place of those zeros; it then enters the weights alone."
+            f"{what} is {filler[0]:g} for every non-edge, and so would predict the edges. If only "
+            "they have it, put NaN for the non-edges; it then enters the weights alone."
         )
     return alone
 

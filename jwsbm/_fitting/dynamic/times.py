@@ -1,17 +1,18 @@
 """The layers as times: side by side for the model, and pooled for a start."""
 
 import re
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import lambertw, ndtri
+from scipy.special import expit, lambertw, logit, ndtri
 
 from jwsbm._data.layer import Column, Layer, has_edges, key_pairs, pair_keys
 from jwsbm._data.network import Network
 from jwsbm._model.existence import BERNOULLI, Existence, pair_weights
 from jwsbm._model.propensities import Propensities, of_degrees
-from jwsbm.errors import InputError
+from jwsbm.errors import InputError, InputWarning
 
 
 def as_times(network: Network) -> Network:
@@ -19,7 +20,8 @@ def as_times(network: Network) -> Network:
     if len(network.layers) < 2:
         raise InputError(
             "dynamic=True needs a layer for each time, and the network has one. Give a list of "
-            "networks, or cut a list of edges by its time column with --window (window=)."
+            "networks, or cut a list of edges by its time column with --window (window= in "
+            "jwsbm.read, or for a frame in jwsbm.convert.as_network)."
         )
     _check_order([layer.name for layer in network.layers])
     filled = [layer for layer in network.layers if len(layer.source)]
@@ -54,9 +56,12 @@ def _check_order(names: list[str]) -> None:
     """Refuse times that are named by numbers or dates, and are not in their order."""
     times: list[Any] = names
     if not all(re.match(r"\d{4}-\d\d", name) for name in names):
+        stem = re.sub(r"[-\d.]+$", "", names[0]) if names[0][:1].isalpha() else ""
         try:
-            times = list(map(float, names))
+            times = [float(name.removeprefix(stem).lstrip("-" * bool(stem))) for name in names]
         except ValueError:
+            shown = ", ".join(map(repr, names[:4])) + ", …" * (len(names) > 4)
+            warnings.warn(f"The times are taken in the order {shown}.", InputWarning, stacklevel=5)
             return
     for at in (at for at in range(1, len(names)) if times[at] < times[at - 1]):
         raise InputError(
@@ -110,16 +115,22 @@ def presence_of(network: Network) -> np.ndarray:
     """Return each vertex's chance of being there at each time, times × n.
 
     One with an edge is there. Of the others, as many are as Poisson degrees would leave isolated.
+    A vertex's missing pairs make its lack of edges say less.
     """
-    present = has_edges(network.layers, network.n)
-    chances = present * 1.0
+    present, sides = has_edges(network.layers, network.n), network.sides
+    partners = np.bincount(sides)[1 - sides] if network.bipartite else max(network.n - 1, 1)
+    chances = np.empty(present.shape)
     for layer, own, chance in zip(network.layers, present, chances, strict=True):
-        for side in (network.sides == side for side in np.unique(network.sides[own])):
-            seen = (own & side).sum()
+        lost = np.bincount(np.concatenate(layer.missing), minlength=network.n)
+        observed = 1 - lost / partners / (1 + network.directed)
+        chance[:] = 1 - observed
+        for side in (sides == side for side in np.unique(sides[own])):
+            seen, watched = (own & side).sum(), observed[side] / observed[own & side].mean()
             mean = max(len(layer.source) * (2 - network.bipartite) / seen, 1 + 1e-3)
             rate = mean + lambertw(-mean * np.exp(-mean)).real  # of the Poisson before truncation
-            isolated = seen * np.exp(-rate) / -np.expm1(-rate)
-            chance[side & ~own] = min(isolated / max((side & ~own).sum(), 1), 1)
+            there = min(seen / -np.expm1(-rate) / watched.sum(), 1 - 1e-9)
+            chance[side] = expit(logit(there) - rate * watched)
+        chance[own] = 1
     return chances
 
 

@@ -62,7 +62,11 @@ def windows(
             f"{_MOST_WINDOWS:,}. Give a longer one."
         )
     note = f"{quoted(title)} is cut into {len(used):,} windows of {options.window}"
-    note += ", taking its numbers for seconds" * bool(unit and not dated)
+    if unit and not dated:
+        options.guess(
+            f"The numbers in {quoted(title)} are taken for seconds. A --window without a unit is "
+            "in their own."
+        )
     empty = int(used[-1]) + 1 - len(used)
     options.notes.append(note + f", leaving out {empty:,} without an edge" * bool(empty) + ".")
     starts = first + used * length

@@ -1,0 +1,49 @@
+"""Where edges are short, the same groups can be numbered one way here and another way there.
+
+No vertex gains by moving across such a wall, and no split sees it. So the small regions are visited
+outwards from one, and each renumbers its groups to agree with the regions before it.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csgraph
+
+from jwsbm.search.graph import cells_of
+from jwsbm.search.partition import Partition
+
+_NUDGE = 1e-4  # of an edge, for ⟨η⟩ as a difference
+
+
+def aligned(partition: Partition, region: np.ndarray) -> np.ndarray:
+    """Return the labels with each region's renumbered. All the model's pairs must be listed."""
+    (ends, values), k = cells_of(partition.assembly, np.float32), partition.k
+    labels, sums, count = partition.labels.copy(), partition.bundles, int(region.max()) + 1
+    nudged = (sums + _NUDGE * own for own in np.eye(values.shape[1], sums.shape[1]))
+    eta = np.array([partition.of_bundles(own, partition.within) for own in nudged])
+    eta = ((eta - partition.by_bundle) / _NUDGE)[:, partition.rows]
+    eta = np.stack([eta, eta.swapaxes(1, 2)])  # as a source, and as a target
+
+    # The strongest links between regions are followed first.
+    shared = sparse.csr_array((np.ones(len(values)), tuple(region[ends])), (count, count))
+    tree = csgraph.minimum_spanning_tree(-(shared + shared.T))
+    reached = csgraph.breadth_first_order(tree, region[0], False, False)
+    turn = np.full(count, count)
+    turn[reached] = np.arange(len(reached))
+    turns = turn[region]
+    first, second = turns[ends]
+    way, later = (second > first) * 1, np.where(first == second, 0, np.maximum(first, second))
+    by_turn = (
+        np.split(np.argsort(own), np.bincount(own, None, count + 1).cumsum())
+        for own in (later, turns)
+    )
+    barred = np.where(partition.sides[:, None] == partition.sides, 0, -np.inf)
+    for cells, members in list(zip(*by_turn, strict=True))[1 : len(reached)]:
+        own, other = (labels[ends[at, cells]] for at in (way[cells], 1 - way[cells]))
+        rows = (way[cells] * k + own) * k + other
+        added = np.array([np.bincount(rows, x, 2 * k * k) for x in values[cells].T])
+        scores = np.einsum("cwrs,wcqs->rq", added.reshape(-1, 2, k, k), eta)
+        # A group with nothing to go by keeps its number.
+        becomes = linear_sum_assignment(scores + barred + _NUDGE * np.eye(k), maximize=True)[1]
+        labels[members] = becomes[labels[members]]
+    return labels
