@@ -91,14 +91,20 @@ def _digest(value: Any) -> str | None:
 
 
 @cache
-def _surroundings() -> list[str]:
-    """Return all else that a program depends on: the source, the libraries, flags and processor."""
+def source_digest() -> str:
+    """Return a digest of the package's source."""
     source = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source.update(path.read_bytes())
+    return source.hexdigest()
+
+
+@cache
+def _surroundings() -> list[str]:
+    """Return all else that a program depends on: the source, the libraries, flags and processor."""
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     settings = sorted(f"{k}={v}" for k, v in jax.config.values.items() if "cache" not in k)
     versions = [platform.python_version(), *map(version, ("jax", "jaxlib", "optax", "numpy"))]
-    return [source.hexdigest(), processor, os.environ.get("XLA_FLAGS", ""), *versions, *settings]
+    return [source_digest(), processor, os.environ.get("XLA_FLAGS", ""), *versions, *settings]

@@ -45,6 +45,7 @@ def fit(
     precision: str = "auto",
     devices: Any = None,
     progress: bool = False,
+    checkpoint: Location | None = None,
 ) -> Fit:
     """Fit the weighted stochastic block model (Aicher, Jacobs and Clauset, 2015).
 
@@ -93,6 +94,8 @@ def fit(
             single on a TPU and otherwise mixed.
         devices: Shard the edges over "all" devices, a number of them, a list or a mesh.
         progress: Show what the search is doing.
+        checkpoint: A file that records the search as it goes. After a kill or Ctrl-C, the same call
+            carries on from it, and gives the fit of an unbroken run.
 
     Returns:
         The best fit found. After Ctrl-C it is the best so far, with `stopped == "interrupted"`.
@@ -136,6 +139,7 @@ def fit(
         progress,
         positions,
         covariates,
+        checkpoint,
     )
     return as_fit(fit_network(network, options, request))
 

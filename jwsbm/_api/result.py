@@ -9,7 +9,7 @@ import numpy as np
 from jwsbm._fitting.coarsen import coarsen
 from jwsbm._results import extensions, summary
 from jwsbm._results.annotate import annotate
-from jwsbm._results.fit import FitData
+from jwsbm._results.fit import FitData, held
 from jwsbm.analysis import predict
 from jwsbm.families import Family
 from jwsbm.io import schema, store
@@ -84,7 +84,8 @@ class Fit(FitData):
 
 def as_fit(data: FitData) -> Fit:
     """Return the same fit, with its methods."""
-    return Fit(**{field.name: getattr(data, field.name) for field in fields(data)})
+    others = (field.name for field in fields(data) if field.name != "mu")
+    return Fit(mu=held(data), **{name: getattr(data, name) for name in others})
 
 
 def unpack(header: schema.Json, arrays: schema.Arrays, families: tuple[Family, ...]) -> Fit:

@@ -138,6 +138,8 @@ def cross_validate(
     require_whole("trials", trials, 1)
     if hasattr(fit_options.get("start"), "mu"):
         raise InputError("A start from an earlier fit has seen the held-out pairs. Leave it out.")
+    if fit_options.get("checkpoint") is not None:
+        raise InputError("A checkpoint holds one fit, and each trial is another. Leave it out.")
     found: dict[tuple[str, str | None, str], list[Measured]] = {}
     fits, sampled = [], False
     for own in generator(seed).integers(2**31, size=trials).tolist():

@@ -10,7 +10,8 @@ import numpy as np
 
 from jwsbm._data.layer import Layer, key_pairs, pair_keys
 from jwsbm._data.network import Network
-from jwsbm._results.fit import FitData
+from jwsbm._data.thin import taken
+from jwsbm._results.fit import FitData, changed, held
 from jwsbm._results.parameters import Effects
 
 _WORK = 3_000_000  # ends of edges visited in telling like vertices apart, before names decide
@@ -110,10 +111,10 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
         )
         for layer in fit.layers
     )
-    return replace(
+    return changed(
         fit,
         network=network,
-        mu=fit.mu[new],
+        mu=taken(held(fit), new),
         shares=None if fit.shares is None else fit.shares[new],
         mu_by_time=None if fit.mu_by_time is None else fit.mu_by_time[:, new],
         restart_labels=fit.restart_labels[:, new],

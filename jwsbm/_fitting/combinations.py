@@ -1,4 +1,4 @@
-"""The options that mixed membership, groups in time and pair covariates cannot be combined with."""
+"""The options that cannot be combined."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ _BARRED = {
     "mixed=True": ("dynamic=True", *_NEEDING_ONE_GROUP, "alpha", "group_sizes='equal'"),
     "dynamic=True": _NEEDING_ONE_GROUP,
     _COVARIATES: ("nested=True", "strength_corrected=True", "alpha='auto'"),
+    "checkpoint": ("devices",),
 }
 
 
@@ -30,7 +31,10 @@ def refuse_combinations(options: Options, request: Any) -> None:
         "alpha": options.alpha is not None,
         "group_sizes='equal'": options.group_sizes == "equal",
         "ties": options.ties is not None,
-    } | {name: getattr(request, name) is not None for name in ("attributes", "known", "devices")}
+    } | {
+        name: getattr(request, name) is not None
+        for name in ("attributes", "known", "devices", "checkpoint")
+    }
     for option, others in _BARRED.items():
         for other in (other for other in others if used[option] and used[other]):
             raise InputError(f"{option} cannot be combined with {other}. Leave one of them out.")

@@ -157,7 +157,7 @@ def on_simple_graphs(fit: FitData) -> float:
     """Return a finished fit's evidence, with an edge as one or more of any Poisson events."""
     total = 0.0
     for at, (edges, layer) in enumerate(zip(fit.network.layers, fit.layers, strict=True)):
-        mu, rate = memberships(fit, at), np.zeros(len(edges.source))
+        mu, rate = np.asarray(memberships(fit, at)), np.zeros(len(edges.source))
         for (out, into), held in propensities_by_bundle(layer):
             left, right = mu @ (layer.rate * held) * out[:, None], mu * into[:, None]
             for start in range(0, len(rate), size := _CELLS // len(held) + 1):

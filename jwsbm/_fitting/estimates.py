@@ -218,7 +218,7 @@ def attribute_models(stage: Stage, mu: np.ndarray) -> tuple[AttributeModel, ...]
     """Return the parameters of every attribute, and whether it follows the groups."""
     models: list[Any] = []
     for variable, term in zip(stage.task.attributes, stage.assembly.attributes, strict=True):
-        sums = term.scale * (mu.T @ stage.assembly.model.columns[:, term.rows])
+        sums = term.scale * (host.compact(mu).T @ stage.assembly.model.columns[:, term.rows])
         tau = term.prior + np.vstack([0 * sums[0], sums.sum(0), sums])
         log_z = log_partitions(variable.encoding.family, tau)
         factor = float((log_z[2:] - log_z[0]).sum() - (log_z[1] - log_z[0]))

@@ -18,13 +18,15 @@ from jwsbm._fitting.covariates.given import covariates_of
 from jwsbm._fitting.degrees import Contest
 from jwsbm._fitting.dynamic.fit import fit_dynamic
 from jwsbm._fitting.dynamic.times import as_times
+from jwsbm._fitting.fingerprint import fingerprint
 from jwsbm._fitting.mixed import with_shares
 from jwsbm._fitting.options import Options, placement_of, plain
 from jwsbm._fitting.outcome import outcome
 from jwsbm._fitting.task import Task
 from jwsbm._fitting.variables import attribute_variables, weight_variables
-from jwsbm._results.fit import FitData
+from jwsbm._results.fit import FitData, changed
 from jwsbm.errors import InputError
+from jwsbm.search.journal import checkpointed
 from jwsbm.search.progress import Progress
 from jwsbm.search.targets import shape_of, targets_of
 
@@ -43,14 +45,12 @@ class Request(NamedTuple):
     progress: bool
     positions: Any = None
     covariates: Any = None
+    checkpoint: Any = None
 
 
 def fit_network(network: Network, options: Options, request: Request) -> FitData:
     """Check a request, choose α if it is open, and return the best fit."""
-    k, weights, attributes, attribute_families, known, start, precision, devices, progress = (
-        request[:9]
-    )
-    alpha, restarts, seed = options.alpha, options.restarts, options.seed
+    k, weights, attributes, attribute_families, known, start, precision, devices = request[:8]
     options.check()
     refuse_combinations(options, request)
     if options.dynamic:
@@ -58,7 +58,7 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
     covariates = covariates_of(request.positions, request.covariates, network)
     labels = vertex_data.known_labels(known, network, k)
     starts = vertex_data.start_of(start, network)
-    if restarts == 0 and not starts and labels is None:
+    if options.restarts == 0 and not starts and labels is None:
         raise InputError("restarts=0 leaves nothing to start from. Give at least 1, or a start.")
     targets = targets_of(k, network, labels, options.ties)
     if starts and targets.holding(shape_of(starts[0].sides)) is None:
@@ -97,9 +97,17 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
     }
     if covariates is not None:
         task = replace(task, covariates=replace(covariates, order=order))
+    with checkpointed(request.checkpoint, lambda: fingerprint(task, record)):
+        result = _fit_checked(task, request, record)
+    if result.stopped == "interrupted":
+        warnings.warn("The fit was interrupted; this is the best so far.", stacklevel=3)
+    return canonical.restored(result, given, order)
 
-    comparisons = {}
-    if alpha == "auto":
+
+def _fit_checked(task: Task, request: Request, record: dict[str, Any]) -> FitData:
+    network, options, labels, starts = task.network, task.options, task.known, task.starts
+    k, weights, progress, comparisons = request.k, request.weights, request.progress, {}
+    if options.alpha == "auto":
 
         def refit(training: Any, **changes: Any) -> FitData:
             variables = weight_variables(training, changes.pop("weights", weights), options)
@@ -113,16 +121,13 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
                 raise KeyboardInterrupt
             return result
 
-        chosen, comparisons["alpha"] = choose_alpha(network, refit, seed)
+        chosen, comparisons["alpha"] = choose_alpha(network, refit, options.seed)
         task = replace(task, options=replace(options, alpha=chosen))
     if options.dynamic:
         result = replace(_fit_in_time(task, weights, record, progress), options=record)
     else:
         result = _fit_task(task, record, progress)
-    if result.stopped == "interrupted":
-        warnings.warn("The fit was interrupted; this is the best so far.", stacklevel=3)
-    result = replace(result, comparisons=result.comparisons | comparisons)
-    return canonical.restored(result, given, order)
+    return changed(result, comparisons=result.comparisons | comparisons)
 
 
 def _fit_by_average(task: Task, mean: Network, request: Request) -> FitData:
@@ -144,7 +149,7 @@ def _fit_in_time(task: Task, weights: Any, record: dict[str, Any], shown: bool) 
         )
         if found.stopped == "interrupted":
             raise KeyboardInterrupt
-        return replace(found, alpha=task.options.alpha, comparisons={})
+        return changed(found, alpha=task.options.alpha, comparisons={})
 
     with _working(task, shown) as progress:
         return notes.with_extension_notes(fit_dynamic(task, weights, fit_plain, progress))

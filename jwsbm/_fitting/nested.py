@@ -45,9 +45,7 @@ def nested_run(stage: Stage, flat: Run) -> Nested:
         mover = Mover(assembly, task.placement, np.random.default_rng([task.options.seed, 1]))
         if deeper := deepened(mover, partition, found, task.options.effort, runner.report):
             partition, found, leads = deeper
-            likely = mover.likely(partition)
-            mu = likely.spread(likely.shares, partition.k)
-            start = evaluated(assembly, Start(mu, partition.sides))
+            start = evaluated(assembly, Start(mover.likely(partition), partition.sides))
     if len(found.levels) == 1:
         return Nested(flat, None, None, leads)
 
@@ -63,7 +61,8 @@ def nested_run(stage: Stage, flat: Run) -> Nested:
     # VB would make BP's probabilities too sure.
     if runner.method == "vb" and best.score and best.nesting:
         runner.report("Running VB under the nested prior")
-        mu = settled(assembly, start.mu, start.sides, partial(best.score.priors, best.nesting))
+        priors = partial(best.score.priors, best.nesting)
+        mu = settled(assembly, np.asarray(start.mu), start.sides, priors)
         own = evaluated(assembly, start.start._replace(mu=mu), learn=False)
         if own.finite:
             moved = nested(replace(start, mu=mu, sums=own.sums, bound=own.bound))

@@ -1,7 +1,6 @@
 """What a reader should be told about a fit."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,12 @@ from scipy.special import xlogy
 from jwsbm._data.covariates import Covariates
 from jwsbm._fitting.stages import Stage
 from jwsbm._results.extensions import effect_columns
-from jwsbm._results.fit import FitData, covariates_in
+from jwsbm._results.fit import FitData, changed, covariates_in, held
 
 
 def with_notes(fit: FitData, stage: Stage) -> FitData:
     """Return the fit with its notes."""
-    return replace(fit, notes=tuple(_notes(fit, stage)))
+    return changed(fit, notes=tuple(_notes(fit, stage)))
 
 
 def with_extension_notes(fit: FitData) -> FitData:
@@ -26,7 +25,7 @@ def with_extension_notes(fit: FitData) -> FitData:
     )
     if (filled := np.count_nonzero(used)) < len(fit.sizes):
         found.append(_partly_filled(filled, len(fit.sizes)))
-    return replace(fit, notes=tuple(found))
+    return changed(fit, notes=tuple(found))
 
 
 def _partly_filled(filled: Any, asked: int) -> str:
@@ -90,7 +89,7 @@ def only_degree_classes(fit: FitData) -> bool:
         or not fit.has_structure
     ):
         return False
-    edges, sizes = layer.edges, fit.mu.sum(0) + 1e-9
+    edges, sizes = layer.edges, held(fit).sum(0) + 1e-9
     if fit.network.bipartite:
         first = fit.group_sides == 0
         edges, margins = edges[first][:, ~first], (sizes[first], sizes[~first])

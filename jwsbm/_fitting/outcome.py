@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._data.thin import regrouped
 from jwsbm._fitting import notes
 from jwsbm._fitting.baseline import evidence_without_groups
 from jwsbm._fitting.estimates import attribute_models, layer_models
@@ -28,8 +29,7 @@ def outcome(
     empty = np.repeat([0, 1], np.maximum(np.subtract(shape, run.shape), 0))
     sides = np.r_[run.sides, empty]
     order = _stable_order(run, sides, search.named, task.positions)
-    mu = np.pad(run.mu.astype(float), ((0, 0), (0, len(empty))))[:, order]
-    mu /= mu.sum(1, keepdims=True)
+    mu = regrouped(run.mu, order)
 
     def key(shape: Shape) -> K:
         return shape if bipartite else shape[0]

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jwsbm._data.layer import Column
+from jwsbm._data.thin import regrouped
 from jwsbm._fitting.estimates import attribute_models, layer_models
 from jwsbm._fitting.options import Options, placement_of
 from jwsbm._fitting.stages import Stage
@@ -85,7 +86,7 @@ def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:
             run = evaluated(stage.assembly, from_labels(labels, sides))
             own = replace(
                 fit,
-                mu=(mu := run.mu.astype(float)),
+                mu=(mu := regrouped(run.mu, np.arange(len(sides)))),
                 group_sides=sides,
                 log_evidence=run.bound,
                 evidence_by_k={},

@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from jwsbm._data.thin import Thin
 from jwsbm._fitting.task import Task
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN
@@ -105,8 +106,7 @@ class Stages:
             self._search = self._new_search("vb")
             self._climb([own], 0.5)
         partition = self._rounds.leader()
-        likely = self._rounds.mover.likely(partition)
-        soft = Start(likely.spread(likely.shares, partition.k), partition.sides)
+        soft = Start(self._rounds.mover.likely(partition), partition.sides)
         for own in (partition.start, soft) if max(partition.shape) > 1 else ():
             self._search.keep(evaluated(self._assembly, self._arranged(own)))
         if not self._search.best:
@@ -366,8 +366,9 @@ class Stages:
         if known is not None:
             columns = np.minimum(np.arange(len(own)), len(known.names))
             mu = (mu + 1e-6) * np.exp(known.log_prior)[:, columns]
-        labels = np.where(sides[:, None] == own, mu, np.float32(FORBIDDEN)).argmax(1)
-        return self._rounds.mover.partition(labels, own)
+        if not isinstance(mu, Thin):  # Those come from labels, which obey the sides already.
+            mu = np.where(sides[:, None] == own, mu, np.float32(FORBIDDEN))
+        return self._rounds.mover.partition(mu.argmax(1), own)
 
     def _patience(self, share: float, long: bool = False) -> int:
         """Return how many idle rounds end a search: by default, one for each kind of split."""

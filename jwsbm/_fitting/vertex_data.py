@@ -11,7 +11,7 @@ from jwsbm._data.layer import Column
 from jwsbm._data.network import Network
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.errors import InputError
-from jwsbm.search.runs import Start, from_labels
+from jwsbm.search.runs import Start
 from jwsbm.search.targets import Known
 
 
@@ -139,9 +139,8 @@ def start_of(start: Any, network: Network) -> list[Start]:
         raise InputError("start must label some vertices, on both sides of a bipartite network.")
     number = {key: at for at, key in enumerate(groups)}
     labels = np.array([-1 if key is None else number[key] for key in keys])
-    mu, sides, _ = from_labels(labels, np.array([side for side, _ in groups]))
-    mu[labels < 0] = 1
-    return [Start(mu, sides)]
+    mu = (labels[:, None] == np.arange(len(groups))) | (labels[:, None] < 0)
+    return [Start(mu.astype(np.float32), np.array([side for side, _ in groups]))]
 
 
 def _label(value: Any) -> Any:

@@ -31,7 +31,9 @@ _BINS_A_NAT = 4  # empty bundles are pooled by the logarithm of their pairs
 _BLOCK, _LEAST_ROOM = 64, 4096  # rows evaluated at once, and the room of the first compiled loop
 _MOST_STEPS = 400
 _BOUND = 25.0  # on the logits, which run away where the optimum is on an edge
-_SEARCHING, _FINAL = (0.05, 8), (1e-3, 30)  # the least gain in nats, and the steps to wait for one
+# The least gain in nats, the steps to wait for one, and the most bundles of a kind to learn from.
+# Drawing S of B bundles loses about B / S nats for each parameter of the prior.
+_SEARCHING, _FINAL = (0.05, 8, 3584), (1e-3, 30, 14_336)
 
 
 class Priors(NamedTuple):
@@ -85,12 +87,12 @@ def learned(
 
 
 def _learn(
-    term: Term, logits: Any, table: np.ndarray, within: np.ndarray, until: tuple[float, int]
+    term: Term, logits: Any, table: np.ndarray, within: np.ndarray, until: tuple[float, int, int]
 ) -> tuple[np.ndarray, np.ndarray, float, Any]:
     tau = np.stack([term.prior] * 2)
     if term.parts is None or not term.coefficient:
         return tau, np.zeros(2), 0.0, None
-    table, kind, times = _condensed(term, table, within)
+    table, kind, times = _condensed(term, table, within, until[2])
     # One bundle alone can say nothing about how bundles vary.
     learnable = np.bincount(kind, times, 2) > 1
     if not learnable.any():
@@ -113,7 +115,7 @@ def _learn(
     floor = _FLOOR_ON_PAIRS if term.over == "pairs" else term.prior
     log_partition = jax.tree_util.Partial(term.family.log_partition)
     out = kept(_ascend)(
-        log_partition, rows, -(-len(table) // _BLOCK), floor, anchors, logits, *until
+        log_partition, rows, -(-len(table) // _BLOCK), floor, anchors, logits, *until[:2]
     )
     logits, best, found, worth, price = (np.asarray(part, float) for part in out)
     better = learnable & (best > member @ on_host(term, tau, table, kind))
@@ -124,11 +126,14 @@ def _learn(
     return np.where(better[:, None], found, tau), better * worth, float(price[better].sum()), resume
 
 
-def _condensed(term: Term, table: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, ...]:
+def _condensed(
+    term: Term, table: np.ndarray, within: np.ndarray, most: int
+) -> tuple[np.ndarray, ...]:
     """Return the rows that bear on a term, their kind, and how many bundles each stands for."""
     filled, kind = table[:, term.counter] > _EMPTY, within.astype(int)
+    rows, stands_for = _drawn(table[:, term.counter], np.flatnonzero(filled), within, most)
     if term.over != "pairs":
-        return table[filled], kind[filled], np.ones(filled.sum())
+        return table[rows], kind[rows], stands_for
     empty = ~filled & (table[:, term.rows[1]] > _EMPTY)
     pairs = table[empty, term.rows[1]]
     bins = 2 * (_BINS_A_NAT * np.log(pairs / _EMPTY)).astype(int) + kind[empty]
@@ -137,10 +142,26 @@ def _condensed(term: Term, table: np.ndarray, within: np.ndarray) -> tuple[np.nd
     pooled = np.zeros((len(used), table.shape[1]))
     pooled[:, term.rows[1]] = np.bincount(bins, pairs)[used] / times[used]
     return (
-        np.vstack([table[filled], pooled]),
-        np.r_[kind[filled], used % 2],
-        np.r_[np.ones(filled.sum()), times[used]],
+        np.vstack([table[rows], pooled]),
+        np.r_[kind[rows], used % 2],
+        np.r_[stands_for, times[used]],
     )
+
+
+def _drawn(
+    counts: np.ndarray, rows: np.ndarray, within: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return about `most` of the bundles between groups and all those within, with their weights.
+
+    They are taken at even steps in the order of their sizes, and the large ones more often.
+    """
+    if len(rows) <= most:
+        return rows, np.ones(len(rows))
+    rows = rows[np.argsort(counts[rows].astype(np.float32), kind="stable")]
+    pull = np.sqrt(counts[rows]) * ~within[rows]
+    chance = np.where(within[rows], 1, np.minimum(most * pull / max(pull.sum(), 1e-9), 1))
+    taken = np.diff(np.floor(chance.cumsum() + 0.5), prepend=0) > 0
+    return rows[taken], 1 / chance[taken]
 
 
 def _ascend(

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from jwsbm._data.thin import Thin
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Channel, Model, Sums, are_within, bundle_ids
 
 _SPARSE_BELOW = 0.1  # the share of μ that is not 0, below which sparse products are the faster
 
 
-def compact(mu: np.ndarray) -> Any:
+def compact(mu: Any) -> Any:
     """Return μ in double precision, in the form that multiplies fastest."""
+    if isinstance(mu, Thin):
+        return mu.compressed().astype(float) if mu.k * _SPARSE_BELOW > 1 else np.asarray(mu, float)
     thin = np.count_nonzero(mu) < _SPARSE_BELOW * mu.size
     return (sparse.csr_array(mu) if thin else mu).astype(float)
 

@@ -1,6 +1,6 @@
 """What a fit found. The public `Fit` is this, with the methods that need higher layers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,7 +28,8 @@ class FitData:
 
     Attributes:
         network: The data.
-        mu: Each vertex's probability of each group, n × K.
+        mu: Each vertex's probability of each group, n × K. With many groups, the array is made when
+            first asked for; `labels` and `probabilities` never need it.
         group_sides: Each group's side: 0, or 1 for the second side of a bipartite network.
         group_names: The known labels of the first groups.
         log_evidence: In nats: the variational bound, or under BP the Bethe approximation.
@@ -98,7 +99,7 @@ class FitData:
     @cached_property
     def labels(self) -> np.ndarray:
         """Each vertex's likeliest group."""
-        return self.mu.argmax(1)
+        return held(self).argmax(1)
 
     @cached_property
     def labels_by_time(self) -> np.ndarray:
@@ -115,12 +116,12 @@ class FitData:
     @cached_property
     def probabilities(self) -> np.ndarray:
         """The probability of each vertex's likeliest group."""
-        return self.mu.max(1)
+        return held(self).max(1)
 
     @property
     def sizes(self) -> np.ndarray:
         """The number of vertices with each label."""
-        return np.bincount(self.labels, minlength=self.mu.shape[1])
+        return np.bincount(self.labels, minlength=len(self.group_sides))
 
     @property
     def names(self) -> list[Any]:
@@ -180,11 +181,31 @@ class FitData:
         raise InputError(f"The fit has no attribute {name!r}. It has {fitted}.")
 
 
-def memberships(fit: FitData, layer: int) -> np.ndarray:
+def held(fit: FitData) -> Any:
+    """Return the memberships as the fit holds them: n × K, or `Thin` where the groups are many."""
+    return vars(fit)["_held"]
+
+
+def _whole(fit: FitData) -> np.ndarray:
+    if "_whole" not in vars(fit):
+        vars(fit)["_whole"] = np.asarray(held(fit))
+    return vars(fit)["_whole"]
+
+
+# The field is spread out to n × K only when someone asks for it.
+FitData.mu = property(_whole, lambda fit, mu: vars(fit).update(_held=mu))  # type: ignore[assignment]
+
+
+def changed(fit: FitData, **fields: Any) -> FitData:
+    """Return `dataclasses.replace` of a fit, without spreading its memberships out."""
+    return replace(fit, **{"mu": held(fit)} | fields)
+
+
+def memberships(fit: FitData, layer: int) -> Any:
     """Return the chance that a vertex's end of a pair in this layer is in each group, n × K."""
     if fit.mu_by_time is not None:
         return fit.mu_by_time[layer]
-    return fit.mu if fit.shares is None else fit.shares
+    return held(fit) if fit.shares is None else fit.shares
 
 
 def covariates_in(fit: FitData) -> Covariates | None:

@@ -94,7 +94,7 @@ def vertex_columns(fit: FitData) -> dict[str, Any]:
     if fit.network.bipartite:
         columns["side"] = fit.network.sides
     if fit.group_names:
-        named = [*fit.group_names, *[""] * fit.mu.shape[1]]
+        named = [*fit.group_names, *[""] * len(fit.group_sides)]
         columns["label"] = [named[group] for group in fit.labels]
     for attribute in fit.attributes:
         columns[f"predicted_{attribute.column.name}"] = attribute.predict(fit.mu)
@@ -103,7 +103,7 @@ def vertex_columns(fit: FitData) -> dict[str, Any]:
 
 def lists_empty_bundles(fit: FitData) -> bool:
     """Return whether a fit has so few groups that tables list its bundles without edges too."""
-    return fit.mu.shape[1] <= _MOST_WITH_EMPTY_BUNDLES
+    return len(fit.group_sides) <= _MOST_WITH_EMPTY_BUNDLES
 
 
 def bundle_columns(
@@ -112,7 +112,7 @@ def bundle_columns(
     """Return the table with a row for each bundle, layer and kind of weight. See `Fit.bundles`."""
     if not 0 < probability < 1:
         raise ValueError(f"probability={probability!r} must lie between 0 and 1, such as 0.95.")
-    k, network, sides = fit.mu.shape[1], fit.network, fit.group_sides
+    k, network, sides = len(fit.group_sides), fit.network, fit.group_sides
     real = (
         sides[:, None] < sides if network.bipartite else network.directed | ~np.tri(k, k, -1, bool)
     )
@@ -173,7 +173,7 @@ def tables(fit: FitData) -> list[Table]:
         members = np.flatnonzero(fit.labels == group)
         names = [str(fit.names[i]) for i in members[:_MOST_NAMES]] + ["…"] * (size > _MOST_NAMES)
         known = f" ({fit.group_names[group]})" if group < len(fit.group_names) else ""
-        certainty = f"{fit.mu[members, group].mean():.2f}" if size else "–"
+        certainty = f"{fit.probabilities[members].mean():.2f}" if size else "–"
         rows.append([f"{group}{known}", f"{size:,}", certainty, ", ".join(names)])
     more = (
         f" (the first {_MOST_GROUPS} of {len(fit.sizes):,})"

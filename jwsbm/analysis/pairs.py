@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from jwsbm._data.layer import Layer, pair_keys
 from jwsbm._data.network import Network
+from jwsbm._data.thin import by_vertex
 from jwsbm.errors import InputError
 
 _CELLS = 1 << 20
@@ -27,10 +28,10 @@ class Mixture(NamedTuple):
         return np.bincount(self.pair, self.share * values, self.rows.stop - self.rows.start)
 
 
-def mixtures(mu: np.ndarray, source: np.ndarray, target: np.ndarray) -> Iterator[Mixture]:
+def mixtures(mu: Any, source: np.ndarray, target: np.ndarray) -> Iterator[Mixture]:
     """Yield the pairs in chunks, without the bundles of negligible probability."""
     k = mu.shape[1]
-    width = int((mu > _NEGLIGIBLE).sum(1).max())
+    width = int((by_vertex(mu) > _NEGLIGIBLE).sum(1).max())
     size = max(_CELLS // max(width**2, k), 1)
     for start in range(0, len(source), size):
         rows = slice(start, min(start + size, len(source)))

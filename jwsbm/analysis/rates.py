@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit, logit
 
+from jwsbm._model.sums import compact
 from jwsbm._results.fit import FitData, memberships
 from jwsbm._results.parameters import LayerModel, propensities_by_bundle
 from jwsbm.analysis.first_format import rate_under_a_light_prior
@@ -23,7 +26,7 @@ class Edges:
     layer: LayerModel
 
     @cached_property
-    def mu(self) -> np.ndarray:
+    def mu(self) -> Any:
         """The probability that a vertex's end of a pair in this layer is in each group."""
         return memberships(self.fit, self.fit.layers.index(self.layer))
 
@@ -108,8 +111,8 @@ def _binned(mu: np.ndarray, propensities: np.ndarray, mixed: bool) -> tuple[np.n
 
     A mixed vertex is wholly in each of its groups, with that share of its propensity.
     """
-    vertex, group = np.nonzero(mu)
-    share = mu[vertex, group]
+    cells = sparse.coo_array(compact(mu))
+    vertex, group, share = cells.row, cells.col.astype(int), cells.data
     count, values = (
         (share**0, share * propensities[vertex]) if mixed else (share, propensities[vertex])
     )

@@ -41,7 +41,12 @@ def fit(args: Namespace) -> int:
     if not args.quiet:
         print(_described(network), end="\n\n", flush=True)
     with compilation_cache(args.owns_process):
-        result = jwsbm.fit(network, **options, progress=sys.stderr.isatty() and not args.quiet)
+        result = jwsbm.fit(
+            network,
+            **options,
+            progress=sys.stderr.isatty() and not args.quiet,
+            checkpoint=args.checkpoint,
+        )
         unfinished = result.stopped == "interrupted"
         # An unfinished fit does not take the place of earlier results.
         out = Path(out, "unfinished") if unfinished and Path(out, "fit.npz").exists() else out

@@ -55,6 +55,11 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     )
     fit.add_argument("--no-report", action="store_true", help="leave out report.html")
     fit.add_argument("--quiet", action="store_true", help="print only errors and warnings")
+    fit.add_argument(
+        "--checkpoint",
+        metavar="FILE",
+        help="record the search here; the same command then resumes it",
+    )
     add_model_arguments(fit)
     add_read_arguments(fit)
 

@@ -8,6 +8,7 @@ import re
 
 import numpy as np
 
+from jwsbm._data.thin import Thin
 from jwsbm.io.schema import Arrays
 
 _LEAST_CELLS = 1 << 16  # below, an array is stored as it is
@@ -33,6 +34,9 @@ def shrunk(arrays: Arrays) -> Arrays:
     """Return the arrays with each large one, where that is smaller, replaced by its four parts."""
     out = dict(arrays)
     for name, array in arrays.items():
+        if isinstance(array, Thin):
+            out |= _of_thin(out.pop(name))
+            continue
         if array.size < _LEAST_CELLS or _rank(name) is None:
             continue
         rows, implied = _as_rows(name, array), _implied(name, arrays, array.shape)
@@ -51,11 +55,27 @@ def shrunk(arrays: Arrays) -> Arrays:
     return out
 
 
+def _of_thin(mu: Thin) -> Arrays:
+    cells = mu.compressed().sorted_indices().tocoo()
+    if len(mu) * mu.k < max(_LEAST_CELLS, 2 * cells.nnz):
+        return {"mu": np.asarray(mu)}
+    parts = (
+        np.array(mu.shape),
+        np.zeros(1),
+        cells.row * np.int64(mu.k) + cells.col,
+        cells.data[:, None],
+    )
+    return {f"mu/{part}": own for part, own in zip(_PARTS, parts, strict=True)}
+
+
 def expand(arrays: Arrays) -> None:
     """Invert `shrunk`, in place."""
     names = [name.removesuffix("/cells") for name in arrays if name.endswith("/cells")]
     for name in sorted(names, key=lambda name: _rank(name) or 0):
         shape, usual, cells, values = (arrays.pop(f"{name}/{part}") for part in _PARTS)
+        if name == "mu" and not usual.any() and (values > 0).all() and (np.diff(cells) > 0).all():
+            arrays[name] = Thin.of_cells(cells, values[:, 0], int(shape[0]), int(shape[1]))
+            continue
         rows = _as_rows(name, np.empty(shape))
         rows[:] = _implied(name, arrays, tuple(shape)) + usual
         rows[cells] = values
@@ -84,6 +104,7 @@ def _implied(name: str, arrays: Arrays, shape: tuple[int, ...]) -> np.ndarray | 
     if own not in ("pairs", "rate_posterior"):
         return 0.0
     mu, sides = arrays["mu"], arrays["group_sides"]
+    mu = mu.compressed() if isinstance(mu, Thin) else mu
     totals = [mu.sum(0)] * 2 if own == "pairs" or propensities is None else propensities @ mu
     pairs = (np.outer(*totals) * ((sides[:, None] != sides) | ~sides.any())).reshape(-1, 1)
     return pairs if own == "pairs" else pairs * [0, 1]

@@ -157,7 +157,7 @@ def _vertex_fields(fit: FitData, attributes: Iterable[Column]) -> list[_Field]:
 
 def _chances(fit: FitData, labels: np.ndarray) -> np.ndarray:
     """Return each vertex's probability of its group at a coarser level."""
-    parent = np.full(fit.mu.shape[1], -1)
+    parent = np.full(len(fit.group_sides), -1)
     parent[fit.labels] = labels
     blocks = (slice(start, start + _ROWS) for start in range(0, len(labels), _ROWS))
     sums = [fit.mu[rows].sum(1, where=parent == labels[rows, None]) for rows in blocks]

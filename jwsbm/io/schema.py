@@ -15,14 +15,14 @@ from jwsbm._data.covariates import Covariates
 from jwsbm._data.layer import Column, Layer
 from jwsbm._data.network import Network
 from jwsbm._elsewhere import forwarded
-from jwsbm._results.fit import FitData, covariates_in
+from jwsbm._results.fit import FitData, covariates_in, held
 from jwsbm._results.parameters import AttributeModel, Effects, LayerModel, WeightModel
 from jwsbm.errors import InputError
 from jwsbm.families import Encoding, Family, Posterior
 from jwsbm.families.lattice import posterior_of
 
 Json = dict[str, Any]
-Arrays = dict[str, np.ndarray]
+Arrays = dict[str, Any]  # all are NumPy's, but for `mu`, which may be `Thin`
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ class _Folder:
 def pack(fit: FitData) -> tuple[Json, Arrays]:
     """Return the header and the arrays of a fit."""
     root = _Folder({})
-    root.put(mu=fit.mu, group_sides=fit.group_sides, restart_labels=fit.restart_labels)
+    root.arrays["mu"] = held(fit)
+    root.put(group_sides=fit.group_sides, restart_labels=fit.restart_labels)
     root.put(coarser=np.array(fit.hierarchy[1:], np.int32) if fit.hierarchy[1:] else None)
     root.put(shares=fit.shares, mu_by_time=fit.mu_by_time)
     header = {

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jwsbm._results.fit import FitData
+from jwsbm._data.thin import taken
+from jwsbm._results.fit import FitData, held
 from jwsbm.plot.order import levels
 from jwsbm.plot.scales import (
     BLUES,
@@ -218,11 +219,13 @@ def _numbers(matrix: np.ndarray, pixels: np.ndarray, cell: float) -> list[Label]
 
 def membership(fit: FitData) -> Scene:
     """Return each vertex's probability of each group, the least certain last in their group."""
-    (n, k), chances = fit.mu.shape, fit.probabilities
+    (n, k), chances = held(fit).shape, fit.probabilities
     groups = levels(fit)[0].order
     order, cells = np.lexsort((-chances, np.argsort(groups)[fit.labels])), min(n, 600)
     starts = np.arange(cells) * n // cells
-    shares = np.array([fit.mu[own].mean(0) for own in np.split(order, starts[1:])]).T[groups]
+    shares = np.array(
+        [taken(held(fit), own).sum(0) / len(own) for own in np.split(order, starts[1:])]
+    ).T[groups]
     scale, width, height = Scale(0, 1, BLUES), 500.0, float(np.clip(16 * k, 60, 300))
     x = _Side.of(order, n, None).axis(fit, width)._replace(upright=True)
     x = x if x.ticks else Axis(0, n, ticks(0, n, whole=True), "vertices, by group and certainty")

@@ -1,10 +1,9 @@
 """Levels that are added to a fit afterwards, only to show it."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from jwsbm._fitting.coarsen import coarsen
-from jwsbm._results.fit import FitData
+from jwsbm._results.fit import FitData, changed
 
 
 def with_levels(fit: FitData, counts: Iterable[int]) -> FitData:
@@ -12,5 +11,5 @@ def with_levels(fit: FitData, counts: Iterable[int]) -> FitData:
     for k in sorted(set(counts), reverse=True):
         merged = coarsen(fit, k)
         finer = [labels for labels in fit.hierarchy[1:] if labels.max() > merged.max()]
-        fit = replace(fit, hierarchy=(fit.labels, *finer, merged))
+        fit = changed(fit, hierarchy=(fit.labels, *finer, merged))
     return fit

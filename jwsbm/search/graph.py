@@ -7,15 +7,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
+from scipy import sparse
 
 from jwsbm._compiling import padded_size
 from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Model, groups_of_places, place, static
 from jwsbm.inference.layout import Placement
-from jwsbm.search.constants import BLOCK, CHUNK, LEAST_CELLS, LEAST_ROOM, LEAST_VERTICES, SMALL
+from jwsbm.search.constants import (
+    BLOCK,
+    CHUNK,
+    LEAST_CELLS,
+    LEAST_ROOM,
+    LEAST_VERTICES,
+    SMALL,
+    UNROLLED,
+)
 
 Labels = Int[Array, " n"]
+IN_RANGE = "promise_in_bounds"
 
 
 @jax.tree_util.register_dataclass
@@ -27,8 +37,9 @@ class Graph:
         model: The model, without its ties. Padding vertices count 0 in every column.
         ends, values: The pairs that have a cell, with every channel that has one off the diagonal.
         row: Whose each chunk is: the vertex, times the number of directions, plus 1 for incoming.
-        other, seen: The neighbours in each chunk, and the cells' values. Padding repeats one.
-        first, slots: Where each vertex's neighbours lie in the flattened `other`, and how many.
+        other, seen: The neighbours in each chunk, and the cells' values. Padding repeats one. The
+            chunks lie along the long axis, so that a chunk's sum is a few passes with no reduction.
+        first, slots: Where each vertex's neighbours lie, counted chunk by chunk, and how many.
         linked: Where non-edges have cells too, the edges' ends alone, for `first` and `slots`.
         bundles: The two groups of each row of a table of bundles.
         room: The most groups that a table holds.
@@ -38,8 +49,8 @@ class Graph:
     ends: Int[Array, "2 cells"]
     values: Float[Array, "cells listed"]
     row: Int[Array, " chunks"]
-    other: Int[Array, "chunks chunk"]
-    seen: Float[Array, "chunks chunk listed"]
+    other: Int[Array, "chunk chunks"]
+    seen: Float[Array, "chunk chunks listed"]
     first: Int[Array, " n"]
     slots: Int[Array, " n"]
     bundles: Int[Array, "2 rows"]
@@ -67,7 +78,17 @@ class Graph:
 
 def pick(table: Array, rows: Array) -> Array:
     """Return `table[rows]`, for rows known to be in range. Checking them triples the time."""
-    return table.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return table.at[rows].get(mode=IN_RANGE, wrap_negative_indices=False)
+
+
+def along_channels(table: Array, rows: Array, values: Array) -> Array:
+    """Return Σ_c table[rows, c] values[..., c]. Without a short last axis, it is all one loop."""
+    count = table.shape[1]
+    if count > UNROLLED:
+        return (pick(table, rows) * values).sum(-1)
+    return jnp.asarray(
+        sum(pick(table.ravel(), count * rows + c) * values[..., c] for c in range(count))
+    )
 
 
 def cells_of(assembly: Assembly, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -94,27 +115,37 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
     ways, m = 2 if model.directed else 1, len(values)
     n = padded_size(model.n, least=LEAST_VERTICES)
     rows = np.r_[ends[0] * ways, ends[1] * ways + ways - 1]
-    order, degrees = np.argsort(rows, kind="stable"), np.bincount(rows, minlength=n * ways)
+    # A sparse matrix is made by a counting sort, several times faster than any other here.
+    cells = np.arange(2 * m, dtype=np.int32)
+    by_row = sparse.csr_array((np.ones(2 * m, bool), (rows, cells)), (n * ways, 2 * m + 1))
+    order, first_cell, degrees = by_row.indices, by_row.indptr[:-1], np.diff(by_row.indptr)
+    del rows, cells, by_row
     chunks = -(-degrees // CHUNK)
     row = np.repeat(np.arange(n * ways, dtype=np.int32), chunks)
-    first_chunk, first_cell = np.cumsum(chunks) - chunks, np.cumsum(degrees) - degrees
-    within = (np.arange(len(row)) - first_chunk[row])[:, None] * CHUNK + np.arange(CHUNK)
-    half = order[first_cell[row, None] + within % degrees[row, None]]
-    seen = values[half % max(m, 1)]
-    seen[within >= degrees[row, None]] = 0
+    first_chunk, few = np.cumsum(chunks) - chunks, 2 * LEAST_CELLS // CHUNK
+    other = np.zeros((CHUNK, padded_size(len(row), few)), np.int32)
+    seen = np.zeros((*other.shape, values.shape[1]), values.dtype)
+    start, degree, cell = (
+        (np.arange(len(row)) - first_chunk[row]) * CHUNK,
+        degrees[row],
+        first_cell[row],
+    )
+    for slot in range(CHUNK):
+        turned, half = np.divmod(order[cell + (start + slot) % degree], max(m, 1))
+        other[slot, : len(row)] = ends[1 - turned, half]
+        seen[slot, : len(row)] = values.take(half, 0) * (start + slot < degree)[:, None]
 
     def padded(array: np.ndarray, least: int = LEAST_CELLS, **how: Any) -> np.ndarray:
         extra = padded_size(len(array), least) - len(array)
         return np.pad(array, [(0, extra)] + [(0, 0)] * (array.ndim - 1), **how)
 
-    few = 2 * LEAST_CELLS // CHUNK
     cast = jax.tree.map(lambda x: x.astype(placement.wide) if x.dtype.kind == "f" else x, model)
     arrays: dict[str, Any] = {
         "ends": padded(ends.T).T,
         "values": padded(values),
         "row": padded(row, few, constant_values=n * ways - 1),
-        "other": padded(ends[::-1].ravel()[half], few),
-        "seen": padded(seen, few),
+        "other": other,
+        "seen": seen,
         "first": (CHUNK * first_chunk[::ways]).astype(np.int32),
         "slots": (CHUNK * chunks.reshape(n, ways).sum(1)).astype(np.int32),
         "bundles": None,
@@ -140,10 +171,10 @@ def tally(graph: Graph, labels: Labels) -> tuple[Array, Array]:
     groups, loops = jnp.split(
         jax.ops.segment_sum(columns, labels, graph.room), [model.columns.shape[1]], 1
     )
-    rows = graph.place(*pick(labels, graph.ends))
-    table = jax.ops.segment_sum(graph.values.astype(groups.dtype), rows, len(r))
+    rows = graph.place(pick(labels, graph.ends[0]), pick(labels, graph.ends[1]))
+    table = jax.ops.segment_sum(graph.values.astype(groups.dtype), rows, len(r), mode=IN_RANGE)
     left, right = (part.T for part in model.factors(groups.T))
-    back = 0 if model.directed else left[s] * right[r]
-    pairs = left[r] * right[s] + jnp.where((r == s)[:, None], -loops[r], back)
+    back = 0 if model.directed else pick(left, s) * pick(right, r)
+    pairs = pick(left, r) * pick(right, s) + jnp.where((r == s)[:, None], -pick(loops, r), back)
     table = jnp.pad(table, ((0, 0), (0, model.channels - table.shape[1])))
     return table + jnp.pad(pairs, ((0, 0), (model.channels - model.outer, 0))), groups

@@ -11,10 +11,12 @@ import numpy as np
 from jwsbm._compiling import kept
 from jwsbm._model import priors as prior_tools
 from jwsbm._model.assembly import Assembly
-from jwsbm._model.terms import PADDING
+from jwsbm._model.priors import Priors
+from jwsbm._model.terms import PADDING, Sums
 from jwsbm.inference import bp, layout
 from jwsbm.inference.compiled import Lanes, advance
 from jwsbm.inference.problem import Problem
+from jwsbm.search import journal
 from jwsbm.search.constants import (
     CHUNK_ITERATIONS,
     HOPE_FROM_GAP,
@@ -90,6 +92,22 @@ class Runner:
             run = Run(mu, sides, priors or prior_tools.fixed(self.assembly.terms))
             self._compiled.add(width := self.width(len(sides)))
             queues.setdefault(width, deque()).append(run)
+        if (ended := journal.replayed(Run, Priors, Sums, bp.Memory)) is not None:
+            yield from ended
+            return
+        ended = []
+        for run in self._raced(queues, to_beat, max_iterations, tolerance):
+            ended.append(run)
+            yield run
+        journal.record(ended)
+
+    def _raced(
+        self,
+        queues: dict[int, deque[Run]],
+        to_beat: Callable[[Run], float],
+        max_iterations: int,
+        tolerance: float,
+    ) -> Iterator[Run]:
         for width, queue in sorted(queues.items()):
             lanes, chunk = self.memory.lanes(width), CHUNK_ITERATIONS[self.method]
             while queue:

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import softmax
 
 from jwsbm._compiling import kept
+from jwsbm._data.thin import Thin
 from jwsbm._model import priors as prior_tools
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN, PADDING, places
 from jwsbm.inference.layout import Placement
-from jwsbm.search import constants
+from jwsbm.search import constants, journal
 from jwsbm.search.graph import Graph, graph_of
 from jwsbm.search.merges import similar
 from jwsbm.search.partition import Partition
@@ -26,19 +27,6 @@ class Kind(NamedTuple):
     roles: bool
     steps: int
     edges: bool
-
-
-class Likely(NamedTuple):
-    """Each vertex's few likeliest groups, its own first, and their rough shares: 0 for padding."""
-
-    groups: np.ndarray
-    shares: np.ndarray
-
-    def spread(self, shares: np.ndarray, k: int) -> np.ndarray:
-        """Return shares of these groups as memberships, n × K."""
-        mu, listed = np.zeros((len(self.groups), k), np.float32), self.shares > 0
-        mu[np.nonzero(listed)[0], self.groups[listed]] = shares[listed]
-        return mu
 
 
 class Mover:
@@ -79,8 +67,16 @@ class Mover:
     def swept(self, partition: Partition, hot: bool = False, most: int | None = None) -> Partition:
         """Sweep, drop the groups that are left empty, and learn the priors again."""
         most = constants.SWEEPS if most is None else most
-        state = self._sweep(partition, Schedule(hot * constants.HOT_SWEEPS, most, constants.MOVING))
-        labels, second, bundles, groups = map(np.asarray, state[:4])
+        plan, seed = Schedule(hot * constants.HOT_SWEEPS, most, constants.MOVING), self._seed()
+        # A checkpoint holds only the labels. Their sums are quick to find again.
+        if (found := journal.replayed()) is not None:
+            partition, plan = (
+                replace(partition, labels=found[0], second=found[1]),
+                plan._replace(most=0),
+            )
+        labels, second, bundles, groups = map(np.asarray, self._sweep(partition, plan, seed)[:4])
+        if found is None:
+            journal.record((labels[: self._n], second[: self._n]))
         moved = replace(
             partition,
             labels=labels[: self._n],
@@ -96,12 +92,9 @@ class Mover:
         start = self._padded(self.rng.standard_normal(self._n), self._placement.narrow)
         # Without its terms, one compiled cut serves every family.
         bare = replace(graph, model=replace(graph.model, terms=()))
-        vector = kept(cut_vector)(
-            bare, self._padded(partition.labels), start, self._cut(partition, kind)
-        )
-        leaving = (np.asarray(vector)[: self._n] > 0) & (
-            self.assembly.model.log_prior[:, -1] > FORBIDDEN
-        )
+        given = bare, self._padded(partition.labels), start, self._cut(partition, kind)
+        upper = journal.remembered(lambda: np.asarray(kept(cut_vector)(*given))[: self._n] > 0)
+        leaving = upper & (self.assembly.model.log_prior[:, -1] > FORBIDDEN)
         count = np.bincount(partition.labels, leaving, k)
         able = np.flatnonzero((count > 0) & (count < partition.groups[:, 0]))
         most = graph.room - k if k <= constants.CROWDED * graph.room else k
@@ -130,12 +123,18 @@ class Mover:
         moving = (labels == group) & (self.assembly.model.log_prior > FORBIDDEN).all(1)
         return replace(partition, labels=np.where(moving, second, labels))
 
-    def likely(self, partition: Partition) -> Likely:
-        """Score several draws of other groups for each vertex, and keep the best."""
+    def likely(self, partition: Partition) -> Thin:
+        """Return each vertex's few likeliest groups, its own first, with rough shares."""
         count = 1 if self._n <= constants.SMALL else constants.LOOKS
-        looks = [self._sweep(partition, Schedule(0, 1, 0.0)) for _ in range(count)]
-        groups = np.hstack([np.asarray(look.candidates)[: self._n, 1:] for look in looks])
-        scores = np.hstack([np.asarray(look.scores)[: self._n, 1:] for look in looks])
+        seeds = [self._seed() for _ in range(count)]
+        return journal.remembered(lambda: self._likely(partition, seeds), Thin)
+
+    def _likely(self, partition: Partition, seeds: list[np.int32]) -> Thin:
+        looks = (self._sweep(partition, Schedule(0, 1, 0.0), seed)[4:6] for seed in seeds)
+        groups, scores = (
+            np.hstack([np.asarray(x)[: self._n, 1:] for x in own])
+            for own in zip(*looks, strict=True)
+        )
         chosen, gains, vertex = [partition.labels], [np.zeros(self._n)], np.arange(self._n)
         for _ in range(constants.SHORTLIST - 1):
             scores[groups == chosen[-1][:, None]] = -np.inf
@@ -144,9 +143,8 @@ class Mover:
             gains.append(
                 np.where(scores[vertex, best] > -constants.IN_PLAY, scores[vertex, best], -np.inf)
             )
-        return Likely(
-            np.stack(chosen, 1), softmax(np.stack(gains, 1).clip(max=constants.IN_PLAY), 1)
-        )
+        shares = softmax(np.stack(gains, 1).clip(max=constants.IN_PLAY), 1).astype(np.float32)
+        return Thin(np.stack(chosen, 1), shares, partition.k)
 
     def stacked(self, partition: Partition) -> tuple[np.ndarray, ...]:
         """Return a partition's priors as the compiled model takes them."""
@@ -172,13 +170,15 @@ class Mover:
         arrays = blend.astype(narrow), self._spread.astype(narrow), counter, means
         return Cut._make((*arrays, kind.roles, kind.steps))
 
-    def _sweep(self, partition: Partition, plan: Schedule) -> State:
+    def _seed(self) -> np.int32:
+        return np.int32(self.rng.integers(2**30))
+
+    def _sweep(self, partition: Partition, plan: Schedule, seed: np.int32) -> State:
         while self.graph.room < partition.k:
             self.graph = self.graph.with_room(2 * self.graph.room)
         sides = np.full(self.graph.room, PADDING, np.int32)
         sides[: partition.k] = partition.sides
         labels, second = self._padded(partition.labels), self._padded(partition.second)
-        seed = np.int32(self.rng.integers(2**30))
         return kept(sweep)(self.graph, self.stacked(partition), sides, labels, second, seed, plan)
 
     def _padded(self, values: np.ndarray, dtype: Any = np.int32) -> np.ndarray:

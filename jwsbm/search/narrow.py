@@ -7,18 +7,28 @@ import jax
 import numpy as np
 
 from jwsbm._compiling import kept, padded_size
+from jwsbm._data.thin import Thin
+from jwsbm._model.priors import Priors
 from jwsbm._model.terms import FORBIDDEN, PADDING, Sums
 from jwsbm.inference.loop import solve
 from jwsbm.inference.shortlist import Shortlists
+from jwsbm.search import journal
 from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, LISTED_ROOM
-from jwsbm.search.mover import Likely, Mover
+from jwsbm.search.mover import Mover
 from jwsbm.search.partition import Partition
 from jwsbm.search.runs import Run, relearned
 
 
 def shortlisted(mover: Mover, partition: Partition, max_iterations: int) -> Run:
     """Run from a partition until the bound settles."""
-    k, n, likely = partition.k, len(partition.labels), mover.likely(partition)
+    likely = mover.likely(partition)
+    return journal.remembered(
+        lambda: _run(mover, partition, likely, max_iterations), Run, Priors, Sums, Thin
+    )
+
+
+def _run(mover: Mover, partition: Partition, likely: Thin, max_iterations: int) -> Run:
+    k, n = partition.k, len(partition.labels)
     problem = _laid_out(mover, likely)
     problem = replace(problem, model=problem.model.with_priors(mover.stacked(partition)))
     sides = np.full(padded_size(k, *LISTED_ROOM), PADDING, np.int32)
@@ -31,7 +41,7 @@ def shortlisted(mover: Mover, partition: Partition, max_iterations: int) -> Run:
         state, done, converged, finite = kept(solve)(problem, shares, sides, most, FINAL_TOLERANCE)
         shares, iterations = state.mu, iterations + int(done)
         ended = bool(converged or not finite or iterations >= max_iterations)
-    mu = likely.spread(np.asarray(shares)[:n], k)
+    mu = replace(likely, shares=np.asarray(shares[:n], np.float32) * (likely.shares > 0))
     bundles, columns = map(np.asarray, state.sums)
     sums, bound = Sums._make((bundles[:, :k, :k], columns[:, :k])), float(state.bound)
     bound -= partition.priors.price
@@ -48,7 +58,7 @@ def shortlisted(mover: Mover, partition: Partition, max_iterations: int) -> Run:
     return relearned(mover.assembly, run, final=True) if run.finite else run
 
 
-def _laid_out(mover: Mover, likely: Likely) -> Shortlists:
+def _laid_out(mover: Mover, likely: Thin) -> Shortlists:
     """Write each cell once for every two entries of its ends. Listed entries come first."""
     groups, listed = likely.groups, likely.shares > 0
     graph, width, model = mover.graph, groups.shape[1], mover.assembly.model

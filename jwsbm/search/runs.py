@@ -7,19 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
+from jwsbm._data.thin import Thin, by_vertex
 from jwsbm._model import priors as prior_tools
 from jwsbm._model import sums as host
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.objective import log_group_prior
 from jwsbm._model.priors import Priors
 from jwsbm._model.terms import Sums
+from jwsbm.search.constants import FEW
 from jwsbm.search.targets import Shape, shape_of
 
 
 class Start(NamedTuple):
-    """Memberships to run from, the side of each of their columns, and any learned priors."""
+    """Memberships to run from, the side of each of their columns, and any learned priors.
 
-    mu: np.ndarray
+    `mu` is an n × K array, or `Thin`.
+    """
+
+    mu: Any
     sides: np.ndarray
     priors: Priors | None = None
 
@@ -28,6 +33,10 @@ def from_labels(
     labels: np.ndarray, sides: np.ndarray, doubt: float = 0.0, priors: Priors | None = None
 ) -> Start:
     """Return a start that gives each vertex its label, with some probability left for others."""
+    if len(sides) > FEW and not doubt:
+        return Start(
+            Thin(labels[:, None], np.ones((len(labels), 1), np.float32), len(sides)), sides, priors
+        )
     mu = np.full((len(labels), len(sides)), doubt / len(sides), np.float32)
     mu[np.arange(len(labels)), labels] += 1 - doubt
     return Start(mu, sides, priors)
@@ -37,7 +46,7 @@ def from_labels(
 class Run:
     """A start on its way to a fixed point. `bound` has paid for the `priors`."""
 
-    mu: np.ndarray
+    mu: Any
     sides: np.ndarray
     priors: Priors
     sums: Any = None
@@ -65,7 +74,7 @@ class Run:
     @cached_property
     def entropy(self) -> float:
         """H(μ), once the run has ended."""
-        shares = self.mu[self.mu > 0]
+        shares = by_vertex(self.mu)[by_vertex(self.mu) > 0]
         return float(-xlogy(shares, shares).sum())
 
 
@@ -90,10 +99,11 @@ def relearned(assembly: Assembly, run: Run, final: bool = False) -> Run:
 def evaluated(assembly: Assembly, start: Start, learn: bool = True) -> Run:
     """Return the bound at a start itself, under new priors or, without `learn`, under its own."""
     model, priors = assembly.model, start.priors or prior_tools.fixed(assembly.terms)
-    run = Run(start.mu, start.sides, priors, host.of_assembly(assembly, host.compact(start.mu)))
+    mu = host.compact(start.mu)
+    run = Run(start.mu, start.sides, priors, host.of_assembly(assembly, mu))
     named = model.log_prior.shape[1] - 1
-    shares = np.c_[start.mu[:, :named], start.mu[:, named:].sum(1)]
-    known = (shares * model.log_prior[:, [*range(shares.shape[1] - 1), named]]).sum()
+    columns = np.minimum(np.arange(len(start.sides)), named)
+    known = (mu @ np.eye(named + 1)[columns] * model.log_prior).sum()
     groups = log_group_prior(model, run.sums.groups[0], start.sides) + known + run.entropy
     run.bound, run.converged = float(of_sums(assembly, run.sums, priors) + groups), True
     run.finite = bool(np.isfinite(run.bound))

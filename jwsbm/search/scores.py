@@ -15,7 +15,7 @@ from jwsbm._model.terms import FORBIDDEN, Model, places
 from jwsbm.families.special import digamma
 from jwsbm.inference.operators import product
 from jwsbm.search.constants import BLOCK
-from jwsbm.search.graph import Graph, Labels, pick
+from jwsbm.search.graph import IN_RANGE, Graph, Labels, along_channels, pick
 
 Candidates = Int[Array, "n c"]
 Scores = Float[Array, "n c"]
@@ -85,12 +85,15 @@ def by_table(graph: Graph, tables: Tables, labels: Labels, candidates: Candidate
     """Score the candidates, of which the first is each vertex's own group."""
     model, listed = graph.model, graph.seen.shape[-1]
     vertex, way = jnp.divmod(graph.row, graph.ways)
-    own, theirs = pick(candidates, vertex)[..., None], pick(labels, graph.other)[:, None]
-    inside = (jnp.arange(candidates.shape[1]) == 0)[:, None]
-    rows = 2 * graph.place(own, theirs, way[:, None, None]) + inside
-    slopes = pick(tables.slopes[..., :listed].reshape(-1, listed), rows)
-    each = (slopes * graph.seen[:, None]).sum((2, 3))
-    scores = jax.ops.segment_sum(each, vertex, len(labels), indices_are_sorted=True)
+    own, inside = pick(candidates, vertex), jnp.arange(candidates.shape[1]) == 0
+    slopes = tables.slopes[..., :listed].reshape(-1, listed)
+
+    def add_slot(total: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:
+        rows = 2 * graph.place(own, pick(labels, slot[0])[:, None], way[:, None]) + inside
+        return total + along_channels(slopes, rows, slot[1][:, None]), None
+
+    each = jax.lax.scan(add_slot, jnp.zeros(own.shape, slopes.dtype), (graph.other, graph.seen))[0]
+    scores = jax.ops.segment_sum(each, vertex, len(labels), indices_are_sorted=True, mode=IN_RANGE)
     if not model.outer:
         return scores
     # Non-edges come to one number for each group and direction.
@@ -111,7 +114,7 @@ def by_table(graph: Graph, tables: Tables, labels: Labels, candidates: Candidate
 def profiles(graph: Graph, groups: Array, labels: Labels) -> Float[Array, "n ways room channels"]:
     """Return each vertex's sums to each group, itself left out."""
     model, shape = graph.model, (len(labels), graph.ways, graph.room)
-    cells = (graph.row[:, None] * graph.room + labels[graph.other]).ravel()
+    cells = (graph.row * graph.room + labels[graph.other]).ravel()
     seen = graph.seen.reshape(len(cells), -1).astype(groups.dtype)
     listed = jax.ops.segment_sum(seen, cells, shape[0] * shape[1] * shape[2]).reshape(*shape, -1)
     own = (labels[:, None] == jnp.arange(graph.room))[..., None]

@@ -1,5 +1,6 @@
 """Every group cut in two at once, by the sign of one vector."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jwsbm.search.constants import OUTLIER
-from jwsbm.search.graph import Graph, Labels, pick
+from jwsbm.search.graph import IN_RANGE, Graph, Labels, pick
 
 
 class Cut(NamedTuple):
@@ -34,25 +35,31 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
     """Return a number for each vertex, whose sign is its half of its group."""
     n, ways = len(labels), graph.ways
     vertex, way = jnp.divmod(graph.row, ways)
-    own, theirs = pick(labels, vertex)[:, None], pick(labels, graph.other)
-    expected = (
-        pick(cut.means, graph.place(own, theirs, way[:, None])) * graph.seen[..., cut.counter]
-    )
-    signal = (jnp.clip((graph.seen - expected) / cut.spread, -OUTLIER, OUTLIER) * cut.blend).sum(2)
-    # Two sides have no edges inside a group. Following those across cuts both sides alike.
-    signal *= cut.roles | (own == theirs) | graph.model.sides.any()
-    across = graph.other * ways + (ways - 1 - way[:, None])
+    own, across = pick(labels, vertex), graph.other * ways + (ways - 1 - way)
 
-    def by_row(cells: Array) -> Array:
-        sums = jax.ops.segment_sum(cells.sum(1), graph.row, n * ways, indices_are_sorted=True)
+    def signal_of(slot: tuple[Array, Array]) -> Array:
+        theirs, seen = pick(labels, slot[0]), slot[1]
+        expected = pick(cut.means, graph.place(own, theirs, way)) * seen[:, cut.counter]
+        signal = (jnp.clip((seen - expected) / cut.spread, -OUTLIER, OUTLIER) * cut.blend).sum(1)
+        # Two sides have no edges inside a group. Following those across cuts both sides alike.
+        return signal * (cut.roles | (own == theirs) | graph.model.sides.any())
+
+    signal = jax.lax.map(signal_of, (graph.other, graph.seen))
+
+    def by_row(cells: Iterable[Array]) -> Array:
+        sums = jax.ops.segment_sum(
+            sum(cells), graph.row, n * ways, indices_are_sorted=True, mode=IN_RANGE
+        )
         return sums.reshape(n, ways)
 
     def group_mean(values: Array, mass: Array) -> Array:
-        sums = jax.ops.segment_sum(jnp.stack([values * mass, mass], 1), labels, graph.room)
+        sums = jax.ops.segment_sum(
+            jnp.stack([values * mass, mass], 1), labels, graph.room, mode=IN_RANGE
+        )
         return pick(sums[:, 0] / (sums[:, 1] + 1e-30), labels)
 
     real = graph.model.columns[:, 0].astype(signal.dtype)
-    sizes = by_row(abs(signal))
+    sizes = by_row(map(abs, signal))
     # Adding the group's mean to each degree keeps the vector off dangling twigs.
     slack = group_mean(sizes.sum(1), real) / 2 + 1e-6
     mass = sizes.sum(1) + slack
@@ -62,7 +69,7 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
         return x * jax.lax.rsqrt(group_mean(x * x, mass * real) + 1e-30)
 
     def power_step(at: Any, x: Array) -> Array:
-        y = by_row(signal * pick(x.ravel(), across))
+        y = by_row(s * pick(x.ravel(), to) for s, to in zip(signal, across, strict=True))
         # Half of the last vector is kept, so that the largest eigenvalue wins, not the lowest.
         new = standard(y.sum(1) / mass + jnp.where(cut.roles, 0, x[:, 0] / 2))[:, None]
         return jnp.where(cut.roles & (at % 2 == 0), y / (sizes + slack[:, None]), new)

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.search import scores as scoring
-from jwsbm.search.constants import SETTLED, SMALL
+from jwsbm.search.constants import CHUNK, SETTLED, SMALL
 from jwsbm.search.graph import Graph, Labels, tally
 
 
@@ -108,12 +108,14 @@ def sweep(
 def _nearby(graph: Graph, state: State, dice: Array) -> Array:
     """Return each vertex's own and second groups, and those one and two random steps away."""
     n = graph.model.columns[:, 0].sum().astype(dice.dtype)
-    linked = graph.other.ravel() if graph.linked is None else graph.linked
 
     def neighbour(vertex: Array, roll: Array) -> Array:
         slots = graph.slots[vertex]
         slot = graph.first[vertex] + (roll * slots).astype(jnp.int32)
-        return jnp.where(slots > 0, linked[slot], (roll * n).astype(jnp.int32))
+        near = (
+            graph.other[slot % CHUNK, slot // CHUNK] if graph.linked is None else graph.linked[slot]
+        )
+        return jnp.where(slots > 0, near, (roll * n).astype(jnp.int32))
 
     def step_from(vertex: Array, rolls: Array) -> Array:
         for roll in rolls:

@@ -54,7 +54,7 @@ def to_ties(ties: np.ndarray, wanted: np.ndarray, signals: Signals, start: Start
 
 def _with_sides(start: Start, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Add groups, each an even share of its side, until each side has as many as `wanted`."""
-    mu, sides, _ = start
+    mu, sides = np.asarray(start.mu), start.sides
     for side in (0, 1):
         lacking = int((wanted == side).sum() - (sides == side).sum())
         if lacking > 0:

@@ -1,11 +1,13 @@
 """The portfolio of starts: k-means on the leading eigenvectors of several matrices."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from jwsbm.search import constants as c
+from jwsbm.search import journal
 from jwsbm.search.runs import Start, from_labels
 from jwsbm.search.starts.eigen import Spectrum, spectrum
 from jwsbm.search.starts.kmeans import kmeans
@@ -67,7 +69,13 @@ class Portfolio:
         if self._spectra.get(at, (0,))[0] < k:
             make, skew = self._recipes[at]
             products = c.PRODUCTS if self.n < c.MANY_VERTICES else c.FEWER_PRODUCTS
-            self._spectra[at] = k, spectrum(make(), k + skew * (k % 2), self._rng, skew, products)
+
+            def found() -> tuple[Spectrum, str]:
+                own = spectrum(make(), k + skew * (k % 2), self._rng, skew, products)
+                return own, json.dumps(self._rng.bit_generator.state)
+
+            own, state = journal.remembered(found, Spectrum)
+            self._spectra[at], self._rng.bit_generator.state = (k, own), json.loads(state)
         return self._spectra[at][1].vectors[:, :k]
 
     def _list_recipes(self) -> list[tuple[Callable[[], Any], bool]]:
