@@ -10,6 +10,7 @@ from scipy import stats
 from stored import AWKWARD, counted, path_of, stored
 from trees import tree
 
+import jwsbm
 from jwsbm import InputError, Network, plot
 from jwsbm.plot import charts, matrices, scales
 from jwsbm.plot.order import levels
@@ -27,7 +28,8 @@ def pixels(scene, panel=0):
 @pytest.mark.parametrize("kind", ["plain", "extended"])
 @pytest.mark.parametrize("name", plot.__all__)
 def test_every_plot_draws_within_its_figure(name, kind):
-    figure = getattr(plot, name)(stored(kind))
+    own = {"flows": "dynamic", "shares": "mixed"}.get(name)
+    figure = getattr(plot, name)(jwsbm.load(path_of(own, 3)) if own else stored(kind))
     figure.savefig(io.BytesIO(), format="png", dpi=40)
     drawn = figure.get_tightbbox()
     assert drawn.x0 >= 0 and drawn.y0 >= 0

@@ -106,8 +106,11 @@ class Stages:
             self._search = self._new_search("vb")
             self._climb([own], 0.5)
         partition = self._rounds.leader()
-        soft = Start(self._rounds.mover.likely(partition), partition.sides)
-        for own in (partition.start, soft) if max(partition.shape) > 1 else ():
+        starts = [partition.start] * (max(partition.shape) > 1)
+        # Among many groups of a large network, doubt adds too little to decide between models.
+        if starts and not (self._rounds.mover.is_large and partition.k > FEW):
+            starts.append(Start(self._rounds.mover.likely(partition), partition.sides))
+        for own in starts:
             self._search.keep(evaluated(self._assembly, self._arranged(own)))
         if not self._search.best:
             self._run([partition.start])

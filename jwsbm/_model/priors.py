@@ -92,6 +92,8 @@ def _learn(
     tau = np.stack([term.prior] * 2)
     if term.parts is None or not term.coefficient:
         return tau, np.zeros(2), 0.0, None
+    if (table[:, term.counter] > _EMPTY).sum() > until[2]:
+        until = *_SEARCHING[:2], until[2]  # A sample's optimum is not worth finding closely.
     table, kind, times = _condensed(term, table, within, until[2])
     # One bundle alone can say nothing about how bundles vary.
     learnable = np.bincount(kind, times, 2) > 1

@@ -22,6 +22,10 @@ def compact(mu: Any) -> Any:
 
 def of_cells(cells: Channel, mu: Any) -> np.ndarray:
     """Return the K × K sums of some listed cells."""
+    if sparse.issparse(mu) and mu.nnz == mu.shape[0] and (mu.data == 1).all():
+        k, labels = mu.shape[1], mu.indices.astype(int)
+        rows = labels[cells.source] * k + labels[cells.target]
+        return np.bincount(rows, cells.values, k * k).reshape(k, k) * 1.0
     matrix = sparse.coo_array((cells.values, cells[:2]), (mu.shape[0],) * 2)
     sums = mu.T @ (matrix @ mu)
     return sums.toarray() if sparse.issparse(sums) else sums

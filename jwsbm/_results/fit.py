@@ -121,7 +121,7 @@ class FitData:
     @property
     def sizes(self) -> np.ndarray:
         """The number of vertices with each label."""
-        return np.bincount(self.labels, minlength=len(self.group_sides))
+        return np.bincount(self.labels, minlength=held(self).shape[1])
 
     @property
     def names(self) -> list[Any]:

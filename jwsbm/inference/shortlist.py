@@ -27,6 +27,7 @@ class Shortlists:
         groups: Each entry's group.
         log_prior: Each entry's log prior factor, or `FORBIDDEN` where it is padding.
         ends, values: Each cell, once for every two entries of its ends, which are numbered flat.
+        settled: The sums of the cells whose ends have one entry each. Those are not listed.
     """
 
     model: Model
@@ -34,6 +35,7 @@ class Shortlists:
     log_prior: Shares
     ends: Int[Array, "2 cells"]
     values: Float[Array, "cells listed"]
+    settled: Float[Array, "listed k k"]
 
 
 class State(NamedTuple):
@@ -49,7 +51,7 @@ class State(NamedTuple):
 
 
 def sums_of(problem: Shortlists, mu: Shares, k: int) -> Sums:
-    """Return ⟨T⟩."""
+    """Return ⟨T⟩ without the settled cells."""
     model, groups = problem.model, problem.groups
     r, s = groups.ravel()[problem.ends]
     cells = mu.ravel()[problem.ends[0]] * mu.ravel()[problem.ends[1]]
@@ -79,6 +81,7 @@ def step(problem: Shortlists, state: State) -> State:
     t = jnp.where(state.bend > gap, gap / jnp.where(state.bend > gap, state.bend, 1), 1)
     mu = (1 - t) * state.mu + t * jnp.exp(state.log_target)
     sums, pull_back = jax.vjp(lambda mu: sums_of(problem, mu, k), mu)
+    sums = sums._replace(bundles=sums.bundles.at[: len(problem.settled)].add(problem.settled))
     value, eta = jax.value_and_grad(collapsed, 1)(problem.model, sums, state.sides)
     log_target = jax.nn.log_softmax(pull_back(eta)[0] + problem.log_prior)
     gap = jnp.sum(mu * (safe_log(mu) - log_target))

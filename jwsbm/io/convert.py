@@ -63,12 +63,8 @@ def _converted(data: Any, given: Options) -> Network:
     if ("igraph", "Graph") in kinds:
         return _igraph(data, given)
     layers = dict(enumerate(data)) if isinstance(data, (list, tuple)) else data
-    if (
-        isinstance(layers, Mapping)
-        and layers
-        and all(map(_is_whole, layers.values()))
-        and not _subjects(data)
-    ):
+    whole = isinstance(layers, Mapping) and set(map(_is_whole, layers.values())) == {True}
+    if whole and not _subjects(data):
         return Network.from_layers(_each(layers, given))
     if subjects := _subjects(data):
         return folder.stacked(

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
-from scipy.signal import lfilter
 
 from jwsbm._compiling import kept, padded_size
 from jwsbm._model import priors as prior_tools
@@ -217,8 +217,11 @@ class Changes:
             matrix = sparse.csr_array((inside, (matrix.row, matrix.col)), matrix.shape)
 
         def smoothed(x: np.ndarray) -> np.ndarray:
-            x, fading = x.reshape(self.present.shape), (1, -c.FIRST_STAY)
-            return (lfilter([1], fading, x, 0) + lfilter([1], fading, x[::-1], 0)[::-1] - x).ravel()
+            x = x.reshape(self.present.shape)
+            ways = np.stack([x, x[::-1]], 1)
+            for before, own in pairwise(ways):
+                own += c.FIRST_STAY * before
+            return (ways[:, 0] + ways[::-1, 1] - x).ravel()
 
         mass = smoothed(abs(matrix).sum(1))
         mass += mass.mean() / 2 + 1e-9

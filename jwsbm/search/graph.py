@@ -1,7 +1,7 @@
 """A model laid out for work on labels: its cells, and each vertex's neighbours in chunks."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jwsbm._compiling import padded_size
 from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Model, groups_of_places, place, static
+from jwsbm.families.arrays import namespace
 from jwsbm.inference.layout import Placement
 from jwsbm.search.constants import (
     BLOCK,
@@ -72,8 +73,13 @@ class Graph:
     def with_room(self, room: int) -> "Graph":
         """Return the graph with tables for this many groups."""
         bundles = groups_of_places(room, self.model.directed)
-        bundles = np.pad(bundles, ((0, 0), (0, -bundles.shape[1] % BLOCK)), mode="edge")
+        bundles = np.pad(bundles, ((0, 0), (0, -bundles.shape[1] % block_of(room))), mode="edge")
         return replace(self, bundles=jax.device_put(bundles), room=room)
+
+
+def block_of(room: int) -> int:
+    """Return how many bundles are evaluated at once: enough that a large table has few blocks."""
+    return max(BLOCK, 4 * padded_size(room, 1))
 
 
 def pick(table: Array, rows: Array) -> Array:
@@ -163,18 +169,30 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
     return jax.device_put(graph).with_room(min(room, n))
 
 
-def tally(graph: Graph, labels: Labels) -> tuple[Array, Array]:
-    """Return the sums of every bundle, rows × channels, and of every group, room × columns."""
-    model, (r, s) = graph.model, graph.bundles
+class Tally(NamedTuple):
+    """The sums at some labels: of each bundle's cells, and of each group's columns and loops."""
+
+    listed: Float[Array, "rows listed"]
+    groups: Float[Array, "room columns"]
+    loops: Float[Array, "room outer"]
+
+
+def tally(graph: Graph, labels: Labels) -> Tally:
+    """Return the sums at these labels."""
+    model = graph.model
     left, right = model.factors(model.columns.T)
     columns = jnp.concatenate([model.columns, (left * right).T], 1)
-    groups, loops = jnp.split(
-        jax.ops.segment_sum(columns, labels, graph.room), [model.columns.shape[1]], 1
-    )
+    sums = jax.ops.segment_sum(columns, labels, graph.room, mode=IN_RANGE)
     rows = graph.place(pick(labels, graph.ends[0]), pick(labels, graph.ends[1]))
-    table = jax.ops.segment_sum(graph.values.astype(groups.dtype), rows, len(r), mode=IN_RANGE)
-    left, right = (part.T for part in model.factors(groups.T))
-    back = 0 if model.directed else pick(left, s) * pick(right, r)
-    pairs = pick(left, r) * pick(right, s) + jnp.where((r == s)[:, None], -pick(loops, r), back)
-    table = jnp.pad(table, ((0, 0), (0, model.channels - table.shape[1])))
-    return table + jnp.pad(pairs, ((0, 0), (model.channels - model.outer, 0))), groups
+    listed = jax.ops.segment_sum(graph.values.astype(sums.dtype), rows, graph.bundles.shape[1])
+    return Tally(listed, *jnp.split(sums, [model.columns.shape[1]], 1))
+
+
+def bundle_sums(model: Model, own: Tally, r: Any, s: Any) -> Any:
+    """Return every channel's sums, on the host or the device, where `own` lists these bundles."""
+    xp, (left, right) = namespace(own.listed), (part.T for part in model.factors(own.groups.T))
+    back = 0 if model.directed else left[s] * right[r]
+    pairs = left[r] * right[s] + xp.where((r == s)[:, None], -own.loops[r], back)
+    first = model.channels - model.outer
+    missing = own.listed[:, first:] if own.listed.shape[1] > first else 0
+    return xp.concatenate([own.listed[:, :first], pairs + missing], 1)

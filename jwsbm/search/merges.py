@@ -5,7 +5,7 @@ import numpy as np
 from jwsbm._model.objective import log_group_prior
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.families.arrays import gammaln
-from jwsbm.search.constants import FEW, RIVALLING, SCORED_AT_ONCE, SIMILAR
+from jwsbm.search.constants import FEW, OUTVOTED, RIVALLING, SCORED_AT_ONCE, SIMILAR
 from jwsbm.search.partition import Partition
 from jwsbm.search.targets import Shape
 
@@ -83,7 +83,8 @@ def similar(partition: Partition) -> np.ndarray:
     distance = np.where(barred, np.inf, abs(sizes[:, None] - sizes) / (1 + sizes.max()) - votes)
     nearest = distance.argpartition(SIMILAR)[:, :SIMILAR]
     pairs = np.c_[np.repeat(np.arange(k), SIMILAR), nearest.ravel()]
-    return _distinct(pairs[~barred[tuple(pairs.T)]])
+    outvoted = votes[tuple(pairs.T)] + 1 < np.where(barred, 0, votes).max(1)[pairs[:, 0]] / OUTVOTED
+    return _distinct(pairs[~barred[tuple(pairs.T)] & ~outvoted])
 
 
 def _distinct(pairs: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from scipy.special import softmax
 
@@ -14,7 +15,7 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN, PADDING, places
 from jwsbm.inference.layout import Placement
 from jwsbm.search import constants, journal
-from jwsbm.search.graph import Graph, graph_of
+from jwsbm.search.graph import Graph, bundle_sums, graph_of
 from jwsbm.search.merges import similar
 from jwsbm.search.partition import Partition
 from jwsbm.search.splits import Cut, cut_vector
@@ -35,6 +36,7 @@ class Mover:
     def __init__(self, assembly: Assembly, placement: Placement, rng: np.random.Generator) -> None:
         self.assembly, self._placement, self.rng = assembly, placement, rng
         self._n = assembly.model.n
+        self.is_large = max(len(cells.values) for cells in assembly.channels) >= constants.LARGE
         active = [term for term in assembly.terms if term.coefficient]
         self._counts = [term for term in active if term.over == "pairs"]
         self._weights = [
@@ -74,15 +76,18 @@ class Mover:
                 replace(partition, labels=found[0], second=found[1]),
                 plan._replace(most=0),
             )
-        labels, second, bundles, groups = map(np.asarray, self._sweep(partition, plan, seed)[:4])
+        labels, second, sums = jax.tree.map(np.asarray, self._sweep(partition, plan, seed)[:3])
         if found is None:
             journal.record((labels[: self._n], second[: self._n]))
+        model = self.assembly.model
+        r, s = np.asarray(self.graph.bundles)[:, : places(partition.k, model.directed)]
+        bundles = bundle_sums(model, sums._replace(listed=sums.listed[: len(r)]), r, s)
         moved = replace(
             partition,
             labels=labels[: self._n],
             second=second[: self._n],
-            bundles=bundles[: places(partition.k, self.assembly.model.directed)].astype(float),
-            groups=groups[: partition.k].astype(float),
+            bundles=np.asarray(bundles, float),
+            groups=sums.groups[: partition.k].astype(float),
         )
         return moved.without_empty_groups().relearned()
 
@@ -130,7 +135,7 @@ class Mover:
         return journal.remembered(lambda: self._likely(partition, seeds), Thin)
 
     def _likely(self, partition: Partition, seeds: list[np.int32]) -> Thin:
-        looks = (self._sweep(partition, Schedule(0, 1, 0.0), seed)[4:6] for seed in seeds)
+        looks = (self._sweep(partition, Schedule(0, 1, 0.0), seed)[3:5] for seed in seeds)
         groups, scores = (
             np.hstack([np.asarray(x)[: self._n, 1:] for x in own])
             for own in zip(*looks, strict=True)

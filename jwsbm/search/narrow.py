@@ -29,9 +29,10 @@ def shortlisted(mover: Mover, partition: Partition, max_iterations: int) -> Run:
 
 def _run(mover: Mover, partition: Partition, likely: Thin, max_iterations: int) -> Run:
     k, n = partition.k, len(partition.labels)
-    problem = _laid_out(mover, likely)
+    room = padded_size(k, *LISTED_ROOM)
+    problem = _laid_out(mover, likely, room)
     problem = replace(problem, model=problem.model.with_priors(mover.stacked(partition)))
-    sides = np.full(padded_size(k, *LISTED_ROOM), PADDING, np.int32)
+    sides = np.full(room, PADDING, np.int32)
     sides[:k] = partition.sides
     shares = np.zeros(problem.groups.shape, problem.model.columns.dtype)
     shares[:, 0] = 1
@@ -58,14 +59,17 @@ def _run(mover: Mover, partition: Partition, likely: Thin, max_iterations: int) 
     return relearned(mover.assembly, run, final=True) if run.finite else run
 
 
-def _laid_out(mover: Mover, likely: Thin) -> Shortlists:
+def _laid_out(mover: Mover, likely: Thin, room: int) -> Shortlists:
     """Write each cell once for every two entries of its ends. Listed entries come first."""
     groups, listed = likely.groups, likely.shares > 0
     graph, width, model = mover.graph, groups.shape[1], mover.assembly.model
     ends, values = np.asarray(graph.ends), np.asarray(graph.values)
-    real = values.any(1)
-    ends, values = ends[:, real], values[real]
-    first, second = listed.sum(1)[ends]
+    entries = listed.sum(1, dtype=np.int8)
+    open_ = (entries > 1)[ends].any(0)
+    rows = groups[ends[0], 0] * room + groups[ends[1], 0]
+    settled = np.array([np.bincount(rows, own * ~open_, room * room) for own in values.T])
+    ends, values = ends[:, open_ & values.any(1)], values[open_ & values.any(1)]
+    first, second = entries[ends].astype(int)
     cell = np.repeat(np.arange(len(first)), first * second)
     turn = np.arange(len(cell)) - np.searchsorted(cell, np.arange(len(first)))[cell]
     entries = ends[:, cell] * width + np.divmod(turn, second[cell])
@@ -78,6 +82,7 @@ def _laid_out(mover: Mover, likely: Thin) -> Shortlists:
         "groups": np.pad(groups, spare).astype(np.int32),
         "log_prior": log_prior.astype(graph.model.columns.dtype),
         "ends": np.pad(entries, ((0, 0), (0, extra))).astype(np.int32),
+        "settled": settled.reshape(-1, room, room).astype(graph.model.columns.dtype),
         "values": np.pad(values[cell], ((0, extra), (0, 0))),
     }
     return jax.device_put(Shortlists(replace(graph.model, ties=model.ties), **arrays))

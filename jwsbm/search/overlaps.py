@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from scipy.optimize import nnls
 
 from jwsbm._compiling import kept, padded_size
 from jwsbm._data.layer import pair_keys
@@ -195,6 +194,8 @@ def _mixtures(assembly: Assembly, cover: Cover) -> tuple[list[float], Mixtures]:
 
     A group's sums to each group, over its number of edges, are linear in what it is made of.
     """
+    from scipy.optimize import nnls
+
     model, sides, k = assembly.model, cover.sides, len(cover.sides)
     sums = cover.dealt.bundles[: model.channels - model.outer]
     ways = [sums, sums.swapaxes(1, 2)] if model.directed else [sums + sums.swapaxes(1, 2)]

@@ -6,8 +6,6 @@ outwards from one, and each renumbers its groups to agree with the regions befor
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linear_sum_assignment
-from scipy.sparse import csgraph
 
 from jwsbm.search.graph import cells_of
 from jwsbm.search.partition import Partition
@@ -17,6 +15,9 @@ _NUDGE = 1e-4  # of an edge, for ⟨η⟩ as a difference
 
 def aligned(partition: Partition, region: np.ndarray) -> np.ndarray:
     """Return the labels with each region's renumbered. All the model's pairs must be listed."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.sparse import csgraph
+
     (ends, values), k = cells_of(partition.assembly, np.float32), partition.k
     labels, sums, count = partition.labels.copy(), partition.bundles, int(region.max()) + 1
     nudged = (sums + _NUDGE * own for own in np.eye(values.shape[1], sums.shape[1]))

@@ -8,9 +8,11 @@ import numpy as np
 
 from jwsbm.search.constants import (
     CATCHING_UP,
+    CLEAR,
     DEEP,
     DEEP_SIZE,
     FEW,
+    HASTY_SWEEPS,
     LEAST_GAIN,
     PROGRESS,
     RETURN,
@@ -64,7 +66,14 @@ class Rounds:
         none, kinds, returns, behind = current.without_groups, len(self.mover.kinds), 0, 0.0
         self._keep(current)
         while idle + returns < (kinds if behind > 0 else patience) + (current.k <= FEW):
-            trial = self._aligned(self._settled(self._proposal(current, idle), *bounds), *bounds)
+            # With few groups, a split that failed may need every sweep to show what it can gain.
+            hasty = self.mover.is_large and idle < kinds and (not idle or current.k > FEW)
+            trial = (
+                self._hasty(current, idle, *bounds)
+                if hasty
+                else self._settled(self._proposal(current, idle), *bounds)
+            )
+            trial = self._aligned(trial, *bounds)
             self._keep(trial)
             gain = trial.evidence - current.evidence
             nearer = _distance(current.shape, *bounds) - _distance(trial.shape, *bounds)
@@ -153,6 +162,19 @@ class Rounds:
             partition = mover.swept(mover.split(partition, kind), hot=True)
         return partition
 
+    def _hasty(self, current: Partition, idle: int, least: Shape, most: Shape) -> Partition:
+        """Make a round with few sweeps, and none after the merges unless they changed something."""
+        mover = self.mover
+        proposal = mover.swept(mover.split(current, self._kind), hot=True, most=HASTY_SWEEPS)
+        fewer = merged(proposal, least, most)
+        if fewer is proposal and proposal.k > current.k:
+            return proposal  # Every split stands, and the next round's sweeps serve for both.
+        if idle and fewer.k == current.k:
+            shared = np.bincount(fewer.labels * fewer.k + current.labels, None, fewer.k**2)
+            if (shared.reshape(fewer.k, -1).max(1) > CLEAR * fewer.groups[:, 0]).all():
+                return current
+        return self._settled(fewer, least, most, merging=False)
+
     def _aligned(self, partition: Partition, least: Shape, most: Shape) -> Partition:
         """Give the groups the same numbers in all regions, if that gains."""
         if self._regions is None or not 1 < partition.k <= FEW or partition.named:
@@ -163,9 +185,11 @@ class Rounds:
         trial = self.mover.swept(replace(partition, labels=labels), hot=True)
         return max(partition, self._settled(trial, least, most), key=lambda own: own.evidence)
 
-    def _settled(self, partition: Partition, least: Shape, most: Shape) -> Partition:
+    def _settled(
+        self, partition: Partition, least: Shape, most: Shape, merging: bool = True
+    ) -> Partition:
         mover = self.mover
-        partition = mover.swept(merged(partition, least, most))
+        partition = mover.swept(merged(partition, least, most) if merging else partition)
         # Sweeps can leave a remnant of a group, and new priors can make other merges worthwhile.
         fewer = merged(partition, least, most)
         return partition if fewer is partition else mover.swept(fewer)

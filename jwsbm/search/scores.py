@@ -14,8 +14,16 @@ from jwsbm._model.objective import of_attributes, of_bundles, posteriors
 from jwsbm._model.terms import FORBIDDEN, Model, places
 from jwsbm.families.special import digamma
 from jwsbm.inference.operators import product
-from jwsbm.search.constants import BLOCK
-from jwsbm.search.graph import IN_RANGE, Graph, Labels, along_channels, pick
+from jwsbm.search.graph import (
+    IN_RANGE,
+    Graph,
+    Labels,
+    Tally,
+    along_channels,
+    block_of,
+    bundle_sums,
+    pick,
+)
 
 Candidates = Int[Array, "n c"]
 Scores = Float[Array, "n c"]
@@ -24,36 +32,54 @@ Scores = Float[Array, "n c"]
 class Tables(NamedTuple):
     """The sums at some labels, with each bundle's evidence and its slopes in them.
 
-    The slopes are for a vertex that joins the bundle, and then for one that is already in it.
+    The `slopes` in the listed channels are for a vertex that joins the bundle, and then for one
+    that is already in it. Those `by_pair` are for one that joins. `absent` sums them over the other
+    groups' pairs: for a source in each group, and for a target.
     """
 
     bundles: Float[Array, "rows channels"]
     groups: Float[Array, "room columns"]
     evidence: Float[Array, " rows"]
-    slopes: Float[Array, "rows 2 channels"]
+    slopes: Float[Array, "rows 2 listed"]
+    by_pair: Float[Array, "rows outer"]
+    absent: Float[Array, "2 room outer"]
 
 
-def tables_of(graph: Graph, k: Any, bundles: Array, groups: Array) -> Tables:
+def tables_of(graph: Graph, k: Any, own: Tally) -> Tables:
     """Evaluate the bundles of the first k groups, a block at a time."""
-    model = graph.model
+    model, size, narrow = graph.model, block_of(graph.room), graph.seen.dtype
+    (rows, listed), first = own.listed.shape, model.channels - model.outer
+    lefts, rights = (part.T for part in model.factors(own.groups.T))
 
-    def fill(at: Any, done: tuple[Array, Array]) -> tuple[Array, ...]:
-        sums = jax.lax.dynamic_slice_in_dim(bundles, at * BLOCK, BLOCK)
-        r, s = jax.lax.dynamic_slice_in_dim(graph.bundles, at * BLOCK, BLOCK, 1)
+    def fill(at: Any, done: tuple[Array, ...]) -> tuple[Array, ...]:
+        r, s = jax.lax.dynamic_slice_in_dim(graph.bundles, at * size, size, 1)
+        block = own._replace(listed=jax.lax.dynamic_slice_in_dim(own.listed, at * size, size))
+        sums = bundle_sums(model, block, r, s)
         evidence, pull_back = jax.vjp(lambda sums: of_bundles(model, sums, r == s), sums)
-        (eta,) = pull_back(jnp.ones_like(evidence))
-        parts = evidence, (eta[:, None] + _left_out(model, sums, r == s)).astype(done[1].dtype)
-        return tuple(
-            jax.lax.dynamic_update_slice_in_dim(whole, part, at * BLOCK, 0)
-            for whole, part in zip(done, parts, strict=True)
+        slopes = pull_back(jnp.ones_like(evidence))[0][:, None] + _left_out(model, sums, r == s)
+        by_pair = (
+            slopes[:, 0, first:]
+            * (at * size + jnp.arange(size) < places(k, model.directed))[:, None]
         )
+        absent = done[-1].at[0, r].add(by_pair * rights[s]).at[1, s].add(by_pair * lefts[r])
+        if not model.directed:
+            by_turn = by_pair * (r != s)[:, None]
+            absent = absent.at[0, s].add(by_turn * rights[r]).at[1, r].add(by_turn * lefts[s])
+        parts = sums, evidence, slopes[..., :listed], by_pair
+        return *(
+            jax.lax.dynamic_update_slice_in_dim(whole, part.astype(whole.dtype), at * size, 0)
+            for whole, part in zip(done, parts, strict=False)
+        ), absent
 
     blank = (
-        jnp.zeros_like(bundles[:, 0]),
-        jnp.zeros((len(bundles), 2, model.channels), graph.seen.dtype),
+        jnp.zeros((rows, model.channels), lefts.dtype),
+        jnp.zeros(rows, lefts.dtype),
+        jnp.zeros((rows, 2, listed), narrow),
+        jnp.zeros((rows, model.outer), narrow),
+        jnp.zeros((2, *lefts.shape), lefts.dtype),
     )
-    blocks = -(-places(k, model.directed) // BLOCK)
-    return Tables(bundles, groups, *jax.lax.fori_loop(0, blocks, fill, blank))
+    bundles, *rest = jax.lax.fori_loop(0, -(-places(k, model.directed) // size), fill, blank)
+    return Tables(bundles, own.groups, *rest)
 
 
 def _left_out(model: Model, sums: Array, within: Array) -> Array:
@@ -86,7 +112,7 @@ def by_table(graph: Graph, tables: Tables, labels: Labels, candidates: Candidate
     model, listed = graph.model, graph.seen.shape[-1]
     vertex, way = jnp.divmod(graph.row, graph.ways)
     own, inside = pick(candidates, vertex), jnp.arange(candidates.shape[1]) == 0
-    slopes = tables.slopes[..., :listed].reshape(-1, listed)
+    slopes = tables.slopes.reshape(-1, listed)
 
     def add_slot(total: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:
         rows = 2 * graph.place(own, pick(labels, slot[0])[:, None], way[:, None]) + inside
@@ -97,18 +123,18 @@ def by_table(graph: Graph, tables: Tables, labels: Labels, candidates: Candidate
     if not model.outer:
         return scores
     # Non-edges come to one number for each group and direction.
-    by_pair = tables.slopes[:, 0, model.channels - model.outer :]
-    (left, right), (lefts, rights) = (
-        (part.T.astype(scores.dtype) for part in model.factors(sums.T))
-        for sums in (model.columns, tables.groups)
+    left, right = (part.T.astype(scores.dtype)[:, None] for part in model.factors(model.columns.T))
+    outgoing, incoming = tables.absent.astype(scores.dtype)
+    loops = sum(
+        along_channels(tables.by_pair, graph.place(candidates, labels[:, None], way), left * right)
+        for way in (0, 1)
     )
-    group = jnp.arange(graph.room, dtype=jnp.int32)
-    outgoing = pick(by_pair, graph.place(group[:, None], group))
-    incoming = outgoing.swapaxes(0, 1) if model.directed else outgoing
-    loops = sum(pick(by_pair, graph.place(candidates, labels[:, None], way)) for way in (0, 1))
-    pairs = left[:, None] * pick((outgoing * rights).sum(1), candidates)
-    pairs += right[:, None] * pick((incoming * lefts).sum(1), candidates)
-    return scores + (pairs - (left * right)[:, None] * loops).sum(2)
+    return (
+        scores
+        + along_channels(outgoing, candidates, left)
+        + along_channels(incoming, candidates, right)
+        - loops
+    )
 
 
 def profiles(graph: Graph, groups: Array, labels: Labels) -> Float[Array, "n ways room channels"]:
@@ -133,7 +159,9 @@ def profiles(graph: Graph, groups: Array, labels: Labels) -> Float[Array, "n way
 def for_every_group(graph: Graph, tables: Tables, profile: Array) -> Float[Array, "n room"]:
     """Score every group from the table, as if each vertex were new."""
     group, way = jnp.arange(graph.room), jnp.arange(graph.ways)[:, None]
-    slopes = tables.slopes[:, 0][graph.place(group[:, None, None], group, way)]
+    first = graph.model.channels - graph.model.outer
+    slopes = jnp.concatenate([tables.slopes[:, 0, :first], tables.by_pair], 1)
+    slopes = slopes[graph.place(group[:, None, None], group, way)]
     rows = profile.reshape(len(profile), -1).astype(slopes.dtype)
     return product(rows, slopes.reshape(graph.room, -1).T)
 
@@ -171,9 +199,14 @@ def of_vertices(
     """Return what does not come from the edges: the groups' sizes, known labels and attributes."""
     own = candidates == labels[:, None]
     known = jnp.minimum(candidates, model.log_prior.shape[1] - 1)
-    scores = jnp.take_along_axis(model.log_prior, known, 1)
+    scores = (
+        jnp.take_along_axis(model.log_prior, known, 1)
+        if model.log_prior.shape[1] > 1
+        else model.log_prior
+    )
     if not model.equal_sizes:
-        scores += jnp.log(jnp.maximum(groups[:, 0][candidates] + ~own, 1))
+        logs = jnp.log(jnp.maximum(groups[:, :1] + jnp.arange(2), 1))
+        scores += pick(logs.ravel(), 2 * candidates + ~own)
     if any(terms.over == "vertices" for terms in model.terms):
         without = groups[candidates] - own[..., None] * model.columns[:, None]
         both = jnp.stack([without + model.columns[:, None], without])
@@ -181,4 +214,4 @@ def of_vertices(
             both.shape[:3]
         )
         scores += joined - left
-    return jnp.where(sides[candidates] == model.sides[:, None], scores, FORBIDDEN)
+    return jnp.where(pick(sides, candidates) == model.sides[:, None], scores, FORBIDDEN)

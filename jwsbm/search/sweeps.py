@@ -1,6 +1,8 @@
 """Sweeps on labels: most vertices move at once, each to the best of a few groups."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +12,7 @@ from jaxtyping import Array, Float, Int
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.search import scores as scoring
 from jwsbm.search.constants import CHUNK, SETTLED, SMALL
-from jwsbm.search.graph import Graph, Labels, tally
+from jwsbm.search.graph import Graph, Labels, Tally, tally
 
 
 class Schedule(NamedTuple):
@@ -35,8 +37,7 @@ class State(NamedTuple):
 
     labels: Labels
     second: Labels
-    bundles: Float[Array, "rows channels"]
-    groups: Float[Array, "room columns"]
+    sums: Tally
     candidates: Int[Array, "n 4"]
     scores: Float[Array, "n 4"]
     offered: Float[Array, ""]
@@ -46,36 +47,46 @@ def init(graph: Graph, labels: Labels, second: Labels) -> State:
     """Start from these labels."""
     candidates = jnp.stack([labels] * (3 if len(labels) <= SMALL else 4), 1)
     scores = jnp.zeros(candidates.shape, graph.seen.dtype)
-    return State(labels, second, *tally(graph, labels), candidates, scores, scores[0, 0] + jnp.inf)
+    return State(labels, second, tally(graph, labels), candidates, scores, scores[0, 0] + jnp.inf)
 
 
 def step(graph: Graph, sides: Array, key: Array, heat: Any, moving: Any, state: State) -> State:
     """Make one sweep. `sides` has each group's side, and −1 beyond the last group."""
     model, labels, k = graph.model, state.labels, jnp.sum(sides >= 0)
     dice = jax.random.uniform(key, (8, len(labels)), state.scores.dtype, minval=1e-9)
-    noise = -heat * jnp.log(-jnp.log(dice[4:].T))
-    tables = scoring.tables_of(graph, k, state.bundles, state.groups)
+    tables = scoring.tables_of(graph, k, state.sums)
     if len(labels) <= SMALL:
-        profile = scoring.profiles(graph, state.groups, labels)
+        profile = scoring.profiles(graph, tables.groups, labels)
         rough = scoring.for_every_group(graph, tables, profile)
         candidates = _likeliest(graph, sides, rough, labels)
         scores = scoring.exactly(graph, k, tables, profile, labels, candidates)
     else:
         candidates = _nearby(graph, state, dice)
         scores = scoring.by_table(graph, tables, labels, candidates)
-    scores += scoring.of_vertices(model, state.groups, sides, labels, candidates)
+    scores += scoring.of_vertices(model, tables.groups, sides, labels, candidates)
     # A group counts once, however often it was drawn; padding vertices stay where they are.
-    repeated = jnp.triu(candidates[:, :, None] == candidates[:, None], 1).any(1)
-    idle = (model.columns[:, :1] == 0) & (jnp.arange(candidates.shape[1]) > 0)
-    scores = jnp.where(repeated | idle, FORBIDDEN, scores - scores[:, :1]).astype(dice.dtype)
+    groups, gains, idle = list(candidates.T), [], model.columns[:, 0] == 0
+    for at, group in enumerate(groups):
+        barred = reduce(jnp.logical_or, (group == other for other in groups[:at]), idle & (at > 0))
+        gains.append(jnp.where(barred, FORBIDDEN, scores[:, at] - scores[:, 0]).astype(dice.dtype))
 
-    def best(among: Array) -> Array:
-        return jnp.take_along_axis(candidates, among.argmax(1)[:, None], 1)[:, 0]
+    def best(among: Iterable[Array]) -> tuple[Array, Array]:
+        """Return the highest score and its group, column by column: a short axis reduces slowly."""
+        return reduce(
+            lambda a, b: (jnp.maximum(a[0], b[0]), jnp.where(b[0] > a[0], b[1], a[1])),
+            zip(among, groups, strict=True),
+        )
 
-    moved = jnp.where(dice[3] < moving, best(scores + noise[:, : scores.shape[1]]), labels)
-    others = jnp.where(candidates == moved[:, None], FORBIDDEN, scores)
-    second = jnp.where(others.max(1) > FORBIDDEN / 2, best(others), moved)
-    return State(moved, second, *tally(graph, moved), candidates, scores, scores.max(1).sum())
+    noisy = (
+        gain - heat * jnp.log(-jnp.log(roll)) for gain, roll in zip(gains, dice[4:], strict=False)
+    )
+    moved = jnp.where(dice[3] < moving, best(noisy)[1], labels)
+    top, second = best(
+        jnp.where(g == moved, FORBIDDEN, x) for g, x in zip(groups, gains, strict=True)
+    )
+    second = jnp.where(top > FORBIDDEN / 2, second, moved)
+    sums = jax.lax.cond(moving > 0, lambda: tally(graph, moved), lambda: state.sums)
+    return State(moved, second, sums, candidates, jnp.stack(gains, 1), best(gains)[0].sum())
 
 
 def sweep(

@@ -59,7 +59,7 @@ def test_labels_merges_and_single_moves_are_scored_exactly(name):
     assert gain == pytest.approx(log_joint(network, joined, 2) - exact)
     assert partition.joined(np.array([0, 1, 1])).evidence == pytest.approx(exact + gain)
 
-    state = mover._sweep(partition, sweeps.Schedule(0, 1, 0.0))
+    state = mover._sweep(partition, sweeps.Schedule(0, 1, 0.0), np.int32(0))
     for vertex in (0, 7):
         for group, score in zip(state.candidates[vertex], state.scores[vertex], strict=True):
             moved = np.where(np.arange(12) == vertex, group, LABELS)
@@ -73,7 +73,9 @@ def test_the_tables_scores_are_near_the_exact_change_on_a_large_network(directed
     network = plant(truth, density, (1, 0), directed=directed, hidden=0.02)
     mover = mover_of(network, degree_corrected=corrected)
     partition = at(mover, truth)
-    state = jax.tree.map(np.asarray, mover._sweep(partition, sweeps.Schedule(0, 1, 0.0)))
+    state = jax.tree.map(
+        np.asarray, mover._sweep(partition, sweeps.Schedule(0, 1, 0.0), np.int32(0))
+    )
     vertices, columns = np.nonzero(state.scores[:20, 1:] > -1e9)
     assert len(vertices) > 10
     for vertex, column in zip(vertices, columns + 1, strict=True):

@@ -7,7 +7,6 @@ are the true odds over that chance, so a logistic model of them is exact (Fithia
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from jwsbm._data.layer import Layer, key_pairs, pair_keys
 from jwsbm._data.network import Network
@@ -41,6 +40,8 @@ def candidates(
     network: Network, layer: Layer, points: np.ndarray | None, rng: np.random.Generator
 ) -> Pairs:
     """Draw non-edges evenly and, given positions, at the distances at which the edges lie."""
+    from scipy.spatial import KDTree
+
     n, m, directed = network.n, len(layer.source), network.directed
     budget = max(_CANDIDATES * m, _LISTED_PAIRS)
     even = min(budget, network.pairs) if points is None or network.pairs <= budget else m

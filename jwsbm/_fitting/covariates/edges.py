@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import expit, log_expit, logit
 
 from jwsbm._data.covariates import Covariates
@@ -68,6 +67,8 @@ class Odds:
 
     def regions(self, rng: np.random.Generator) -> np.ndarray:
         """Give each vertex the nearest of some random ones, or that with which it has most odds."""
+        from scipy.spatial import KDTree
+
         n, points = len(self.existence.left), self.effects.covariates.positions
         centres = rng.choice(n, -(-n // _REGION), replace=False)
         if points is not None:

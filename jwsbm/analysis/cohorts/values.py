@@ -62,7 +62,7 @@ def bundle_values(fit: FitData, network: Any, scale: str) -> Values:
     """Return each layer's density and mean weight in each bundle that has pairs."""
     require(scale in SCALES, "scale", scale, "'plain', 'log' or 'relative'")
     network, labels = cohort_of(fit, network)
-    k = len(fit.group_sides)
+    k = len(fit.sizes)
     ids, pairs = bundles_of(network, labels, k)
     real = np.flatnonzero(pairs)
 
@@ -91,7 +91,7 @@ def bundle_values(fit: FitData, network: Any, scale: str) -> Values:
 
 def group_names(fit: FitData) -> list[str]:
     """Return each group's known label, or else its number."""
-    return [*fit.group_names, *map(str, range(len(fit.group_names), len(fit.group_sides)))]
+    return [*fit.group_names, *map(str, range(len(fit.group_names), len(fit.sizes)))]
 
 
 def ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
