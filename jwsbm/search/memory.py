@@ -52,9 +52,10 @@ class Memory:
         return 1 if alone or fitting < 2 else 2 ** int(np.log2(fitting))
 
     def bytes(self, k: int, dense: bool = True) -> float:
-        """Estimate a fit's peak: the layout on the host, the result's n × K and K × K, a lane."""
+        """Estimate a fit's peak: the layout on the host, the result's μ and K × K, and a lane."""
         model = self.assembly.model
-        result = c.BYTES_A_MEMBERSHIP * model.n * k + c.BYTES_A_SUM * model.channels * k * k
+        memberships = model.n * (k if dense else c.SHORTLIST)
+        result = c.BYTES_A_MEMBERSHIP * memberships + c.BYTES_A_SUM * model.channels * k * k
         laid_out = c.BYTES_A_CELL * self._cells + c.BYTES_A_LINK * self._links * self._rows
         return laid_out + result + dense * self.lane_bytes(k)
 

@@ -22,6 +22,7 @@ from jwsbm._results.parameters import LayerModel
 from jwsbm.search.changes import Changes, Course, ids_over_time
 from jwsbm.search.constants import FINAL_TOLERANCE, IDLE_SPLITS
 from jwsbm.search.progress import Progress
+from jwsbm.search.targets import Shape
 
 _FAMILIES = {"times": "geometric", "text": "categorical", "score": "normal"}  # of `times.pooled`
 
@@ -69,30 +70,28 @@ class _Model:
     def fitted(self, first: FitData, labels: np.ndarray, sides: np.ndarray) -> FitData:
         """Search from these labels. What the search does not concern is kept from `first`."""
         search, options = self._search(), self.task.options
-        none = search.from_labels(self.network.sides, np.unique(self.network.sides))
+        sides_alone = self.network.sides, np.unique(self.network.sides)
+        search.from_labels(*sides_alone)
+        behind: dict[Shape, float] = {}
         try:
             # Times that differ can hide the groups from parameters that they share.
             starts = (search.from_labels(labels, sides, shared) for shared in (True, False))
             search.climb(max(starts, key=search.rank), round(IDLE_SPLITS * options.effort))
             leader = search.leader()
             task, changed = self.task.revised(leader.mu.argmax(2).ravel())
-            self.task, before = task, search
             if changed:
-                again = self._search()
-                none = again.from_labels(self.network.sides, none.sides)
-                again.climb(again.settled(leader._replace(priors=none.priors)), 0)
+                # The other K are taken to be as far behind as under the family before.
+                behind = {shape: leader.bound - own.bound for shape, own in search.best.items()}
+                again = replace(self, task=task)._search()
+                again.climb(
+                    again.settled(leader._replace(priors=again.from_labels(*sides_alone).priors)), 0
+                )
                 search = again
-                # The other K are as far behind as they were under the family before.
-                shift = search.leader().bound - leader.bound
-                for shape, own in before.best.items():
-                    search.best.setdefault(
-                        shape, own._replace(bound=min(own.bound, leader.bound) + shift)
-                    )
-                leader = search.leader()
-            leader = search.settled(leader, FINAL_TOLERANCE)
+            self.task = task
+            leader = search.settled(search.leader(), FINAL_TOLERANCE)
         except KeyboardInterrupt:
-            return replace(self._result(first, search, search.leader()), stopped="interrupted")
-        return self._result(first, search, leader)
+            return replace(self._result(first, search, search.leader(), {}), stopped="interrupted")
+        return self._result(first, search, leader, behind)
 
     def _assembly(self) -> Assembly:
         task, options, (layer,) = self.task, self.task.options, self.task.network.layers
@@ -123,7 +122,9 @@ class _Model:
             self.progress,
         )
 
-    def _result(self, first: FitData, search: Changes, course: Course) -> FitData:
+    def _result(
+        self, first: FitData, search: Changes, course: Course, behind: dict[Shape, float]
+    ) -> FitData:
         counted = self.presence[..., None] + 1e-9
         mean = (counted * course.mu).sum(0) / counted.sum(0)
         sides, order = group_order(mean, course.sides, self.task)
@@ -133,7 +134,8 @@ class _Model:
         )
         stage = Stage.unsearched(self.task, search.assembly)
         (whole,) = _InTime(stage, self, course, mu, sides).layers()
-        evidence = {shape: own.bound for shape, own in search.best.items()}
+        evidence = {shape: course.bound - lead for shape, lead in behind.items()}
+        evidence |= {shape: own.bound for shape, own in search.best.items()}
         sharing = "the same at all times" if course.shared else "each time's own"
         return replace(
             first,
