@@ -179,7 +179,7 @@ class Rounds:
         """Give the groups the same numbers in all regions, if that gains."""
         if self._regions is None or not 1 < partition.k <= FEW or partition.named:
             return partition
-        labels = aligned(partition, self._regions())
+        labels = aligned(self.mover.graph, partition, self._regions())
         if len(np.unique(labels * partition.k + partition.labels)) == partition.k:
             return partition
         trial = self.mover.swept(replace(partition, labels=labels), hot=True)
