@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jwsbm.analysis.sample import sample
     from jwsbm.estimator import WSBM
     from jwsbm.families import Family, check_family, family
+    from jwsbm.io.parts import read_part
     from jwsbm.io.read import read
 
 _HOMES = {
@@ -32,6 +33,7 @@ _HOMES = {
     "fit": "_api.calls",
     "load": "_api.calls",
     "read": "io.read",
+    "read_part": "io.parts",
     "sample": "analysis",
 }
 
@@ -54,6 +56,7 @@ __all__ = [
     "load",
     "plot",
     "read",
+    "read_part",
     "report",
     "sample",
 ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.sorting import compact, in_blocks, sort_rows
 from jwsbm.errors import InputError
 
@@ -115,12 +116,14 @@ def tidy(
     symmetrise: str | None = None,
     *,
     absent_is_zero: bool = False,
+    hosts: Hosts = ALONE,
 ) -> Tidied:
     """Drop loops, combine repeats, settle the direction and set missing pairs apart.
 
     `absent_is_zero` is for a matrix, which states both directions of every pair: there an edge
     one way only is a disagreement, unless a whole triangle is left empty. With
-    `repeats=None`, repeats are summed and that is noted as a guess.
+    `repeats=None`, repeats are summed and that is noted as a guess. Among `hosts`, all the rows
+    of a pair must be on one.
     """
     if repeats not in (None, *REPEATS):
         raise InputError(f"repeats={repeats!r} is not known. Use {', '.join(REPEATS)}.")
@@ -152,19 +155,20 @@ def tidy(
     weights = [replace(c, values=v[dropped:]) for c, v in zip(rows.weights, values, strict=True)]
     listed = len(keys)
     keys, weights = _combine_repeats(keys, weights, repeats, names)
-    repeated = listed - len(keys)
+    self_loops, repeated = hosts.total(self_loops), hosts.total(listed - len(keys))
 
     notes = []
     if not directed:
         unobserved = np.r_[unknown, blank_keys]
-        if absent_is_zero and symmetrise is None and _is_triangle(keys):
+        if absent_is_zero and symmetrise is None and len(ways := _ways(keys, hosts)) == 1:
             absent_is_zero = False
-            unknown, blank_keys = (_in_triangle(pairs, keys) for pairs in (unknown, blank_keys))
+            unknown, blank_keys = (pairs[pairs & 1 == ways[0]] for pairs in (unknown, blank_keys))
         clash, both = _first_clash(keys, weights, unobserved, absent_is_zero)
         if directed is None and symmetrise is None:
-            one_way = len(keys) > 2 * len(both) and not absent_is_zero
-            directed = clash is not None or (len(both) > 0 and one_way)
-            notes.append(_direction_note(directed, len(both) > 0))
+            one_way = hosts.any(len(keys) > 2 * len(both)) and not absent_is_zero
+            two_way = hosts.any(len(both))
+            directed = hosts.any(clash is not None) or (two_way and one_way)
+            notes.append(_direction_note(directed, two_way))
         elif clash is not None and symmetrise is None:
             raise InputError(_clash_message(clash, keys, weights, names))
         if not directed:
@@ -190,12 +194,9 @@ def tidy(
     return Tidied(layer, bool(directed), self_loops, repeated, tuple(notes))
 
 
-def _is_triangle(keys: np.ndarray) -> bool:
-    return len(keys) > 0 and int((keys & 1).sum()) in (0, len(keys))
-
-
-def _in_triangle(pairs: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    return pairs[pairs & 1 == keys[0] & 1]
+def _ways(keys: np.ndarray, hosts: Hosts) -> np.ndarray:
+    """Return which triangles of the matrix have an edge: 0 for the upper, and 1 for the lower."""
+    return np.flatnonzero(hosts.total(np.bincount(keys & 1, minlength=2)))
 
 
 def _refuse_infinite(rows: Layer, names: Sequence[Hashable]) -> None:

@@ -366,11 +366,14 @@ class Network:
 
     def describe(self) -> str:
         """Return the network's size and kind in a phrase."""
+        return self._described(self.m)
+
+    def _described(self, m: int) -> str:
         size = f"{self.n:,}" if self.rows is None else f"{self.rows:,} × {self.n - self.rows:,}"
         layers = f" in {len(self.layers)} layers" if len(self.layers) > 1 else ""
         kind = "bipartite" if self.bipartite else "directed" if self.directed else "undirected"
         noun = "vertex" if self.n == 1 else "vertices"
-        return f"{size} {noun}, {self.m:,} edge{'' if self.m == 1 else 's'}{layers}, {kind}"
+        return f"{size} {noun}, {m:,} edge{'' if m == 1 else 's'}{layers}, {kind}"
 
     def __repr__(self) -> str:
         return f"<Network: {self.describe()}>"

@@ -13,7 +13,7 @@ THREADS = min(4, os.cpu_count() or 1)
 
 def in_blocks(work: Callable[[slice], object], size: int) -> None:
     """Call `work` on short slices that cover 0…size−1."""
-    _each(work, [slice(start, start + BLOCK) for start in range(0, size, BLOCK)])
+    _each(work, [slice(start, min(start + BLOCK, size)) for start in range(0, size, BLOCK)])
 
 
 def sort_rows(
@@ -61,6 +61,16 @@ def sort_rows(
     in_blocks(deal, len(keys))
     _each(sort, [slice(*bounds) for bounds in pairwise([0, *ends[-1].tolist()])])
     return moved[0], moved[1:]
+
+
+def even_runs(loads: np.ndarray, count: int) -> np.ndarray:
+    """Return which of `count` runs of about equal load each item falls in.
+
+    >>> even_runs(np.array([4, 1, 1, 2]), 2).tolist()
+    [0, 1, 1, 1]
+    """
+    before = np.cumsum(loads) - loads
+    return (before * count // max(loads.sum(), 1)).clip(max=count - 1).astype(np.int32)
 
 
 def compact(array: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -8,8 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.layer import Layer, key_pairs, pair_keys
 from jwsbm._data.network import Network
+from jwsbm._data.sorting import even_runs, sort_rows
 from jwsbm._data.thin import taken
 from jwsbm._results.fit import FitData, changed, held
 from jwsbm._results.parameters import Effects
@@ -19,19 +21,20 @@ _LEAST_PASSES = 4  # by then, all but symmetric vertices differ in nearly every 
 _PASS_OVERHEAD = 2_000  # what a pass costs beside its edges, in the same unit
 
 
-def canonical_order(network: Network) -> np.ndarray:
+def canonical_order(network: Network, hosts: Hosts = ALONE) -> np.ndarray:
     """Return the vertices in order, by colour refinement: like colours have like neighbours.
 
     Among vertices that stay alike, one is singled out and refinement goes on. Which one does not
     matter where the network is symmetric in them.
     """
-    owner, other, kind = _ends(network)
+    owner, other, kind = _ends(network, hosts)
     colour = _mixed(network.sides.astype(np.uint64))
-    passes, distinct = max(_WORK // (len(owner) + network.n + _PASS_OVERHEAD), _LEAST_PASSES), 0
+    cost = hosts.total(len(owner)) + network.n + _PASS_OVERHEAD
+    passes, distinct = max(_WORK // cost, _LEAST_PASSES), 0
     for _ in range(passes):
         seen = np.zeros(network.n, np.uint64)
         np.add.at(seen, owner, _mixed(colour[other] ^ kind))
-        colour = _mixed(colour + _mixed(seen))
+        colour = _mixed(colour + _mixed(hosts.total(seen)))
         values, counts = np.unique(colour, return_counts=True)
         if len(values) == network.n:
             break
@@ -45,7 +48,7 @@ def canonical_order(network: Network) -> np.ndarray:
     return np.lexsort((rank, inverse, network.sides))
 
 
-def _ends(network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ends(network: Network, hosts: Hosts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return both ends of each edge and missing pair: whose, to whom, and a hash of its kind."""
     owners: list[np.ndarray] = []
     others: list[np.ndarray] = []
@@ -54,11 +57,10 @@ def _ends(network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         edges = np.full(len(layer.source), 4 * number, np.uint64)
         for column in layer.weights:
             # Ranks, unlike the weights themselves, are the same in every unit.
-            edges = _mixed(edges) + np.unique(column.values, return_inverse=True)[1].astype(
-                np.uint64
-            )
-        missing = np.full(len(layer.missing[0]), 4 * number + 2, np.uint64)
-        for ends, kind in (((layer.source, layer.target), edges), (layer.missing, missing)):
+            edges = _mixed(edges) + hosts.ranks(column.values).astype(np.uint64)
+        pairs = tuple(end[hosts.share(len(end))] for end in layer.missing)
+        missing = np.full(len(pairs[0]), 4 * number + 2, np.uint64)
+        for ends, kind in (((layer.source, layer.target), edges), (pairs, missing)):
             owners += ends
             others += ends[::-1]
             kinds += [_mixed(kind), _mixed(~kind if network.directed else kind)]
@@ -73,16 +75,23 @@ def _mixed(x: np.ndarray) -> np.ndarray:
     return x ^ (x >> np.uint64(29))
 
 
-def reordered(network: Network, order: np.ndarray) -> Network:
-    """Return the network with its vertices in this order, and its pairs sorted accordingly."""
-    new, n, layers = np.argsort(order), network.n, []
+def reordered(network: Network, order: np.ndarray, hosts: Hosts = ALONE) -> Network:
+    """Return the network with its vertices in this order, and its pairs sorted accordingly.
+
+    Each of the `hosts` ends up with one stretch of the sorted edges.
+    """
+    new, n, layers = np.argsort(order).astype(np.int32), network.n, []
     for layer in network.layers:
         keys = pair_keys(new[layer.source], new[layer.target], n, network.directed)
         missing = pair_keys(new[layer.missing[0]], new[layer.missing[1]], n, network.directed)
-        rows = np.argsort(keys)
-        weights = tuple(column.take(rows) for column in layer.weights)
+        values = [column.values for column in layer.weights]
+        if hosts.count > 1:
+            homes = even_runs(hosts.total(np.bincount(keys // (2 * n), minlength=n)), hosts.count)
+            keys, *values = hosts.dealt([keys, *values], homes[keys // (2 * n)])
+        keys, values = sort_rows(keys, values)
+        weights = tuple(replace(a, values=b) for a, b in zip(layer.weights, values, strict=True))
         layers.append(
-            Layer(*key_pairs(keys[rows], n), weights, key_pairs(np.sort(missing), n), layer.name)
+            Layer(*key_pairs(keys, n), weights, key_pairs(np.sort(missing), n), layer.name)
         )
     return replace(network, names=[network.names[i] for i in order.tolist()], layers=tuple(layers))
 

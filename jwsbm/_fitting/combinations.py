@@ -5,7 +5,7 @@ from typing import Any
 from jwsbm._fitting.options import Options
 from jwsbm.errors import InputError
 
-_COVARIATES = "positions or covariates"
+_COVARIATES, _IN_PARTS = "positions or covariates", "A network that is read in parts"
 _NEEDING_ONE_GROUP = (
     *(_COVARIATES, "nested=True", "strength_corrected=True", "ties", "attributes", "known"),
     *("method='bp'", "alpha='auto'", "devices"),
@@ -15,12 +15,17 @@ _BARRED = {
     "dynamic=True": _NEEDING_ONE_GROUP,
     _COVARIATES: ("nested=True", "strength_corrected=True", "alpha='auto'"),
     "checkpoint": ("devices",),
+    _IN_PARTS: (
+        *(_COVARIATES, "mixed=True", "dynamic=True", "nested=True", "strength_corrected=True"),
+        *("method='bp'", "alpha='auto'", "devices"),
+    ),
 }
 
 
-def refuse_combinations(options: Options, request: Any) -> None:
+def refuse_combinations(options: Options, request: Any, in_parts: bool) -> None:
     """Name the first two options that do not go together."""
     used = {
+        _IN_PARTS: in_parts,
         "mixed=True": options.mixed,
         "dynamic=True": options.dynamic,
         _COVARIATES: request.positions is not None or request.covariates is not None,
@@ -37,4 +42,5 @@ def refuse_combinations(options: Options, request: Any) -> None:
     }
     for option, others in _BARRED.items():
         for other in (other for other in others if used[option] and used[other]):
-            raise InputError(f"{option} cannot be combined with {other}. Leave one of them out.")
+            cure = "Leave that out, or read it whole" if in_parts else "Leave one of them out"
+            raise InputError(f"{option} cannot be combined with {other}. {cure}.")

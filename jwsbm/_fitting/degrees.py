@@ -150,7 +150,7 @@ def _to_simple_graph(
             rate = (tau[:, 0] / tau[:, 1])[rows[labels[source], labels[target]]]
             rate *= pair_weights(own.left, own.right, source, target, assembly.model.directed)
             total += layer.term.coefficient * _one_or_more(rate)
-    return total
+    return assembly.hosts.total(total)
 
 
 def on_simple_graphs(fit: FitData) -> float:

@@ -112,7 +112,7 @@ class _OfRun(Bundles):
     def of(self, layer: int, variable: Variable, values: np.ndarray) -> np.ndarray:
         cells = Channel(variable.ends[0], variable.ends[1], values)
         if self._run.memory is None:
-            return host.of_cells(cells, self._mu)
+            return variable.hosts.total(host.of_cells(cells, self._mu))
         # Under BP, the two ends of an edge have joint beliefs.
         model, problem = self.stage.assembly.model, self.stage.search.runner.problem
         keys = layout.link_keys(
@@ -160,7 +160,8 @@ def _layer(bundles: Bundles, at: int) -> LayerModel:
         bundles.sums[terms.edges],
         bundles.sides.any(),
     )
-    rate, posterior, propensities = np.full(edges.shape, float(len(layer.source) > 0)), None, None
+    rate = np.full(edges.shape, float(task.hosts.any(len(layer.source))))
+    posterior, propensities = None, None
     odds = task.odds[at] if task.odds else None
     if terms.existence is not None and terms.term is not None:
         prior, worth = bundles.prior(terms.term)
@@ -193,11 +194,11 @@ def _weight(bundles: Bundles, layer: int, variable: Variable, term: Term) -> Wei
     prior, worth = bundles.prior(term)
     tau = (prior + bundles.added(term)).reshape(-1, len(term.rows))
     count = bundles.sums[term.counter]
-    centre = float(np.median(variable.x[:: len(variable.x) // 1000 + 1]))
+    centre = float(np.median(variable.hosts.sample(variable.x, 1000)))
     total = bundles.of(layer, variable, variable.x - centre)
     by_kind = [np.bincount(bundles.kind.ravel(), x.ravel()) for x in (total, count)]
     usual = (by_kind[0] / np.maximum(by_kind[1], 1e-9))[bundles.kind]
-    pooled = bundles.tied(total) + worth * usual + variable.x.mean() - centre
+    pooled = bundles.tied(total) + worth * usual + variable.hosts.mean(variable.x) - centre
     smoothed = centre + pooled / (bundles.tied(count) + worth + 1)
     count, text = bundles.folded(count), variable.column.categories is not None
     mean = centre + bundles.folded(total) / np.where((count > 0.01) & (not text), count, np.nan)

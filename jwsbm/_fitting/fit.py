@@ -10,7 +10,9 @@ import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.network import Network
+from jwsbm._data.part import Part
 from jwsbm._fitting import averaged, canonical, notes, vertex_data
 from jwsbm._fitting.alpha import choose_alpha
 from jwsbm._fitting.combinations import refuse_combinations
@@ -50,9 +52,18 @@ class Request(NamedTuple):
 
 def fit_network(network: Network, options: Options, request: Request) -> FitData:
     """Check a request, choose α if it is open, and return the best fit."""
-    k, weights, attributes, attribute_families, known, start, precision, devices = request[:8]
     options.check()
-    refuse_combinations(options, request)
+    refuse_combinations(options, request, isinstance(network, Part))
+    if not isinstance(network, Part):
+        return _fit_share(network, options, request, ALONE)
+    if network.hosts is None:
+        raise InputError("A stored fit keeps no edges that were read in parts. Read them again.")
+    with network.hosts.together():
+        return changed(_fit_share(network.share, options, request, network.hosts), network=network)
+
+
+def _fit_share(network: Network, options: Options, request: Request, hosts: Hosts) -> FitData:
+    k, weights, attributes, attribute_families, known, start, precision, devices = request[:8]
     if options.dynamic:
         network = as_times(network)
     covariates = covariates_of(request.positions, request.covariates, network)
@@ -72,19 +83,20 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
         placement, order = placement_of(precision, devices), np.arange(network.n)
         task = Task(network, options, targets, [], [], labels, [], placement, order)
         return _fit_by_average(task, mean, request)
-    given, order = network, canonical.canonical_order(network)
-    network, columns = canonical.reordered(given, order), tuple(c.take(order) for c in columns)
+    given, order = network, canonical.canonical_order(network, hosts)
+    network = canonical.reordered(given, order, hosts)
+    columns = tuple(column.take(order) for column in columns)
     labels = labels and labels._replace(log_prior=labels.log_prior[order])
     starts = [one._replace(mu=one.mu[order]) for one in starts]
     task = Task(
         network,
         options,
         targets,
-        [] if options.dynamic else weight_variables(network, weights, options),
+        [] if options.dynamic else weight_variables(network, weights, options, hosts),
         attribute_variables(network, columns, attribute_families, options),
         labels,
         starts,
-        placement_of(precision, devices),
+        placement_of(precision, devices, hosts),
         order,
     )
     record = plain(vars(options) | {"k": k, "weights": weights, "precision": precision})
@@ -97,7 +109,7 @@ def fit_network(network: Network, options: Options, request: Request) -> FitData
     }
     if covariates is not None:
         task = replace(task, covariates=replace(covariates, order=order))
-    with checkpointed(request.checkpoint, lambda: fingerprint(task, record)):
+    with checkpointed(request.checkpoint, lambda: fingerprint(task, record), hosts):
         result = _fit_checked(task, request, record)
     if result.stopped == "interrupted":
         warnings.warn("The fit was interrupted; this is the best so far.", stacklevel=3)
@@ -172,7 +184,12 @@ def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
                 free = outcome(Contest(own, progress).run(), {}, False, record)
             return notes.with_extension_notes(with_shares(found, stage.task, progress, free))
         except KeyboardInterrupt:
-            if task.options.mixed or (best := contest.best_so_far()) is None:
+            # Hosts are interrupted at different steps, and so cannot finish together.
+            if (
+                task.options.mixed
+                or task.hosts.count > 1
+                or (best := contest.best_so_far()) is None
+            ):
                 raise
             return outcome(best, {}, True, record)
 

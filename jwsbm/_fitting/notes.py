@@ -70,8 +70,8 @@ def _notes(fit: FitData, stage: Stage) -> Iterator[str]:
             "vertices have, not in whom they link to. Try degree_corrected=True "
             "(--degree-corrected)."
         )
-    variables = [variable for layer in stage.task.weights for variable in layer]
-    if variables and all(variable.x.min() == variable.x.max() for variable in variables):
+    extents = [variable.encoding.extent for layer in stage.task.weights for variable in layer]
+    if extents and all(extent.least == extent.greatest for extent in extents):
         yield "All the weights are equal, so they say nothing about the groups."
     if fit.degree_corrected and all(layer.propensities is None for layer in fit.layers):
         yield (

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.network import Network
 from jwsbm._model.terms import Ties
 from jwsbm.errors import InputError
@@ -162,7 +163,7 @@ def ties_of(ties: Any, network: Network) -> Ties:
     return tuple(tuple(map(int, row)) for row in ids)
 
 
-def placement_of(precision: Any, devices: Any) -> Placement:
+def placement_of(precision: Any, devices: Any, hosts: Hosts = ALONE) -> Placement:
     """Return the number types and the mesh."""
     _need(
         _one_of(precision, "auto", *_PRECISIONS),
@@ -172,6 +173,11 @@ def placement_of(precision: Any, devices: Any) -> Placement:
     )
     if precision == "auto":
         precision = "single" if jax.default_backend() == "tpu" else "mixed"
+    if hosts.count > 1:
+        every = sorted(jax.devices(), key=lambda device: device.process_index)
+        if hosts.any(jax.local_device_count() * hosts.count != len(every)):
+            raise InputError("The hosts have different numbers of devices. Give each the same.")
+        return Placement(*_PRECISIONS[precision], Mesh(np.array(every), ("edges",)), hosts)
     if devices is None:
         return Placement(*_PRECISIONS[precision])
     available = jax.devices()

@@ -64,6 +64,7 @@ class Stages:
     def __init__(self, task: Task, progress: Progress) -> None:
         self.task, self._progress, self._assembly = task, progress, task.assembly()
         self._rng, self._small = np.random.default_rng(task.options.seed), task.network.n <= SMALL
+        self._large = task.hosts.total(task.network.m) >= LARGE
         self._all_known = task.known is not None and task.known.complete
         self._restarts = 0 if self._all_known else task.options.restarts
         self._on_labels = task.options.effort > 0 and not self._all_known
@@ -182,13 +183,13 @@ class Stages:
         agreeing, made = search.agreeing(search.goal), len(search.starts.get(search.goal, ()))
         if self._small:
             return agreeing > max(1, CONSENSUS * made * self.task.options.effort)
-        return agreeing > 1 and self.task.network.m >= LARGE
+        return agreeing > 1 and self._large
 
     def _is_dense(self, k: int) -> bool:
         """Return whether runs with k groups give every vertex a probability of every group."""
         task = self.task
         bp = "bp" in (task.options.method, self._search.runner.method)
-        asked = bp or task.placement.mesh or isinstance(task.options.ties, tuple)
+        asked = bp or isinstance(task.options.ties, tuple)
         return bool(k <= FEW or self._small or asked or not self._on_labels)
 
     def _has_neighbours(self, k: int) -> bool:
@@ -197,7 +198,7 @@ class Stages:
 
     def _wants_bp(self) -> bool:
         method, leader, doubt = self.task.options.method, self._search.leader(), self._search.doubt
-        if method != "auto":
+        if method != "auto" or self.task.hosts.count > 1:
             return method == "bp"
         k, memory = len(leader.sides), Memory(self._assembly, self.task.placement, "bp")
         affordable = k <= BP_GROUPS[doubt > FAINT] and memory.fits(k + 1) and not self._all_known
@@ -387,7 +388,7 @@ class Stages:
     @property
     def _is_cheap(self) -> bool:
         costly = any(term.family.cost >= COSTLY for term in self._assembly.terms)
-        return not costly and (self._small or self.task.network.m < LARGE)
+        return not costly and (self._small or not self._large)
 
     @cached_property
     def _signals(self) -> Signals:

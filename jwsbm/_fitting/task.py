@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jwsbm._data.covariates import Covariates
+from jwsbm._data.hosts import Hosts
 from jwsbm._data.network import Network
 from jwsbm._fitting.covariates.edges import Odds, odds_of
 from jwsbm._fitting.options import Options
@@ -38,6 +39,11 @@ class Task:
     covariates: Covariates | None = None
     odds: tuple[Odds | None, ...] = ()
 
+    @property
+    def hosts(self) -> Hosts:
+        """Those among which the edges are divided. `network` has this one's."""
+        return self.placement.hosts
+
     def with_covariates(self, covariates: Covariates) -> "Task":
         """Return the task with the covariates' slopes in one group."""
         network, rng = self.network, np.random.default_rng(self.options.seed)
@@ -53,9 +59,9 @@ class Task:
     def corrected(self, on: bool, labels: np.ndarray | None = None) -> "Task":
         """Return the task with or without degree correction, its propensities given `labels`."""
         network, found = self.network, None
+        common = network.sides, network.directed, self.hosts
         terms = (
-            existence(np, (one.source, one.target), one.missing, network.sides, network.directed)
-            for one in network.layers
+            existence(np, (one.source, one.target), one.missing, *common) for one in network.layers
         )
         if on and (present := [term for term in terms if term is not None]):
             found = propensities(
@@ -111,4 +117,5 @@ class Task:
             equal_sizes=options.group_sizes == "equal",
             learn=learn,
             log_base=-levels * (1 if options.alpha is None else 1 - options.alpha),
+            hosts=self.hosts,
         )

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from jwsbm._data.covariates import Covariates
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.layer import Column
 from jwsbm._data.network import Network
 from jwsbm._fitting.covariates.design import design_of, has_moved
 from jwsbm._fitting.covariates.weights import Trend, fit_trend
 from jwsbm._fitting.options import Options
+from jwsbm._fitting.pool import POOLED, pool_of
 from jwsbm._fitting.strength import Levels, fit_levels, levelled
 from jwsbm._model.assembly import Observed
 from jwsbm._model.terms import bundle_ids
@@ -21,12 +23,12 @@ from jwsbm.families import (
     Encoding,
     Family,
     check_weights,
-    encode,
     lognormal,
     normal,
     resolve,
     settle,
 )
+from jwsbm.families.encoding import describe, prior_from
 from jwsbm.families.lattice import step_of
 from jwsbm.families.screen import candidates, screen
 from jwsbm.families.support import whole
@@ -40,7 +42,7 @@ _RETUNED = 0.1  # a smaller relative change of a tuned constant moves no vertex
 class Variable:
     """A column without its gaps. `ends` holds the vertices of each value: two, or one.
 
-    `x` counts the column's values in units of `step`.
+    `x` counts the column's values in units of `step`. Among `hosts`, they are this one's.
     """
 
     column: Column
@@ -54,6 +56,7 @@ class Variable:
     levels: Levels | None = None
     evidence: dict[str, float] = field(default_factory=dict)
     trend: Trend | None = None
+    hosts: Hosts = ALONE
 
     @property
     def cost(self) -> float:
@@ -64,7 +67,9 @@ class Variable:
         """Return the statistics for the model, and with `learn` what a prior can be made of."""
         family = self.encoding.family
         if self.levels is None:
-            encoded = encode(self.encoding, self.x, self._level())
+            statistics, log_base = describe(self.encoding, self.x, self._level())
+            pooled = np.array([self.hosts.mean(t) if t.ndim else t for t in statistics], float)
+            encoded = Encoded(statistics, log_base, prior_from(self.encoding, pooled))
         else:
             encoded = levelled(self.encoding, self.x, (self.ends[0], self.ends[1]), self.levels)
         given = any(m.prior is not None and not m.built_in for m in family.members or [family])
@@ -74,11 +79,11 @@ class Variable:
 
     def _parts(self, encoded: Encoded) -> np.ndarray:
         """Return the mean of T, cut into what each category or band of weights contributes."""
-        rows = slice(None, None, len(self.x) // _SAMPLE + 1)
-        x, values = self.x[rows], self.encoding.support.values
+        rows, joined = self.hosts.spaced(len(self.x), _SAMPLE), self.hosts.joined
+        x, values = joined(self.x[rows]), self.encoding.support.values
         cuts = np.quantile(x, np.arange(1, _BANDS) / _BANDS) if values is None else values[:-1]
         band = np.searchsorted(cuts, x)
-        each = (np.broadcast_to(t, self.x.shape)[rows] for t in encoded.statistics)
+        each = (joined(np.broadcast_to(t, self.x.shape)[rows]) for t in encoded.statistics)
         return np.stack([np.bincount(band, t, len(cuts) + 1) for t in each], 1) / len(x)
 
     def revised(
@@ -88,21 +93,34 @@ class Variable:
         contest = len(self.families) > 1 or self.families[0].tunable
         if not contest and self.levels is None and self.trend is None:
             return self, False
-        bundle = labels[self.ends[0]]
-        if len(self.ends) == 2:
-            ids = bundle_ids(int(labels.max()) + 1, network.directed, options.ties)
-            bundle = ids[bundle, labels[self.ends[1]]]
-        new = self
+        ids = bundle_ids(int(labels.max()) + 1, network.directed, options.ties)
+
+        def bundles(rows: slice) -> np.ndarray:
+            groups = [labels[end[rows]] for end in self.ends]
+            return ids[*groups] if len(groups) == 2 else groups[0]
+
+        new, bundle = self, bundles(slice(None if self.levels or self.trend else 0))
         if contest:
-            learn = options.priors == "learned" and len(self.ends) == 2
-            within = labels[self.ends[0]] == labels[self.ends[1]] if learn else None
+            rows, joined = self.hosts.spaced(len(self.x), POOLED), self.hosts.joined
+            x, pool, within = joined(self.x[rows]), pool_of(self.x, self.hosts), None
+            if options.priors == "learned" and len(self.ends) == 2:
+                within = joined(labels[self.ends[0][rows]] == labels[self.ends[1][rows]])
+            own, scale = joined(bundles(rows)), self.hosts.total(len(self.x)) / len(x)
             scores = [
                 score
                 for families, level in self._rivals(bundle)
-                for score in screen(families, self.x, bundle, level, self.dequantise, within)
+                for score in screen(
+                    families,
+                    x,
+                    own,
+                    None if level is None else level[rows],
+                    self.dequantise,
+                    within,
+                    pool,
+                )
             ]
             scores.sort(key=lambda score: -score.log_evidence)
-            evidence = {score.encoding.family.name: score.log_evidence for score in scores}
+            evidence = {one.encoding.family.name: scale * one.log_evidence for one in scores}
             best = scores[0].encoding
             kept = self.evidence and _nearly_equal(best, self.encoding)
             new = replace(self, encoding=self.encoding if kept else best, evidence=evidence)
@@ -168,7 +186,9 @@ def _nearly_equal(a: Encoding, b: Encoding) -> bool:
     )
 
 
-def weight_variables(network: Network, weights: Any, options: Options) -> list[list[Variable]]:
+def weight_variables(
+    network: Network, weights: Any, options: Options, hosts: Hosts = ALONE
+) -> list[list[Variable]]:
     """Return the variables of each layer. `weights` may map layers or columns to families."""
     keys = [
         [(f"{layer.name}/{c.name}", c.name, layer.name) for c in layer.weights]
@@ -182,9 +202,11 @@ def weight_variables(network: Network, weights: Any, options: Options) -> list[l
         raise InputError(f"{what} needs weights, and this network has none. Leave it out.")
     return [
         [
-            _variable(column, (layer.source, layer.target), _asked(weights, own), network, options)
+            _variable(
+                column, (layer.source, layer.target), _asked(weights, own), network, options, hosts
+            )
             for column, own in zip(layer.weights, layer_keys, strict=True)
-            if not np.isnan(column.values).all()
+            if hosts.any(not np.isnan(column.values).all())
         ]
         for layer, layer_keys in zip(network.layers, keys, strict=True)
     ]
@@ -197,7 +219,7 @@ def attribute_variables(
     _check_keys(families, [column.name for column in attributes], "attribute_families")
     options, own = replace(options, strength_corrected=False), (np.arange(network.n),)
     return [
-        _variable(column, own, _asked(families, (column.name,)), network, options)
+        _variable(column, own, _asked(families, (column.name,)), network, options, ALONE)
         for column in attributes
     ]
 
@@ -228,31 +250,40 @@ def _resolved(spec: Any) -> list[Family] | None:
 
 
 def _variable(
-    column: Column, ends: tuple[np.ndarray, ...], spec: Any, network: Network, options: Options
+    column: Column,
+    ends: tuple[np.ndarray, ...],
+    spec: Any,
+    network: Network,
+    options: Options,
+    hosts: Hosts,
 ) -> Variable:
     gaps = np.isnan(column.values)
-    rows = np.flatnonzero(~gaps) if gaps.any() else None
+    rows = np.flatnonzero(~gaps) if hosts.any(gaps.any()) else None
     x, ends = (
         (column.values, ends)
         if rows is None
         else (column.values[rows], tuple(e[rows] for e in ends))
     )
-    asked = _resolved(spec)
-    step = _step(x, asked, options.dequantise) if column.categories is None else 1.0
-    x = x if step == 1 else np.rint(x / step)
+    asked, pool = _resolved(spec), pool_of(x, hosts)
+    step = _step(pool, asked, options.dequantise) if column.categories is None else 1.0
+    x, pool = (own if step == 1 else np.rint(own / step) for own in (x, pool))
     if asked is None:
-        families = candidates(x, column.categories is not None)
+        families = candidates(pool, column.categories is not None)
     else:
-        families = _holding(asked, column, x, lambda i: network.spell(*(end[i] for end in ends)))
+        families = _holding(
+            asked, column, x, lambda i: network.spell(*(end[i] for end in ends)), hosts
+        )
     if options.strength_corrected:
         families = _with_levels(families, column, asked is None)
     dequantise = options.dequantise
     if dequantise is None:
-        dequantise = len(families if asked is None else asked) > 1 and whole(x)
-    elif dequantise and not whole(x):
+        dequantise = len(families if asked is None else asked) > 1 and whole(pool)
+    elif dequantise and not whole(pool):
         dequantise = False
-    encoding = _scouted(families, x, dequantise)
-    variable = Variable(column, rows, x, ends, tuple(families), dequantise, encoding, step)
+    encoding = _scouted(families, pool, dequantise)
+    variable = Variable(
+        column, rows, x, ends, tuple(families), dequantise, encoding, step, hosts=hosts
+    )
     if not options.strength_corrected:
         return variable
     variable = replace(variable, families=_alike(families, encoding))
@@ -288,23 +319,25 @@ def _step(x: np.ndarray, asked: list[Family] | None, dequantise: bool | None) ->
     return step_of(x) or 1.0
 
 
-def _holding(asked: list[Family], column: Column, x: np.ndarray, where: Any) -> list[Family]:
+def _holding(
+    asked: list[Family], column: Column, x: np.ndarray, where: Any, hosts: Hosts
+) -> list[Family]:
     """Return the families whose support holds the data; if none does, raise the first's error."""
     if column.categories is not None and any(family.name != "categorical" for family in asked):
         raise InputError(
             f"{column.name!r} holds text such as {column.categories[0]!r}, which only the "
             "categorical family fits. Use that, or choose a column of numbers."
         )
-    held, errors = [], []
+    errors = {}
     for family in asked:
         try:
             check_weights(family, x, where)
         except InputError as error:
-            errors.append(error)
-        else:
-            held.append(family)
-    if not held:
-        raise errors[0]
+            errors[family] = error
+    held = [family for family in asked if not hosts.any(family in errors)]
+    if not held and asked[0] in errors:
+        raise errors[asked[0]]
+    hosts.any(False)  # The hosts that did not find the fault hear of it here.
     return held
 
 

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._model.existence import POISSON, Existence, existence
 from jwsbm._model.propensities import Propensities, propensities
 from jwsbm._model.terms import Channel, Model, Terms, Ties
@@ -64,7 +65,8 @@ class LayerTerms(NamedTuple):
 class Assembly(NamedTuple):
     """A model, the cells of its channels, and the origin of each term.
 
-    `terms` are those over bundles that bear on the groups.
+    `terms` are those over bundles that bear on the groups. Of the channels, each of the `hosts`
+    has its own edges' cells, and all those that count pairs.
     """
 
     model: Model
@@ -72,6 +74,7 @@ class Assembly(NamedTuple):
     layers: list[LayerTerms]
     attributes: list[Term]
     terms: list[Term]
+    hosts: Hosts = ALONE
 
     def number(self, term: Term) -> int:
         """Return a term's place among `terms`, and so among their priors."""
@@ -100,6 +103,7 @@ def assemble(
     equal_sizes: bool = False,
     learn: bool = False,
     log_base: Any = 0.0,
+    hosts: Hosts = ALONE,
 ) -> Assembly:
     """Build the model with `xp`: NumPy on the host, or `jax.numpy` under a trace.
 
@@ -122,10 +126,10 @@ def assemble(
             term, varying = _term(xp, observed, own_count, len(channels), on_weights)
             channels += [Channel(*own, values) for values in varying]
             weights.append(term)
-            log_base += on_weights * observed.encoded.log_base.sum()
+            log_base += on_weights * hosts.total(observed.encoded.log_base.sum())
         exists = layer.existence or None
         if layer.existence is None:
-            exists = existence(xp, ends, layer.missing, sides, directed)
+            exists = existence(xp, ends, layer.missing, sides, directed, hosts)
         counted.append(count)
         if exists is not None and exists.reweighted is not None:
             counted[-1] = len(channels)
@@ -179,7 +183,7 @@ def assemble(
         ties,
         equal_sizes,
     )
-    return Assembly(model, channels, parts, vertex_terms, terms)
+    return Assembly(model, channels, parts, vertex_terms, terms, hosts)
 
 
 def _ones(xp: Any, size: int) -> Any:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._model.terms import Channel
 from jwsbm.families import Family
 from jwsbm.families.arrays import at_least, gammaln, log, log_beta
@@ -40,6 +41,7 @@ class Existence(NamedTuple):
     """One layer's term. Pair (i, j) counts `left[i] * right[j]`, unless it is a loop or missing.
 
     Under covariates both factors are 0, and the pairs that count are listed in `reweighted`.
+    The `edges` are this host's.
     """
 
     family: Family
@@ -49,6 +51,7 @@ class Existence(NamedTuple):
     edges: tuple[Any, Any]
     missing: tuple[Any, Any]
     reweighted: Reweighted | None = None
+    hosts: Hosts = ALONE
 
     @property
     def prior(self) -> np.ndarray:
@@ -76,10 +79,15 @@ class Existence(NamedTuple):
 
 
 def existence(
-    xp: Any, edges: tuple[Any, Any], missing: tuple[Any, Any], sides: np.ndarray, directed: bool
+    xp: Any,
+    edges: tuple[Any, Any],
+    missing: tuple[Any, Any],
+    sides: np.ndarray,
+    directed: bool,
+    hosts: Hosts = ALONE,
 ) -> Existence | None:
     """Return the Bernoulli term, or None where every observed pair is an edge or none is."""
-    n, m, rows = len(sides), len(edges[0]), int((sides == 0).sum())
+    n, m, rows = len(sides), hosts.total(len(edges[0])), int((sides == 0).sum())
     if rows < n:
         left, right, pairs = 1.0 - sides, 1.0 * sides, rows * (n - rows)
     else:
@@ -88,7 +96,8 @@ def existence(
     pairs -= len(missing[0])
     if not 0 < m < pairs:
         return None
-    return Existence(BERNOULLI, m / pairs, xp.asarray(left), xp.asarray(right), edges, missing)
+    left, right = xp.asarray(left), xp.asarray(right)
+    return Existence(BERNOULLI, m / pairs, left, right, edges, missing, hosts=hosts)
 
 
 def light_prior(edges: np.ndarray, pairs: np.ndarray) -> np.ndarray:

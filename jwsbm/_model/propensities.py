@@ -58,6 +58,7 @@ def propensities(
         ],
         1,
     )
+    degrees = layers[0].hosts.total(degrees)
 
     def by_layer(means: Any) -> Any:
         return xp.broadcast_to(means.T.reshape(len(layers), -1, n), (len(layers), 2, n))
@@ -103,7 +104,7 @@ def _expected(xp: Any, layer: Existence, means: Any, labels: np.ndarray, directe
     totals = [_summed(xp, own, factor, k) for factor in scaled]
     pairs = xp.outer(*totals) - xp.diag(_summed(xp, own, scaled[0] * scaled[1], k))
     pairs -= by_bundle(layer.missing, pair_weights(*scaled, *layer.missing, directed))
-    edges = by_bundle(layer.edges, None)
+    edges = layer.hosts.total(by_bundle(layer.edges, None))
     rate = (
         edges / xp.maximum(pairs, 1e-9)
         if directed

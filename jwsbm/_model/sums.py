@@ -39,6 +39,8 @@ def of_assembly(assembly: Assembly, mu: Any, listed: np.ndarray | None = None) -
         np.array([*(() if listed is None else listed[:first]), *own]),
         mu.T @ model.columns,
     )
+    if listed is None:
+        bundles[:first] = assembly.hosts.total(bundles[:first])
     left, right = model.factors(groups.T)
     bundles[first:] += left[:, :, None] * right[:, None]
     return Sums._make((bundles, groups.T))

@@ -30,6 +30,10 @@ class Channel(NamedTuple):
     target: Any
     values: Any
 
+    def rows(self, rows: slice) -> "Channel":
+        """Return some of the cells."""
+        return Channel(*(part[rows] for part in self))
+
 
 class Sums(NamedTuple):
     """Expected sufficient statistics, or ⟨η⟩, which has the same shape."""

@@ -15,6 +15,7 @@ import jwsbm
 from jwsbm._data.layer import Guess
 from jwsbm._results.summary import finding, printable
 from jwsbm.cli.cache import compilation_cache
+from jwsbm.cli.hosts import join, wants_hosts
 from jwsbm.cli.model import fit_options
 from jwsbm.cli.status import INTERRUPTED
 from jwsbm.cli.stored import check_outputs, named_ends
@@ -35,8 +36,14 @@ def fit(args: Namespace) -> int:
     from jwsbm.report.folder import check_writable, write_results  # `info` needs no JAX
 
     out = args.out or f"{Path(args.file).name.removesuffix('.gz').rsplit('.', 1)[0]}-jwsbm"
-    check_writable(out)
-    network = read_from_arguments(args)
+    in_parts = wants_hosts(args)
+    if args.host:
+        args.quiet = True
+    else:
+        check_writable(out)
+    if in_parts:
+        join(args.coordinator, args.hosts, args.host)
+    network = read_from_arguments(args, in_parts)
     options = fit_options(args, network)
     if not args.quiet:
         print(_described(network), end="\n\n", flush=True)
@@ -47,6 +54,8 @@ def fit(args: Namespace) -> int:
             progress=sys.stderr.isatty() and not args.quiet,
             checkpoint=args.checkpoint,
         )
+        if args.host:
+            return 0
         unfinished = result.stopped == "interrupted"
         # An unfinished fit does not take the place of earlier results.
         out = Path(out, "unfinished") if unfinished and Path(out, "fit.npz").exists() else out

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from jwsbm._version import __version__
 from jwsbm.cli import cohort, export, posterior
+from jwsbm.cli.hosts import add_host_arguments
 from jwsbm.cli.model import add_model_arguments
 from jwsbm.cli.stored import add_families, add_fit
 from jwsbm.io.arguments import add_read_arguments
@@ -62,6 +63,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     )
     add_model_arguments(fit)
     add_read_arguments(fit)
+    add_host_arguments(fit)
 
     info = command("info", "say how a file is read, and what is assumed")
     info.add_argument("--json", action="store_true", help="print JSON")

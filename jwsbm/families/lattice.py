@@ -39,14 +39,19 @@ def step_of(x: np.ndarray) -> float | None:
         if high - low > _COARSE * rough:
             break
         step = sizes[1] / np.rint(sizes[1] / rough)
-        if _holds(sizes, step) and _holds(x, step):
+        if _nearly(sizes, step).all() and _nearly(x, step).all():
             return float(step)
     return None
 
 
-def _holds(x: np.ndarray, step: float) -> bool:
+def on_step(x: np.ndarray, step: float, exactly: bool) -> np.ndarray:
+    """Return which of x are multiples of a step. Only integers need be so `exactly`."""
+    return x % step == 0 if exactly else _nearly(x, step)
+
+
+def _nearly(x: np.ndarray, step: float) -> np.ndarray:
     steps = np.abs(x / step)
-    return bool((np.abs(steps - np.rint(steps)) <= np.minimum(_ROUNDING * steps, 0.1)).all())
+    return np.abs(steps - np.rint(steps)) <= np.minimum(_ROUNDING * steps, 0.1)
 
 
 class Stepped(Posterior):

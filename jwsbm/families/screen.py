@@ -90,6 +90,7 @@ def screen(
     level: np.ndarray | None = None,
     dequantise: bool | None = None,
     within: np.ndarray | None = None,
+    pool: np.ndarray | None = None,
 ) -> list[Score]:
     """Score each family on the weights x, given each weight's bundle. The best comes first.
 
@@ -98,6 +99,7 @@ def screen(
     the choice. With a `level`, families that have none are left out. Above 100,000 distinct
     rows, the evidence is that of a sample, scaled up. Given which weights lie `within` a group,
     each of the two kinds of bundle may be drawn towards its own mean, as under learned priors.
+    Where x is a sample, the families take their constants from the `pool`.
 
     >>> x = np.random.default_rng(0).poisson(3.0, 500) + 1.0
     >>> screen(candidates(x), x)[0].encoding.family
@@ -108,7 +110,7 @@ def screen(
         families = [family for family in families if family.has_level] or families
     if not len(x):
         return [Score(settle(family, x), 0.0) for family in families]
-    integers = whole(x)
+    integers = whole(pool := x if pool is None else pool)
     dequantise = integers if dequantise is None else dequantise
     if not dequantise and len({family.discrete for family in families}) > 1:
         raise InputError(
@@ -123,7 +125,7 @@ def screen(
     rows = _condensed(x, bundle, level, integers)
     numbers, owner = np.unique(rows.bundle, False, True)
     rows = rows._replace(bundle=owner, kind=None if within is None else numbers % 2)
-    scores = [_tuned(settle(family, x, dequantise), rows) for family in families]
+    scores = [_tuned(settle(family, pool, dequantise), rows) for family in families]
     return sorted(scores, key=lambda score: -score.log_evidence)
 
 

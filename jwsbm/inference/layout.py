@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from scipy import sparse
 
 from jwsbm._compiling import padded_size
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._model.existence import pair_weights
 from jwsbm._model.terms import Channel, Model
@@ -21,19 +23,28 @@ BLOCK = 1024  # links in a block of BP: K² numbers for each stay in the cache
 
 
 class Placement(NamedTuple):
-    """The number types, and the devices, of a problem."""
+    """The number types, and the devices, of a problem, and the hosts that each have some edges."""
 
     narrow: Any = np.float32
     wide: Any = np.float64
     mesh: Mesh | None = None
+    hosts: Hosts = ALONE
 
     @property
     def devices(self) -> int:
         """How many shares the edges are cut into."""
         return 1 if self.mesh is None else self.mesh.size
 
+    @property
+    def shares(self) -> int:
+        """How many of those come from this host's edges."""
+        return self.devices // self.hosts.count
+
     def put(self, tree: Any, split: int | None = None) -> Any:
-        """Move arrays to the devices: whole to each, or split along the axis `split`."""
+        """Move arrays to the devices: whole to each, or split along the axis `split`.
+
+        Of a split array, each of several hosts gives only its own devices' shares.
+        """
         if self.mesh is None:
             return jax.device_put(tree)
         spec = (
@@ -42,6 +53,8 @@ class Placement(NamedTuple):
             else PartitionSpec(*[None] * split, self.mesh.axis_names)
         )
         sharding = NamedSharding(self.mesh, spec)
+        if split is not None and self.hosts.count > 1:
+            return jax.tree.map(partial(jax.make_array_from_process_local_data, sharding), tree)
         return jax.tree.map(
             lambda x: jax.make_array_from_callback(
                 np.shape(x), sharding, np.asarray(x).__getitem__
@@ -66,6 +79,11 @@ def for_vb(
     model: Model, channels: Sequence[Channel], placement: Placement, dense: bool | None = None
 ) -> Problem:
     """Lay a model out for variational Bayes."""
+    listed, share = model.channels - model.outer, placement.hosts.share
+    channels = [
+        *channels[:listed],
+        *(own.rows(share(len(own.values))) for own in channels[listed:]),
+    ]
     return Problem(_placed(model, placement), _operator(model, channels, placement, dense))
 
 
@@ -149,18 +167,20 @@ def _operator(
         matrix = sparse.coo_array((values, (rows, columns)), shape).toarray()
         return placement.put(Dense(matrix))
     shares = zip(
-        *(np.array_split(x, placement.devices) for x in (values, rows, columns)), strict=True
+        *(np.array_split(x, placement.shares) for x in (values, rows, columns)), strict=True
     )
-    parts = _sparse_parts(list(shares), shape)
+    parts = _sparse_parts(list(shares), shape, placement.hosts)
     del values, rows, columns, shares
     if placement.mesh is None:
         return placement.put(jax.tree.map(lambda x: x[0], parts))
     return Sharded(placement.put(parts, split=0), placement.mesh)
 
 
-def _sparse_parts(shares: list[Any], shape: tuple[int, int]) -> Listed | Compressed:
+def _sparse_parts(
+    shares: list[Any], shape: tuple[int, int], hosts: Hosts = ALONE
+) -> Listed | Compressed:
     """Return one sparse matrix for each share of cells, padded to one size and stacked."""
-    size = padded_size(max(len(values) for values, _, _ in shares))
+    size = padded_size(hosts.largest(max(len(values) for values, _, _ in shares)))
     values = np.zeros((len(shares), size), shares[0][0].dtype)
     column = np.zeros((len(shares), size), np.int32)
     starts = np.zeros((len(shares), shape[0] + 1), np.int32)

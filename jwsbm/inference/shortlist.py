@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
 from jwsbm._model.objective import collapsed
-from jwsbm._model.terms import FORBIDDEN, Model, Sums
+from jwsbm._model.terms import FORBIDDEN, Model, Sums, static
 from jwsbm.inference.problem import Sides, lead, safe_log
 
 Shares = Float[Array, "n c"]
@@ -28,6 +29,7 @@ class Shortlists:
         log_prior: Each entry's log prior factor, or `FORBIDDEN` where it is padding.
         ends, values: Each cell, once for every two entries of its ends, which are numbered flat.
         settled: The sums of the cells whose ends have one entry each. Those are not listed.
+        mesh: The devices that each have a share of the cells.
     """
 
     model: Model
@@ -36,6 +38,7 @@ class Shortlists:
     ends: Int[Array, "2 cells"]
     values: Float[Array, "cells listed"]
     settled: Float[Array, "listed k k"]
+    mesh: Mesh | None = static(default=None)
 
 
 class State(NamedTuple):
@@ -53,9 +56,7 @@ class State(NamedTuple):
 def sums_of(problem: Shortlists, mu: Shares, k: int) -> Sums:
     """Return ⟨T⟩ without the settled cells."""
     model, groups = problem.model, problem.groups
-    r, s = groups.ravel()[problem.ends]
-    cells = mu.ravel()[problem.ends[0]] * mu.ravel()[problem.ends[1]]
-    listed = _summed(cells[:, None] * problem.values, r * k + s, k * k)
+    listed = _of_cells(problem, mu, k)
     columns = _summed(mu[..., None] * model.columns[:, None], groups, k)
     left, right = model.factors(model.columns.T)
     loops = (mu[:, :, None] * mu[:, None])[..., None] * (left * right).T[:, None, None]
@@ -64,6 +65,24 @@ def sums_of(problem: Shortlists, mu: Shares, k: int) -> Sums:
     outer = left[:, :, None] * right[:, None] - loops.reshape(-1, k, k)
     listed = jnp.pad(listed, ((0, model.channels - len(listed)), (0, 0))).reshape(-1, k, k)
     return Sums(listed + lead(outer, model.channels), columns)
+
+
+def _of_cells(problem: Shortlists, mu: Shares, k: int) -> Array:
+    def of_share(ends: Array, values: Array, groups: Array, mu: Array) -> Array:
+        (r, s), cells = groups[ends], mu[ends[0]] * mu[ends[1]]
+        return _summed(cells[:, None] * values, r * k + s, k * k)
+
+    given = problem.ends, problem.values, problem.groups.ravel(), mu.ravel()
+    if problem.mesh is None:
+        return of_share(*given)
+    names, whole = problem.mesh.axis_names, PartitionSpec()
+    specs = PartitionSpec(None, names), PartitionSpec(names), whole, whole
+    return jax.shard_map(
+        lambda *own: jax.lax.psum(of_share(*own), names),
+        mesh=problem.mesh,
+        in_specs=specs,
+        out_specs=whole,
+    )(*given)
 
 
 def _summed(values: Array, rows: Array, size: int) -> Array:

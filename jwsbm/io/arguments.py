@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields
+from typing import Any
 
 from jwsbm._data.network import Network
 from jwsbm.io.options import CHOICES, Options
@@ -62,10 +63,12 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def read_from_arguments(args: argparse.Namespace) -> Network:
+def read_from_arguments(args: argparse.Namespace, in_parts: bool = False) -> Network:
     """Read the network that the arguments of `add_read_arguments` describe."""
+    from jwsbm.io.parts import read_part
     from jwsbm.io.read import read
 
     names = [option.name for option in fields(Options) if option.name != "notes"]
     given = {name: getattr(args, f"{name}_column" if name in _COLUMNS else name) for name in names}
-    return read(args.file, **{name: value for name, value in given.items() if value is not None})
+    reader: Any = read_part if in_parts else read
+    return reader(args.file, **{name: value for name, value in given.items() if value is not None})

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jwsbm._data import columns
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.layer import Column, Layer, layer_notes, pair_keys, repeats_note, tidy
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
@@ -48,12 +49,12 @@ class Listing:
         )
 
 
-def from_listing(listing: Listing, options: Options) -> Network:
+def from_listing(listing: Listing, options: Options, hosts: Hosts = ALONE) -> Network:
     """Apply the rules for direction, loops, repeats and missing pairs to each layer."""
     if not listing.names:
         raise InputError("It has no vertices or edges. Check that it was saved whole.")
-    listing, directed = _settle_direction(listing, options)
-    listing = _settle_weights(_settle_zeros(listing, options), options)
+    listing, directed = _settle_direction(listing, options, hosts)
+    listing = _settle_weights(_settle_zeros(listing, options, hosts), options, hosts)
     parts = {"": listing}
     if listing.layers is not None and len(listing.source):
         titles, codes = listing.layers
@@ -63,7 +64,7 @@ def from_listing(listing: Listing, options: Options) -> Network:
     layers = [Layer(p.source, p.target, p.weights, name=title) for title, p in parts.items()]
     rules: dict[str, Any] = {"repeats": options.repeats, "symmetrise": options.symmetrise}
     rules["absent_is_zero"] = listing.cells and listing.directed is None and listing.rows is None
-    made = [tidy(layer, listing.names, directed, **rules) for layer in layers]
+    made = [tidy(layer, listing.names, directed, hosts=hosts, **rules) for layer in layers]
     notes = list(layer_notes([one.notes for one in made], list(parts)))
     if len({one.directed for one in made}) > 1:
         notes = [note for note in notes if not note.startswith("Assumed undirected")]
@@ -173,26 +174,26 @@ def _check_stored_zeros(matrix: Any, options: Options) -> None:
     )
 
 
-def _settle_zeros(listing: Listing, options: Options) -> Listing:
+def _settle_zeros(listing: Listing, options: Options, hosts: Hosts) -> Listing:
     numbers = [column.values for column in listing.weights if column.categories is None]
     if not numbers or options.zeros == "edge":
         return listing
     zero = np.logical_and.reduce([values == 0 for values in numbers])
-    count = np.count_nonzero(zero & (listing.source != listing.target)) if zero.any() else 0
+    if not hosts.any(zero.any()):
+        return listing
+    count = hosts.total(np.count_nonzero(zero & (listing.source != listing.target)))
     if options.zeros is None:
         if count:
             options.guess(f"Edges of weight 0: {count:,}. --zeros absent makes them non-edges.")
-        return listing
-    if not zero.any():
         return listing
     options.notes.append(f"A 0 is no edge: {count:,} left out.")
     keys = pair_keys(listing.source, listing.target, len(listing.names))
     # A 0 opposite an edge says that the edge goes one way, as it does in a matrix.
     opposed = listing.layers is None and np.isin(keys[zero] ^ 1, keys[~zero]).any()
-    return replace(listing.take(np.flatnonzero(~zero)), cells=listing.cells or bool(opposed))
+    return replace(listing.take(np.flatnonzero(~zero)), cells=listing.cells or hosts.any(opposed))
 
 
-def _settle_weights(listing: Listing, options: Options) -> Listing:
+def _settle_weights(listing: Listing, options: Options, hosts: Hosts) -> Listing:
     if options.repeats == "count":
         options.notes.append("Each pair's weight is the number of times that it is listed.")
     elif options.unweighted or not listing.weights:
@@ -202,7 +203,7 @@ def _settle_weights(listing: Listing, options: Options) -> Listing:
     if options.drops_weights:
         return replace(listing, weights=())
     for column in listing.weights:
-        if len(column.values) and np.isnan(column.values).all():
+        if hosts.any(len(column.values)) and not hosts.any(not np.isnan(column.values).all()):
             raise InputError(_ALL_MISSING.format(f"Every weight in {quoted(column.name)}"))
         if column.categories is not None:
             options.notes.append(f"The weights are categories: {listed(column.categories)}.")
@@ -215,13 +216,15 @@ def _refuse_direction(options: Options) -> None:
         raise InputError(f"A bipartite network has no direction. Leave out {name}.")
 
 
-def _settle_direction(listing: Listing, options: Options) -> tuple[Listing, bool | None]:
+def _settle_direction(
+    listing: Listing, options: Options, hosts: Hosts
+) -> tuple[Listing, bool | None]:
     if listing.rows is not None:
         _refuse_direction(options)
         return listing, False
     if listing.directed is None:
         return listing, options.directed
-    some, every = bool(np.any(listing.directed)), bool(np.all(listing.directed))
+    some, every = hosts.any(np.any(listing.directed)), not hosts.any(not np.all(listing.directed))
     kind = "directed" if every else "partly directed" if some else "undirected"
     options.notes.append(f"The input says that it is {kind}.")
     directed = options.directed

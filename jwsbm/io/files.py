@@ -24,6 +24,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_ZIP = b"PK\x03\x04"
+_EMPTY = "The file is empty. Save or download it again."
 
 
 @contextmanager
@@ -68,8 +71,17 @@ def load(path: str | os.PathLike[str], options: Options) -> tuple[bytes, str]:
         raise InputError(f"{error.strerror}. Give the path of a file that you can read.") from None
     data, name, kind = _unpack(data, file.name.lower())
     if not data or data.isspace():
-        raise InputError("The file is empty. Save or download it again.")
+        raise InputError(_EMPTY)
     return data, options.format or kind or recognise(data, name, _marked_encoding(data))
+
+
+def plain_format(start: bytes, name: str) -> str | None:
+    """Return the format of a file that starts so, or None if it is packed or in wide characters."""
+    if not start or start.isspace():
+        raise InputError(_EMPTY)
+    if start.startswith((*_OPENERS, _ZIP)) or _marked_encoding(start):
+        return None
+    return recognise(start, name.lower(), None)
 
 
 def archive(data: bytes, arrays: bool = False) -> zipfile.ZipFile:
@@ -142,11 +154,10 @@ def _line(data: bytes, at: int) -> int:
 
 def _unpack(data: bytes, name: str) -> tuple[bytes, str, str | None]:
     """Return the content, its name, and its format if the members of an archive show it."""
-    openers: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-    for signature, module in openers.items():
+    for signature, module in _OPENERS.items():
         if data.startswith(signature):
             return _decompressed(data, module), re.sub(r"\.(gz|bz2|xz)$", "", name), None
-    if data.startswith(b"PK\x03\x04") and Path(name).suffix not in (*SUFFIXES, ".ods"):
+    if data.startswith(_ZIP) and Path(name).suffix not in (*SUFFIXES, ".ods"):
         with parsing("a zip archive"):
             names = zipfile.ZipFile(io.BytesIO(data)).namelist()
             members = [one for one in names if not re.search(r"/$|^__MACOSX", one)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from jwsbm._data.layer import Column
 from jwsbm._data.network import Network
+from jwsbm._data.part import Part
 from jwsbm.io.options import listed, quoted
 
 
@@ -58,6 +59,8 @@ def describe(network: Network) -> str:
       Density: 0.333
       Weight 'weight': whole numbers from 2 to 3, mean 2.5
     """
+    if isinstance(network, Part):
+        return "\n  ".join([network.describe(), *network.notes])
     found = info(network)
     more = ", ..." if network.n > 5 else ""
     lines = [f"Vertices: {listed(network.names[:5])}{more}", f"Density: {found['density']:.3g}"]

@@ -14,6 +14,7 @@ import numpy as np
 from jwsbm._data.covariates import Covariates
 from jwsbm._data.layer import Column, Layer
 from jwsbm._data.network import Network
+from jwsbm._data.part import Part, common_part
 from jwsbm._elsewhere import forwarded
 from jwsbm._results.fit import FitData, covariates_in, held
 from jwsbm._results.parameters import AttributeModel, Effects, LayerModel, WeightModel
@@ -92,7 +93,8 @@ def pack(fit: FitData) -> tuple[Json, Arrays]:
             | {"log_bayes_factor": float(one.log_bayes_factor)}
             for i, one in enumerate(fit.attributes)
         ],
-        "network": _pack_network(fit.network, root / "network"),
+        "network": _pack_network(common_part(fit.network), root / "network"),
+        "edges_in_parts": fit.network.m if isinstance(fit.network, Part) else None,
     }
     return header, root.arrays
 
@@ -108,9 +110,9 @@ def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitD
     mu = root.get("mu", n, k)
     # A pickle of an earlier version comes here without its migrations.
     covariates = _unpack_covariates(header.get("covariates"), root / "covariates", n)
-    stay = header.get("stay")
+    stay, in_parts = header.get("stay"), header.get("edges_in_parts")
     return FitData(
-        network=network,
+        network=network if in_parts is None else Part(network, int(in_parts), None),
         mu=mu,
         group_sides=sides,
         group_names=tuple(header["group_names"]),

@@ -20,7 +20,7 @@ from jwsbm.io.schema import StoredDraws
 
 Families = Family | str | Iterable[Family | str]
 
-FORMAT, VERSION = "jwsbm-fit", 3
+FORMAT, VERSION = "jwsbm-fit", 4
 
 
 def _add_steps(header: schema.Json, _: schema.Arrays) -> None:
@@ -29,15 +29,15 @@ def _add_steps(header: schema.Json, _: schema.Arrays) -> None:
         entry["step"] = 1.0
 
 
-def _add_extensions(header: schema.Json, _: schema.Arrays) -> None:
-    """Version 2 had no shares, times or covariates, which a reader of it would pass over."""
-    header |= {"stay": None, "covariates": None}
+def _unchanged(header: schema.Json, _: schema.Arrays) -> None:
+    """The next version only adds keys that may be absent, and that an older reader would miss."""
 
 
 # MIGRATIONS[v] turns the header and arrays of version v into those of version v + 1, in place.
 MIGRATIONS: dict[int, Callable[[schema.Json, schema.Arrays], None]] = {
     1: _add_steps,
-    2: _add_extensions,
+    2: _unchanged,
+    3: _unchanged,
 }
 
 _MOST_COMPRESSED = 1 << 23  # bytes; deflating a larger array takes longer than it is worth

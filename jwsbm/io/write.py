@@ -10,6 +10,7 @@ import numpy as np
 
 from jwsbm._data.layer import Column, Layer
 from jwsbm._data.network import Network
+from jwsbm._data.part import common_part
 from jwsbm._elsewhere import forwarded
 from jwsbm._results.extensions import effect_columns
 from jwsbm._results.fit import FitData, covariates_in
@@ -33,7 +34,7 @@ def summary_data(fit: FitData, command: str | None = None) -> dict[str, Any]:
             "directed": network.directed,
             "bipartite": network.bipartite,
             "edges": network.m,
-            "missing": sum(len(layer.missing[0]) for layer in network.layers),
+            "missing": sum(len(layer.missing[0]) for layer in common_part(network).layers),
             "self_loops": network.self_loops,
             "repeats": network.repeats,
             "k": fit.k,

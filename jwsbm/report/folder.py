@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from jwsbm._data.part import Part
 from jwsbm._results import extensions, summary
 from jwsbm._results.fit import FitData, covariates_in
 from jwsbm.io import atomic
@@ -32,9 +33,10 @@ def write_results(
         fit: The fit.
         folder: Where to write. It is made if need be, and other files in it are left alone.
         command: The command line that reproduces the fit, for the summary and the report.
-        report: False leaves the report out, and removes an earlier one.
+        report: False leaves the report out, and removes an earlier one. It draws the edges, so
+            a network that was read in parts has none.
     """
-    more = {}
+    more, report = {}, report and not isinstance(fit.network, Part)
     if covariates_in(fit) is not None:
         more["effects.csv"] = extensions.effect_columns(fit)
     if fit.mu_by_time is not None:

@@ -1,32 +1,26 @@
 """A model laid out for work on labels: its cells, and each vertex's neighbours in chunks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import wraps
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
-from scipy import sparse
 
 from jwsbm._compiling import padded_size
-from jwsbm._data.layer import key_pairs, pair_keys
-from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Model, groups_of_places, place, static
 from jwsbm.families.arrays import namespace
 from jwsbm.inference.layout import Placement
-from jwsbm.search.constants import (
-    BLOCK,
-    CHUNK,
-    LEAST_CELLS,
-    LEAST_ROOM,
-    LEAST_VERTICES,
-    SMALL,
-    UNROLLED,
-)
+from jwsbm.search.constants import BLOCK, UNROLLED
 
 Labels = Int[Array, " n"]
 IN_RANGE = "promise_in_bounds"
+# The arrays of which each device has a share, and the axis along which those are joined.
+SPLIT = {"ends": 1, "values": 0, "row": 0, "other": 1, "seen": 1, "first": 0, "slots": 0}
 
 
 @jax.tree_util.register_dataclass
@@ -44,6 +38,7 @@ class Graph:
         linked: Where non-edges have cells too, the edges' ends alone, for `first` and `slots`.
         bundles: The two groups of each row of a table of bundles.
         room: The most groups that a table holds.
+        mesh: The devices that share the cells. A vertex has `slots` on only one of them.
     """
 
     model: Model
@@ -57,11 +52,16 @@ class Graph:
     bundles: Int[Array, "2 rows"]
     linked: Int[Array, " ends"] | None
     room: int = static()
+    mesh: Mesh | None = static(default=None)
 
     @property
     def ways(self) -> int:
         """The number of directions."""
         return 2 if self.model.directed else 1
+
+    def summed(self, own: Array) -> Array:
+        """Return the sum of what each device found in its share, within a `sharded` function."""
+        return own if self.mesh is None else jax.lax.psum(own, self.mesh.axis_names)
 
     def place(self, own: Any, other: Any, way: Any = 0) -> Any:
         """Return the row of the bundle from `own` to `other`, or with `way` 1 the reverse."""
@@ -74,7 +74,7 @@ class Graph:
         """Return the graph with tables for this many groups."""
         bundles = groups_of_places(room, self.model.directed)
         bundles = np.pad(bundles, ((0, 0), (0, -bundles.shape[1] % block_of(room))), mode="edge")
-        return replace(self, bundles=jax.device_put(bundles), room=room)
+        return replace(self, bundles=Placement(mesh=self.mesh).put(bundles), room=room)
 
 
 def block_of(room: int) -> int:
@@ -97,76 +97,22 @@ def along_channels(table: Array, rows: Array, values: Array) -> Array:
     )
 
 
-def cells_of(assembly: Assembly, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct pairs that have a cell, 2 × cells, and each one's values by channel."""
-    model, channels = assembly.model, assembly.channels
-    listed = model.channels - model.outer
-    # The first n cells of a count of pairs are the loops, which are summed with the vertices.
-    missing = [type(cells)(*(part[model.n :] for part in cells)) for cells in channels[listed:]]
-    channels = channels[:listed] + (missing if any(len(c.values) for c in missing) else [])
-    if len({id(cells.source) for cells in channels}) == 1:
-        return np.stack(channels[0][:2]), np.stack([c.values for c in channels], 1, dtype=dtype)
-    own = {id(c.source): pair_keys(c.source, c.target, model.n, model.directed) for c in channels}
-    keys = np.unique(np.concatenate(list(own.values())))
-    rows = {name: np.searchsorted(keys, part) for name, part in own.items()}
-    values = np.zeros((len(keys), len(channels)), dtype)
-    for at, cells in enumerate(channels):
-        values[rows[id(cells.source)], at] = cells.values
-    return np.stack(key_pairs(keys, model.n)), values
+def sharded(work: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a function of a graph run on each of its devices. All must return the same."""
 
+    @wraps(work)
+    def on_each(graph: Graph, *others: Any) -> Any:
+        if graph.mesh is None:
+            return work(graph, *others)
+        whole, names = PartitionSpec(), graph.mesh.axis_names
+        split: Any = {name: PartitionSpec(*[None] * axis, names) for name, axis in SPLIT.items()}
+        specs = replace(jax.tree.map(lambda _: whole, graph), **split), *[whole] * len(others)
+        mapped = jax.shard_map(
+            work, mesh=graph.mesh, in_specs=specs, out_specs=whole, check_vma=False
+        )
+        return mapped(graph, *others)
 
-def graph_of(assembly: Assembly, placement: Placement) -> Graph:
-    """Lay a model out on the default device."""
-    model, (ends, values) = assembly.model, cells_of(assembly, placement.narrow)
-    ways, m = 2 if model.directed else 1, len(values)
-    n = padded_size(model.n, least=LEAST_VERTICES)
-    rows = np.r_[ends[0] * ways, ends[1] * ways + ways - 1]
-    # A sparse matrix is made by a counting sort, several times faster than any other here.
-    cells = np.arange(2 * m, dtype=np.int32)
-    by_row = sparse.csr_array((np.ones(2 * m, bool), (rows, cells)), (n * ways, 2 * m + 1))
-    order, first_cell, degrees = by_row.indices, by_row.indptr[:-1], np.diff(by_row.indptr)
-    del rows, cells, by_row
-    chunks = -(-degrees // CHUNK)
-    row = np.repeat(np.arange(n * ways, dtype=np.int32), chunks)
-    first_chunk, few = np.cumsum(chunks) - chunks, 2 * LEAST_CELLS // CHUNK
-    other = np.zeros((CHUNK, padded_size(len(row), few)), np.int32)
-    seen = np.zeros((*other.shape, values.shape[1]), values.dtype)
-    start, degree, cell = (
-        (np.arange(len(row)) - first_chunk[row]) * CHUNK,
-        degrees[row],
-        first_cell[row],
-    )
-    for slot in range(CHUNK):
-        turned, half = np.divmod(order[cell + (start + slot) % degree], max(m, 1))
-        other[slot, : len(row)] = ends[1 - turned, half]
-        seen[slot, : len(row)] = values.take(half, 0) * (start + slot < degree)[:, None]
-
-    def padded(array: np.ndarray, least: int = LEAST_CELLS, **how: Any) -> np.ndarray:
-        extra = padded_size(len(array), least) - len(array)
-        return np.pad(array, [(0, extra)] + [(0, 0)] * (array.ndim - 1), **how)
-
-    cast = jax.tree.map(lambda x: x.astype(placement.wide) if x.dtype.kind == "f" else x, model)
-    arrays: dict[str, Any] = {
-        "ends": padded(ends.T).T,
-        "values": padded(values),
-        "row": padded(row, few, constant_values=n * ways - 1),
-        "other": other,
-        "seen": seen,
-        "first": (CHUNK * first_chunk[::ways]).astype(np.int32),
-        "slots": (CHUNK * chunks.reshape(n, ways).sum(1)).astype(np.int32),
-        "bundles": None,
-        "linked": None,
-    }
-    if any(layer.existence and layer.existence.reweighted for layer in assembly.layers):
-        edges = ends[:, values[:, [layer.edges for layer in assembly.layers]].any(1)]
-        slots = np.bincount(edges.ravel(), minlength=n).astype(np.int32)
-        linked = edges[::-1].ravel()[np.argsort(edges.ravel(), kind="stable")]
-        arrays |= {"first": slots.cumsum(dtype=np.int32) - slots, "slots": slots}
-        arrays["linked"] = padded(linked)
-    graph = Graph(replace(cast.padded(n), ties=None), **arrays, room=0)
-    # A table with about as many rows as there are cells adds little to a sweep.
-    room = max(min(n // 2, LEAST_ROOM), 0 if n <= SMALL else 2 ** int(np.log2(2 * m + 1) / 2))
-    return jax.device_put(graph).with_room(min(room, n))
+    return on_each
 
 
 class Tally(NamedTuple):
@@ -185,7 +131,7 @@ def tally(graph: Graph, labels: Labels) -> Tally:
     sums = jax.ops.segment_sum(columns, labels, graph.room, mode=IN_RANGE)
     rows = graph.place(pick(labels, graph.ends[0]), pick(labels, graph.ends[1]))
     listed = jax.ops.segment_sum(graph.values.astype(sums.dtype), rows, graph.bundles.shape[1])
-    return Tally(listed, *jnp.split(sums, [model.columns.shape[1]], 1))
+    return Tally(graph.summed(listed), *jnp.split(sums, [model.columns.shape[1]], 1))
 
 
 def bundle_sums(model: Model, own: Tally, r: Any, s: Any) -> Any:

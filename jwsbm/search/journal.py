@@ -19,22 +19,28 @@ from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm.errors import InputError
 
 _MAGIC, _HEAD = b"jwsbm checkpoint\n", struct.Struct("<QI")
 _OPEN: ContextVar[BinaryIO | None] = ContextVar("checkpoint", default=None)
+_HOSTS = ContextVar("hosts", default=ALONE)
 
 Result = TypeVar("Result")
 
 
 @contextmanager
-def checkpointed(path: Any, fingerprint: Callable[[], bytes]) -> Iterator[None]:
-    """Record the steps of the fit in this block, and replay any that the file already has."""
+def checkpointed(path: Any, fingerprint: Callable[[], bytes], hosts: Hosts) -> Iterator[None]:
+    """Record the steps of the fit in this block, and replay any that the file already has.
+
+    Each of several hosts has a file of its own, and all resume where the shortest ends.
+    """
     if path is None:
         yield
         return
     if not isinstance(path, (str, os.PathLike)):
         raise InputError(f"checkpoint={path!r} is not usable. Give the path of a file.")
+    path = f"{os.fspath(path)}.{hosts.index}" if hosts.count > 1 else path
     head = _MAGIC + fingerprint()
     try:
         stream = os.fdopen(
@@ -58,11 +64,12 @@ def checkpointed(path: Any, fingerprint: Callable[[], bytes]) -> Iterator[None]:
                 f"{path} {what}, and is left as it is. Give another path, or delete it."
             )
         stream.write(head[len(found) :])
-        token = _OPEN.set(stream)
+        tokens = _OPEN.set(stream), _HOSTS.set(hosts)
         try:
             yield
         finally:
-            _OPEN.reset(token)
+            _OPEN.reset(tokens[0])
+            _HOSTS.reset(tokens[1])
 
 
 def remembered(step: Callable[[], Result], *classes: type) -> Result:
@@ -79,7 +86,8 @@ def replayed(*classes: type) -> Any:
         return None
     start, left = stream.tell(), os.fstat(stream.fileno()).st_size - stream.tell() - _HEAD.size
     size, check = _HEAD.unpack(stream.read(_HEAD.size)) if left > 0 else (0, 0)
-    if not 0 < size <= left or zlib.crc32(body := stream.read(size)) != check:
+    body = stream.read(size) if 0 < size <= left else b""
+    if _HOSTS.get().any(not body or zlib.crc32(body) != check):
         stream.truncate(stream.seek(start))
         return None
     arrays, known = np.load(io.BytesIO(body)), {own.__name__: own for own in classes}

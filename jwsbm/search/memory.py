@@ -62,12 +62,13 @@ class Memory:
     def fits(self, k: int, dense: bool = True) -> bool:
         """Return whether a fit with k groups can fit in memory."""
         needed = self.bytes(k, dense)
-        return needed < c.SURELY_FITS or needed < machine_bytes() * self.placement.devices
+        fitting = needed < c.SURELY_FITS or needed < machine_bytes() * self.placement.shares
+        return not self.placement.hosts.any(not fitting)
 
     def require(self, k: int, dense: bool = True) -> None:
         """Refuse a fit that cannot fit in memory."""
         rows = self.assembly.model.n * self._rows
-        if max(self._cells / self.placement.devices, rows) > c.MOST_CELLS:
+        if max(self._cells / self.placement.shares, rows) > c.MOST_CELLS:
             raise InputError(
                 f"The edge operator would have {self._cells:,} cells in {rows:,} rows, and a "
                 f"device indexes at most {c.MOST_CELLS:,.0f} of each. Shard it with devices=, or "

@@ -15,7 +15,8 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN, PADDING, places
 from jwsbm.inference.layout import Placement
 from jwsbm.search import constants, journal
-from jwsbm.search.graph import Graph, bundle_sums, graph_of
+from jwsbm.search.graph import Graph, bundle_sums
+from jwsbm.search.laying import for_labels, graph_of
 from jwsbm.search.merges import similar
 from jwsbm.search.partition import Partition
 from jwsbm.search.splits import Cut, cut_vector
@@ -34,9 +35,11 @@ class Mover:
     """Moves the vertices of one model."""
 
     def __init__(self, assembly: Assembly, placement: Placement, rng: np.random.Generator) -> None:
-        self.assembly, self._placement, self.rng = assembly, placement, rng
+        self.assembly, self.placement, self.rng = assembly, for_labels(assembly, placement), rng
         self._n = assembly.model.n
-        self.is_large = max(len(cells.values) for cells in assembly.channels) >= constants.LARGE
+        sizes = np.array([len(cells.values) for cells in assembly.channels])
+        listed = len(sizes) - assembly.model.outer
+        self.is_large = max(*assembly.hosts.total(sizes[:listed]), 0, *sizes) >= constants.LARGE
         active = [term for term in assembly.terms if term.coefficient]
         self._counts = [term for term in active if term.over == "pairs"]
         self._weights = [
@@ -49,14 +52,15 @@ class Mover:
     @cached_property
     def graph(self) -> Graph:
         """The model on the device, laid out when the first sweep needs it."""
-        return graph_of(self.assembly, self._placement)
+        return graph_of(self.assembly, self.placement)
 
     @cached_property
     def _spread(self) -> np.ndarray:
         """The standard deviation of each channel that holds a statistic of the weights."""
-        spread = np.ones(self.graph.seen.shape[-1])
+        spread, mean = np.ones(self.graph.seen.shape[-1]), self.assembly.hosts.mean
         for row in {row for term in self._weights for row in term.rows if row != term.counter}:
-            spread[row] = self.assembly.channels[row].values.std() or 1.0
+            values = self.assembly.channels[row].values
+            spread[row] = mean((values - mean(values)) ** 2) ** 0.5 or 1.0
         return spread
 
     def partition(self, labels: np.ndarray, sides: np.ndarray) -> Partition:
@@ -94,7 +98,7 @@ class Mover:
     def split(self, partition: Partition, kind: Kind, some: int | None = None) -> Partition:
         """Cut every group, or `some` at random, in two. The sums are stale until a sweep."""
         graph, k = self.graph, partition.k
-        start = self._padded(self.rng.standard_normal(self._n), self._placement.narrow)
+        start = self._padded(self.rng.standard_normal(self._n), self.placement.narrow)
         # Without its terms, one compiled cut serves every family.
         bare = replace(graph, model=replace(graph.model, terms=()))
         given = bare, self._padded(partition.labels), start, self._cut(partition, kind)
@@ -154,10 +158,10 @@ class Mover:
     def stacked(self, partition: Partition) -> tuple[np.ndarray, ...]:
         """Return a partition's priors as the compiled model takes them."""
         stacked = self.assembly.stacked(partition.priors.tau)
-        return tuple(prior.astype(self._placement.wide) for prior in stacked)
+        return tuple(prior.astype(self.placement.wide) for prior in stacked)
 
     def _cut(self, partition: Partition, kind: Kind) -> Cut:
-        listed, narrow, sums = len(self._spread), self._placement.narrow, partition.bundles
+        listed, narrow, sums = len(self._spread), self.placement.narrow, partition.bundles
         blend, counter = np.zeros(listed), np.arange(listed)
         means = np.zeros((self.graph.bundles.shape[1], listed), narrow)
         for term in self._counts * kind.edges:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 
 from jwsbm._compiling import kept, padded_size
@@ -14,6 +13,7 @@ from jwsbm.inference.loop import solve
 from jwsbm.inference.shortlist import Shortlists
 from jwsbm.search import journal
 from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, LISTED_ROOM
+from jwsbm.search.laying import cells_of, placed_cells
 from jwsbm.search.mover import Mover
 from jwsbm.search.partition import Partition
 from jwsbm.search.runs import Run, relearned
@@ -42,7 +42,7 @@ def _run(mover: Mover, partition: Partition, likely: Thin, max_iterations: int) 
         state, done, converged, finite = kept(solve)(problem, shares, sides, most, FINAL_TOLERANCE)
         shares, iterations = state.mu, iterations + int(done)
         ended = bool(converged or not finite or iterations >= max_iterations)
-    mu = replace(likely, shares=np.asarray(shares[:n], np.float32) * (likely.shares > 0))
+    mu = replace(likely, shares=np.asarray(shares, np.float32)[:n] * (likely.shares > 0))
     bundles, columns = map(np.asarray, state.sums)
     sums, bound = Sums._make((bundles[:, :k, :k], columns[:, :k])), float(state.bound)
     bound -= partition.priors.price
@@ -63,17 +63,19 @@ def _laid_out(mover: Mover, likely: Thin, room: int) -> Shortlists:
     """Write each cell once for every two entries of its ends. Listed entries come first."""
     groups, listed = likely.groups, likely.shares > 0
     graph, width, model = mover.graph, groups.shape[1], mover.assembly.model
-    ends, values = np.asarray(graph.ends), np.asarray(graph.values)
+    placement = mover.placement
+    ends, values = cells_of(mover.assembly, placement.narrow)
     entries = listed.sum(1, dtype=np.int8)
     open_ = (entries > 1)[ends].any(0)
     rows = groups[ends[0], 0] * room + groups[ends[1], 0]
     settled = np.array([np.bincount(rows, own * ~open_, room * room) for own in values.T])
+    settled = placement.hosts.total(settled)
     ends, values = ends[:, open_ & values.any(1)], values[open_ & values.any(1)]
     first, second = entries[ends].astype(int)
     cell = np.repeat(np.arange(len(first)), first * second)
     turn = np.arange(len(cell)) - np.searchsorted(cell, np.arange(len(first)))[cell]
     entries = ends[:, cell] * width + np.divmod(turn, second[cell])
-    extra, spare = padded_size(len(cell)) - len(cell), ((0, graph.model.n - model.n), (0, 0))
+    spare = (0, graph.model.n - model.n), (0, 0)
     known = np.asarray(model.log_prior)
     known = np.take_along_axis(known, groups.clip(max=known.shape[1] - 1), 1)
     log_prior = np.pad(np.where(listed, known, FORBIDDEN), spare, constant_values=FORBIDDEN)
@@ -81,8 +83,7 @@ def _laid_out(mover: Mover, likely: Thin, room: int) -> Shortlists:
     arrays: dict[str, Any] = {
         "groups": np.pad(groups, spare).astype(np.int32),
         "log_prior": log_prior.astype(graph.model.columns.dtype),
-        "ends": np.pad(entries, ((0, 0), (0, extra))).astype(np.int32),
         "settled": settled.reshape(-1, room, room).astype(graph.model.columns.dtype),
-        "values": np.pad(values[cell], ((0, extra), (0, 0))),
     }
-    return jax.device_put(Shortlists(replace(graph.model, ties=model.ties), **arrays))
+    arrays = placement.put(arrays) | placed_cells(entries.astype(np.int32), values[cell], placement)
+    return Shortlists(replace(graph.model, ties=model.ties), **arrays, mesh=placement.mesh)

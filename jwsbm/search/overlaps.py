@@ -139,7 +139,7 @@ class Covers:
         return chosen
 
     def _run(self, cover: Cover, most: int) -> tuple[State, int, bool]:
-        (narrow, wide, _), k = self.placement, len(cover.sides)
+        (narrow, wide, *_), k = self.placement, len(cover.sides)
         self._room = max(self._room, padded_size(k, *c.LISTED_ROOM))
         extra, (groups, deal, activity, bundles, _) = (0, self._room - k), cover.dealt
         arrays = groups.astype(np.int32), deal.astype(np.int32), activity.astype(narrow)
@@ -156,7 +156,7 @@ class Covers:
     @cached_property
     def problem(self) -> Overlaps:
         """The model on the device."""
-        (model, channels, layers, *_), (narrow, wide, _) = self.assembly, self.placement
+        (model, channels, layers, *_), (narrow, wide, *_) = self.assembly, self.placement
         listed, n = model.channels - model.outer, model.n
         ends = np.hstack([channels[layer.edges][:2] for layer in layers])
         size = padded_size(ends.shape[1])

@@ -120,6 +120,7 @@ def by_table(graph: Graph, tables: Tables, labels: Labels, candidates: Candidate
 
     each = jax.lax.scan(add_slot, jnp.zeros(own.shape, slopes.dtype), (graph.other, graph.seen))[0]
     scores = jax.ops.segment_sum(each, vertex, len(labels), indices_are_sorted=True, mode=IN_RANGE)
+    scores = graph.summed(scores)
     if not model.outer:
         return scores
     # Non-edges come to one number for each group and direction.
@@ -142,7 +143,8 @@ def profiles(graph: Graph, groups: Array, labels: Labels) -> Float[Array, "n way
     model, shape = graph.model, (len(labels), graph.ways, graph.room)
     cells = (graph.row * graph.room + labels[graph.other]).ravel()
     seen = graph.seen.reshape(len(cells), -1).astype(groups.dtype)
-    listed = jax.ops.segment_sum(seen, cells, shape[0] * shape[1] * shape[2]).reshape(*shape, -1)
+    listed = jax.ops.segment_sum(seen, cells, shape[0] * shape[1] * shape[2])
+    listed = graph.summed(listed).reshape(*shape, -1)
     own = (labels[:, None] == jnp.arange(graph.room))[..., None]
     (left, right), (lefts, rights) = (
         [part.T for part in model.factors(sums.T)] for sums in (model.columns, groups)

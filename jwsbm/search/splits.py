@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jwsbm.search.constants import OUTLIER
-from jwsbm.search.graph import IN_RANGE, Graph, Labels, pick
+from jwsbm.search.graph import IN_RANGE, Graph, Labels, pick, sharded
 
 
 class Cut(NamedTuple):
@@ -31,6 +31,7 @@ class Cut(NamedTuple):
     steps: Any
 
 
+@sharded
 def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut) -> Array:
     """Return a number for each vertex, whose sign is its half of its group."""
     n, ways = len(labels), graph.ways
@@ -50,7 +51,7 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
         sums = jax.ops.segment_sum(
             sum(cells), graph.row, n * ways, indices_are_sorted=True, mode=IN_RANGE
         )
-        return sums.reshape(n, ways)
+        return graph.summed(sums).reshape(n, ways)
 
     def group_mean(values: Array, mass: Array) -> Array:
         sums = jax.ops.segment_sum(

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.search import scores as scoring
 from jwsbm.search.constants import CHUNK, SETTLED, SMALL
-from jwsbm.search.graph import Graph, Labels, Tally, tally
+from jwsbm.search.graph import Graph, Labels, Tally, sharded, tally
 
 
 class Schedule(NamedTuple):
@@ -89,6 +89,7 @@ def step(graph: Graph, sides: Array, key: Array, heat: Any, moving: Any, state: 
     return State(moved, second, sums, candidates, jnp.stack(gains, 1), best(gains)[0].sum())
 
 
+@sharded
 def sweep(
     graph: Graph,
     priors: Any,
@@ -126,7 +127,8 @@ def _nearby(graph: Graph, state: State, dice: Array) -> Array:
         near = (
             graph.other[slot % CHUNK, slot // CHUNK] if graph.linked is None else graph.linked[slot]
         )
-        return jnp.where(slots > 0, near, (roll * n).astype(jnp.int32))
+        near = graph.summed(jnp.where(slots > 0, near + 1, 0))
+        return jnp.where(near > 0, near - 1, (roll * n).astype(jnp.int32))
 
     def step_from(vertex: Array, rolls: Array) -> Array:
         for roll in rolls:

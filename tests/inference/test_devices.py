@@ -1,26 +1,17 @@
 """Sharded fits. JAX fixes its devices at start-up, so each runs in a process of its own."""
 
 import json
-import os
-import socket
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from launch import free_address, run_all
 
 SCRIPT = """
 import json, sys
-import jax, numpy as np
+import jax, networkx as nx, numpy as np
 if len(sys.argv) > 1:
-    address = sys.argv[1]
-    jax.distributed.initialize(address, 2, int(sys.argv[2]), coordinator_bind_address=address)
-    from jax._src import distributed, xla_bridge
-    from jax._src.lib import _jax
-    # Gloo would listen on the host's own name, so it is given the loopback address.
-    gloo = _jax.make_gloo_tcp_collectives(distributed.global_state.client, hostname="127.0.0.1")
-    xla_bridge.register_backend_factory("cpu", lambda: xla_bridge.make_cpu_client(gloo))
+    from jwsbm.cli.hosts import join
+    join(sys.argv[1], 2, int(sys.argv[2]))
 import jwsbm
 from jwsbm.inference import layout
 from planted import plant
@@ -44,32 +35,27 @@ for method in ("vb", "bp"):
                         devices=devices)
         found = [fit.log_evidence, fit.mu.tolist(), fit.mean_weight.tolist()]
         results[f"{method} {devices}"] = found
+ring = nx.ring_of_cliques(30, 6)
+for devices in ("all",) if len(sys.argv) > 1 else (None, "all"):
+    fit = jwsbm.fit(ring, devices=devices, degree_corrected=False)
+    results[f"labels {devices}"] = [fit.log_evidence, fit.mu.tolist()]
 print(json.dumps(results | {"shares": shares}))
 """
 
 
-def launch(devices, *arguments):
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"}
-    environment["PYTHONPATH"] = str(Path(__file__).parents[1])
-    command = [sys.executable, "-c", SCRIPT, *arguments]
-    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
-
-
-def results(*processes):
-    try:
-        return [json.loads(p.communicate(timeout=240)[0].splitlines()[-1]) for p in processes]
-    finally:
-        for process in processes:
-            process.kill()
+def results(devices, *arguments):
+    ended = run_all([["-c", SCRIPT, *own] for own in arguments], devices)
+    assert not any(one.returncode for one in ended), ended
+    return [json.loads(one.stdout.splitlines()[-1]) for one in ended]
 
 
 @pytest.fixture(scope="module")
 def one_process():
-    return results(launch(4))[0]
+    return results(4, ())[0]
 
 
 def assert_same(found, single):
-    for method in ("vb", "bp"):
+    for method in ("vb", "bp", "labels"):
         (evidence, *arrays), (expected, *others) = found[f"{method} all"], single[f"{method} None"]
         assert evidence == pytest.approx(expected, rel=1e-6)
         for a, b in zip(arrays, others, strict=True):
@@ -83,9 +69,7 @@ def test_four_devices_match_one_and_hold_a_quarter_each(one_process):
 
 @pytest.mark.slow
 def test_two_processes_match_one_and_hold_a_half_each(one_process):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
-    for found in results(launch(1, address, "0"), launch(1, address, "1")):
+    address = free_address()
+    for found in results(1, (address, 0), (address, 1)):
         assert_same(found, one_process)
         assert set(found["shares"]) == {0.5}

@@ -185,7 +185,7 @@ def test_names_of_other_types_become_text_with_a_warning(tmp_path):
 
 
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
-    assert "Upgrade jwsbm" in refusal(edited(tmp_path, {"format_version": 4, "layers": None}))
+    assert "Upgrade jwsbm" in refusal(edited(tmp_path, {"format_version": 5, "layers": None}))
 
 
 def test_an_older_version_passes_through_each_migration(monkeypatch):

@@ -11,6 +11,7 @@ Never write these files again: they stand for the files that users hold.
 - teams, version 2: a nested fit of 3 departments of 4 teams of 6, with 16 draws from 4 chains.
 - mixed, spatial and dynamic, version 3: with shares; with latitudes, a matrix and degree
   correction; and with three times. predicted-v3.json has what they predicted when they were made.
+- parts, version 4: of a network that was read in parts, and so without its edges.
 """
 
 from dataclasses import replace

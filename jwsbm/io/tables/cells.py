@@ -3,15 +3,17 @@
 A column is a list of strings, or for a large file an Arrow array of them. Both give one result.
 """
 
+import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import chain
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
 from jwsbm._data.columns import GAPS, categorical, is_labels
+from jwsbm._data.hosts import Hosts
 from jwsbm._data.layer import Column
 from jwsbm.errors import InputError
 from jwsbm.io.options import flag, quoted
@@ -89,6 +91,21 @@ def merged(names: list[str], codes: list[np.ndarray]) -> tuple[list[str], list[n
     """Return the names once each, and the codes renumbered to match."""
     index: dict[str, int] = {}
     new = np.array([index.setdefault(one, len(index)) for one in names], np.int32)
+    return list(index), [new[code] for code in codes]
+
+
+def united(
+    names: list[str], codes: list[np.ndarray], hosts: Hosts
+) -> tuple[list[str], list[np.ndarray]]:
+    """Return the names of all the hosts, in order of appearance, and the codes to match."""
+    if hosts.count == 1:
+        return names, codes
+    index: dict[str, int] = {}
+    for host in range(hosts.count):
+        unseen = [one for one in names if one not in index] if host == hosts.index else []
+        text = hosts.each(np.frombuffer(json.dumps(unseen).encode(), np.uint8))[host]
+        index.update(zip(json.loads(text.tobytes()), count(len(index)), strict=False))
+    new = np.fromiter(map(index.__getitem__, names), np.int32, len(names))
     return list(index), [new[code] for code in codes]
 
 

@@ -33,7 +33,7 @@ def declarations(comments: list[str]) -> tuple[str, Size | None]:
 
 def declared_size(table: Table, declared: Size | None, options: Options) -> int | None:
     """Return the declared number of vertices, having checked the declared number of edges."""
-    counts, m = table.counts, table.height
+    counts, m = table.counts, table.height + table.elsewhere
     if counts:
         options.guess(f"The first line's {quoted(' '.join(map(str, counts)))} is taken as counts.")
         if len(counts) == 1:
@@ -55,7 +55,7 @@ def declared_size(table: Table, declared: Size | None, options: Options) -> int 
 
 def without_count_row(table: Table) -> Table:
     """Set apart a first row `n m` or `n n m`, which is as wide as the edges below it."""
-    top, m = table.head[0], table.height - 1
+    top, m = table.head[0], table.height + table.elsewhere - 1
     counts = tuple(int(cell) for cell in top if cell.isdecimal() and len(cell) < 30)
     if len(counts) != table.width or m not in counts[1:3]:
         return table

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.assemble import Listing, from_listing
@@ -34,7 +35,7 @@ def edge_network(table: Table, options: Options) -> Network:
     return from_listing(edge_listing(table, options), options)
 
 
-def edge_listing(table: Table, options: Options) -> Listing:
+def edge_listing(table: Table, options: Options, hosts: Hosts = ALONE) -> Listing:
     """Return the edges as the table lists them."""
     kind, declared = counts.declarations(table.comments)
     table, columns, ends = split_header(table, options)
@@ -62,14 +63,15 @@ def edge_listing(table: Table, options: Options) -> Listing:
     directed: bool | np.ndarray | None = {"directed": True, "undirected": False}.get(kind)
     for at in sorted(set(range(table.width)) - {*used, *ends}):
         if (arrows := directions(titles[at], table.columns[at])) is not None:
-            directed, used = arrows, [*used, at]
+            directed, used = arrows[table.lent :], [*used, at]
 
-    rows = None
+    table, rows = table.rows(table.lent), None
     if options.bipartite or kind == "bipartite":
-        (names, (source,)), (others, (target,)) = (_vertices(table, [at], options) for at in ends)
+        sides = (_vertices(table, [at], options, hosts) for at in ends)
+        (names, (source,)), (others, (target,)) = sides
         rows, names, target = len(names), names + others, target + len(names)
     else:
-        names, (source, target) = _vertices(table, list(ends), options)
+        names, (source, target) = _vertices(table, list(ends), options, hosts)
         names = counts.with_isolated(names, size, options)
     if titled and headers.ends(titles):
         _refuse_second_header(table, [titles[at] for at in ends], names, source, target)
@@ -160,10 +162,10 @@ def named(table: Table, columns: list[int], what: str) -> tuple[list[str], list[
 
 
 def _vertices(
-    table: Table, columns: list[int], options: Options
+    table: Table, columns: list[int], options: Options, hosts: Hosts
 ) -> tuple[list[str], list[np.ndarray]]:
     """Return names and codes, joining the two ways in which R writes one number."""
-    names, codes = named(table, columns, "vertex")
+    names, codes = cells.united(*named(table, columns, "vertex"), hosts)
     if "e+" not in "".join(names):
         return names, codes
     plain = {name: f"{float(name):.0f}" for name in names if _R_EXPONENT.fullmatch(name)}

@@ -29,6 +29,8 @@ class Table:
         counts: The numbers on a line of their own above the table.
         layout: "edges" where a comment has given the columns the titles of an edge list.
         texts: The columns that the format declares not to be numbers.
+        lent: In one host's part, the first rows, which are another's and only show the layout.
+        elsewhere: How many more rows the whole table has.
     """
 
     columns: list[Cells]
@@ -38,6 +40,8 @@ class Table:
     counts: tuple[int, ...] = ()
     layout: str | None = None
     texts: frozenset[int] = frozenset()
+    lent: int = 0
+    elsewhere: int = 0
 
     @property
     def height(self) -> int:
@@ -59,7 +63,8 @@ class Table:
     def rows(self, start: int, stop: int | None = None) -> "Table":
         """Return a range of the rows."""
         columns = [cells[start:stop] for cells in self.columns]
-        return replace(self, columns=columns, place=lambda row: self.place(row + start))
+        lent = max(self.lent - start, 0)
+        return replace(self, columns=columns, place=lambda row: self.place(row + start), lent=lent)
 
     def profiles(self, titles: Sequence[str] | None) -> list[Profile]:
         """Return the evidence on each column of a table whose header has been taken off."""

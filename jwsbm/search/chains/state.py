@@ -17,7 +17,8 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.objective import of_attributes, of_bundles
 from jwsbm._model.terms import FORBIDDEN, Model, static
 from jwsbm.families.special import gammaln
-from jwsbm.search.graph import cells_of, pick
+from jwsbm.search.graph import pick
+from jwsbm.search.laying import cells_of
 
 _WINDOWS = 16, 256  # neighbours read at once: enough for most vertices, within these bounds
 

@@ -5,14 +5,18 @@ at a loose tolerance, and at a tight one spends minutes in the bulk of a matrix 
 A block of vectors finds them all at a bounded cost.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.sorting import THREADS
 from jwsbm.search import constants as c
+
+Product = Callable[[np.ndarray], np.ndarray]
 
 
 class Spectrum(NamedTuple):
@@ -28,11 +32,13 @@ def spectrum(
     rng: np.random.Generator,
     skew: bool = False,
     products: int = c.PRODUCTS,
+    hosts: Hosts = ALONE,
 ) -> Spectrum:
     """Return `count` eigenvectors of M + Mᵀ (or M − Mᵀ), largest magnitude first.
 
     Rows and columns are first divided by their regularised norms; without that, the leading
-    vectors of a sparse network sit on its hubs.
+    vectors of a sparse network sit on its hubs. Among `hosts`, M is the sum of theirs, and both
+    cells of a pair are on one.
     """
     n = matrix.shape[0]
     matrix = matrix - matrix.T if skew else matrix + matrix.T
@@ -41,24 +47,26 @@ def spectrum(
         squares = sparse.csr_array((matrix.data**2, matrix.indices, matrix.indptr), (n, n))
     else:
         squares = matrix**2
-    norms = squares @ np.ones(n, np.float32)
+    norms = hosts.total(squares @ np.ones(n, np.float32))
     if not norms.any():
         return Spectrum(np.zeros((n, 1), np.float32), 0)
     scale = (norms + norms.mean()) ** -0.5
-    bulk = 2 * np.sqrt(scale**2 @ (squares @ scale**2) / n)  # the semicircle's edge
+    bulk = 2 * np.sqrt(scale**2 @ hosts.total(squares @ scale**2) / n)  # the semicircle's edge
     if sparse.issparse(matrix):
         matrix.data *= np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
     else:
         matrix = matrix * scale * scale[:, None]
     if n <= c.EXACT_VERTICES or count > c.EXACT_SHARE * n:
-        dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+        dense = hosts.total(matrix.toarray() if sparse.issparse(matrix) else matrix)
         values, vectors = np.linalg.eigh(dense @ dense.T if skew else dense)
         sizes = abs(values) ** (0.5 if skew else 1)
     else:
         matrix = (
             _Tiled(matrix) if sparse.issparse(matrix) and matrix.nnz > c.TILED_CELLS else matrix
         )
-        sizes, vectors = _iterate(matrix, count, float(bulk), rng, skew, products)
+        sizes, vectors = _iterate(
+            lambda block: hosts.total(matrix @ block), n, count, float(bulk), rng, skew, products
+        )
     order = np.argsort(-sizes)[:count]
     return Spectrum(
         (vectors[:, order] * sizes[order]).astype(np.float32),
@@ -94,22 +102,28 @@ class _Tiled:
 
 
 def _iterate(
-    matrix: Any, count: int, bulk: float, rng: np.random.Generator, skew: bool, products: int
+    times: Product,
+    n: int,
+    count: int,
+    bulk: float,
+    rng: np.random.Generator,
+    skew: bool,
+    products: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the leading singular values and vectors, which are |λ| and eigenvectors' spans."""
     spare, (least, degree, most) = int(np.dot(c.SPARE_VECTORS, [1, count])), c.DEGREES
-    block = rng.standard_normal((matrix.shape[0], count + spare), np.float32)
-    sizes, block, image = _ritz(matrix, matrix @ block)
+    block = rng.standard_normal((n, count + spare), np.float32)
+    sizes, block, image = _ritz(times, times(block))
     cut, used = bulk, 2
     while used < products:
         # Chebyshev polynomials stay within ±1 on [−cut, cut] and grow fastest outside it.
         before, block = block, image / np.float32(cut)
         for _ in range(degree - 1):
-            after = matrix @ block
+            after = times(block)
             after *= np.float32(2 / cut)
             (np.add if skew else np.subtract)(after, before, out=after)
             before, block = block, after
-        earlier, (sizes, block, image) = sizes, _ritz(matrix, block)
+        earlier, (sizes, block, image) = sizes, _ritz(times, block)
         used += degree
         if (abs(sizes - earlier)[:count] < c.STEADY * degree**0.5 * sizes[:count]).all():
             break
@@ -118,14 +132,14 @@ def _iterate(
     return sizes, block
 
 
-def _ritz(matrix: Any, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ritz(times: Product, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the singular values within a subspace, its basis sorted by them, and the image."""
     pieces = np.split(block, range(c.PIECE, len(block), c.PIECE))
     widened = (piece.astype(float) for piece in pieces)
     weights, axes = np.linalg.eigh(sum(wide.T @ wide for wide in widened))
     whitening = axes / np.sqrt(np.maximum(weights, 1e-13 * weights[-1] + 1e-300))
     block = np.concatenate([(piece @ whitening).astype(np.float32) for piece in pieces])
-    image = matrix @ block
+    image = times(block)
     squares, turn = np.linalg.eigh(image.T @ image)
     turn = np.ascontiguousarray(turn[:, ::-1])
     return np.sqrt(np.maximum(squares[::-1], 0)), block @ turn, image @ turn

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from jwsbm._data.hosts import Hosts
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Channel
 from jwsbm.search import constants as c
@@ -25,13 +26,14 @@ class Signal(NamedTuple):
 
 
 class Signals:
-    """The evidence on groups, in a form that knows no family."""
+    """The evidence on groups, in a form that knows no family. Each host has its own cells."""
 
     def __init__(self, assembly: Assembly, alpha: float | None, degree_corrected: bool) -> None:
         self._assembly, self.degree_corrected = assembly, degree_corrected
         self._on_edges, self._on_weights = (1.0, 1.0) if alpha is None else (alpha, 1 - alpha)
         self.n, self.directed = assembly.model.n, assembly.model.directed
         self.sides = np.asarray(assembly.model.sides)
+        self.hosts = assembly.hosts
 
     @cached_property
     def all(self) -> list[Signal]:
@@ -57,9 +59,9 @@ class Signals:
                 (signal.matrix, signal.counts),
                 (signal.matrix.T, signal.counts.T),
             )[: 1 + self.directed]:
-                degrees = counts @ ones
+                degrees = self.hosts.total(counts @ ones)
                 if signal.rank > 0:
-                    columns.append(matrix @ ones / (degrees + 0.5))
+                    columns.append(self.hosts.total(matrix @ ones) / (degrees + 0.5))
                 elif not self.degree_corrected:
                     columns.append(np.log1p(degrees))
         return np.hstack([_scores(np.stack(columns, 1)), self.attributes])
@@ -75,7 +77,7 @@ class Signals:
         for term in layer.weights:
             earlier: list[np.ndarray] = []
             for index in dict.fromkeys(term.rows):
-                values = _standardised(channels[index].values, earlier)
+                values = _standardised(channels[index].values, earlier, self.hosts)
                 if values is not None:
                     matrix = self._matrix(channels[index]._replace(values=values))
                     yield Signal(matrix, counts, 2 if earlier else 1, self._on_weights**0.5)
@@ -98,16 +100,17 @@ def _pooled(alike: tuple[Signal, ...]) -> Signal:
     return Signal(matrix, counts, alike[0].rank, max(signal.emphasis for signal in alike))
 
 
-def _standardised(values: np.ndarray, earlier: list[np.ndarray]) -> np.ndarray | None:
+def _standardised(values: np.ndarray, earlier: list[np.ndarray], hosts: Hosts) -> np.ndarray | None:
     """Return what is new in a statistic, with its outliers reined in; None if nothing is."""
-    if not len(values) or values.min() == values.max():
+    sample, mean = hosts.sample(values, c.SAMPLED_WEIGHTS), hosts.mean
+    if not len(sample) or not hosts.any((values != sample[0]).any()):
         return None
     # Clipping at quantiles first keeps one huge weight from flattening all the others.
-    sample = values[:: len(values) // c.SAMPLED_WEIGHTS + 1]
     low, high = np.quantile(sample, [c.TAILS, 1 - c.TAILS], method="nearest")
     values = np.clip(values, low, high) if low < high else values
-    values = ((values - values.mean()) / values.std()).astype(np.float32)
+    values = values - mean(values)
+    values = (values / mean(values**2) ** 0.5).astype(np.float32)
     for other in earlier:
-        values -= other * (values @ other / (other @ other))
-    spread = values.std()
+        values -= other * (mean(values * other) / mean(other**2))
+    spread = (mean(values**2) - mean(values) ** 2) ** 0.5
     return np.clip(values / spread, -c.CLIPPED, c.CLIPPED) if spread > c.NOTHING_NEW else None

@@ -71,7 +71,9 @@ class Portfolio:
             products = c.PRODUCTS if self.n < c.MANY_VERTICES else c.FEWER_PRODUCTS
 
             def found() -> tuple[Spectrum, str]:
-                own = spectrum(make(), k + skew * (k % 2), self._rng, skew, products)
+                own = spectrum(
+                    make(), k + skew * (k % 2), self._rng, skew, products, self._signals.hosts
+                )
                 return own, json.dumps(self._rng.bit_generator.state)
 
             own, state = journal.remembered(found, Spectrum)
