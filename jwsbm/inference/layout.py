@@ -1,6 +1,6 @@
 """Channels laid out, on the host, as the operator and the links of a problem."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,8 +15,9 @@ from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._model.existence import pair_weights
 from jwsbm._model.terms import Channel, Model
-from jwsbm.inference.operators import Compressed, Dense, Listed, Sharded, has_sparse_kernel
+from jwsbm.inference.operators import Dense, Sharded
 from jwsbm.inference.problem import Links, Problem, ways
+from jwsbm.inference.rows import Piece, by_rows
 
 DENSE_ABOVE = 0.06  # the share of filled cells from which a dense product is the faster
 BLOCK = 1024  # links in a block of BP: K² numbers for each stay in the cache
@@ -104,12 +105,12 @@ def for_bp(
     ends = _in_blocks(np.stack([low, high]), placement)
     real = _in_blocks(np.ones((2, len(keys)), placement.narrow), placement)
     shares = [
-        (weights.ravel(), share.ravel(), np.arange(share.size, dtype=np.int32))
+        [Piece(share.ravel(), 0, np.arange(share.size, dtype=np.int32), weights.ravel())]
         for share, weights in zip(
             *(np.split(x, placement.devices) for x in (ends, real)), strict=True
         )
     ]
-    gather = _sparse_parts(shares, (n, ends.size // placement.devices))
+    gather = by_rows(shares, n, 1, placement.narrow)
     values = link_values(model, keys, on_links, placement)
     links = Links(
         placement.put(ends, split=0), values, placement.put(gather, split=0), placement.mesh
@@ -159,36 +160,24 @@ def _placed(model: Model, placement: Placement) -> Model:
 def _operator(
     model: Model, channels: Sequence[Channel], placement: Placement, dense: bool | None
 ) -> Any:
-    shape = (model.n * ways(model) * len(channels), model.n)
-    values, rows, columns = cells_of(np, channels, model.directed, placement.narrow)
+    width = ways(model) * len(channels)
+    shape = model.n * width, model.n
     if dense is None:
-        dense = len(values) >= DENSE_ABOVE * shape[0] * shape[1] or model.n <= 64
+        cells = 2 * sum(len(channel.values) for channel in channels)
+        dense = cells >= DENSE_ABOVE * shape[0] * shape[1] or model.n <= 64
     if not channels or (dense and placement.mesh is None):
-        matrix = sparse.coo_array((values, (rows, columns)), shape).toarray()
-        return placement.put(Dense(matrix))
-    shares = zip(
-        *(np.array_split(x, placement.shares) for x in (values, rows, columns)), strict=True
-    )
-    parts = _sparse_parts(list(shares), shape, placement.hosts)
-    del values, rows, columns, shares
+        values, *cell = cells_of(np, channels, model.directed, placement.narrow)
+        return placement.put(Dense(sparse.coo_array((values, tuple(cell)), shape).toarray()))
+    back, factor = (len(channels), 1.0) if model.directed else (0, 0.5)
+
+    def pieces(share: Hosts) -> Iterator[Piece]:
+        for at, whole in enumerate(channels):
+            source, target, values = whole.rows(share.share(len(whole.values)))
+            yield Piece(source, at, target, values, factor)
+            yield Piece(target, back + at, source, values, factor)
+
+    shares = [list(pieces(Hosts(at, placement.shares))) for at in range(placement.shares)]
+    parts = by_rows(shares, model.n, width, placement.narrow, placement.hosts)
     if placement.mesh is None:
         return placement.put(jax.tree.map(lambda x: x[0], parts))
     return Sharded(placement.put(parts, split=0), placement.mesh)
-
-
-def _sparse_parts(
-    shares: list[Any], shape: tuple[int, int], hosts: Hosts = ALONE
-) -> Listed | Compressed:
-    """Return one sparse matrix for each share of cells, padded to one size and stacked."""
-    size = padded_size(hosts.largest(max(len(values) for values, _, _ in shares)))
-    values = np.zeros((len(shares), size), shares[0][0].dtype)
-    column = np.zeros((len(shares), size), np.int32)
-    starts = np.zeros((len(shares), shape[0] + 1), np.int32)
-    for at, (value, *cell) in enumerate(shares):
-        matrix = sparse.csr_array((value, tuple(cell)), shape)
-        values[at, : matrix.nnz], column[at, : matrix.nnz] = matrix.data, matrix.indices
-        starts[at] = matrix.indptr
-    if jax.default_backend() == "cpu" and has_sparse_kernel():
-        return Compressed(values, column, starts)  # type: ignore[arg-type]
-    row = np.stack([np.searchsorted(one, np.arange(size), "right") - 1 for one in starts])
-    return Listed(values, row.astype(np.int32), column, shape[0])  # type: ignore[arg-type]

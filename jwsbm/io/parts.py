@@ -21,7 +21,7 @@ from jwsbm.errors import InputError
 from jwsbm.io import files, guesses, limits
 from jwsbm.io.assemble import Listing, from_listing
 from jwsbm.io.options import Options, checked, quoted
-from jwsbm.io.read import load_table
+from jwsbm.io.read import load_table, release_cells
 from jwsbm.io.tables.edges import edge_listing
 from jwsbm.io.tables.layout import find_layout
 from jwsbm.io.tables.table import SAMPLE, Table
@@ -57,9 +57,10 @@ def read_part(path: str | os.PathLike[str], directed: bool | None = None, **opti
     with hosts.together(), files.blamed(path):
         own = checked(directed=directed, **options)
         own.refuse(("layer", "window"), "a network that is read in parts")
-        share = from_listing(
-            _by_pair(_listing(Path(path).expanduser(), own, hosts), hosts), own, hosts
-        )
+        listing = _listing(Path(path).expanduser(), own, hosts)
+        release_cells()
+        listing = _by_pair(listing, hosts)
+        share = from_listing(listing, own, hosts)
         (layer,), m = share.layers, hosts.total(share.m)
         missing = np.sort(hosts.joined(pair_keys(*layer.missing, share.n)))
     share = replace(share, layers=(replace(layer, missing=key_pairs(missing, share.n)),))

@@ -1,6 +1,7 @@
 """Read a network from a file of any supported format."""
 
 import os
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -117,7 +118,16 @@ def _read_file(path: str | os.PathLike[str], options: Options) -> Network:
             return _reader(kind, f"read_{kind}", options)(data, options)
         table = load_table(data, kind, options)
         del data
-        return table_network(table, options)
+        network = table_network(table, options)
+        del table
+        release_cells()
+        return network
+
+
+def release_cells() -> None:
+    """Give the system back the memory of a large table's text, which Arrow would keep."""
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
 
 
 def load_table(data: bytes, kind: str, options: Options) -> Table:

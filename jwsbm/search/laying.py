@@ -10,7 +10,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from scipy import sparse
 
 from jwsbm._compiling import padded_size
 from jwsbm._data.layer import key_pairs, pair_keys
@@ -18,6 +17,7 @@ from jwsbm._data.sorting import even_runs, in_blocks, sort_rows
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Channel
 from jwsbm.inference.layout import Placement
+from jwsbm.inference.rows import row_order, zeros
 from jwsbm.search.constants import CHUNK, LEAST_CELLS, LEAST_ROOM, LEAST_VERTICES, SMALL
 from jwsbm.search.graph import SPLIT, Graph
 
@@ -46,11 +46,12 @@ def placed_cells(ends: np.ndarray, values: np.ndarray, placement: Placement) -> 
     """Return cells on the devices, in even shares that are padded with zeros."""
     shares = placement.shares
     size = padded_size(placement.hosts.largest(-(-len(values) // shares)), LEAST_CELLS)
-    extra = (0, shares * size - len(values))
-    return {
-        "ends": placement.put(np.pad(ends, ((0, 0), extra)), SPLIT["ends"]),
-        "values": placement.put(np.pad(values, (extra, (0, 0))), SPLIT["values"]),
+    arrays = {
+        "ends": zeros((2, shares * size), np.int32),
+        "values": zeros((shares * size, values.shape[1]), values.dtype),
     }
+    arrays["ends"][:, : len(values)], arrays["values"][: len(values)] = ends, values
+    return {name: placement.put(arrays.pop(name), SPLIT[name]) for name in list(arrays)}
 
 
 def for_labels(assembly: Assembly, placement: Placement) -> Placement:
@@ -69,7 +70,6 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
         linked = edges[::-1].ravel()[np.argsort(edges.ravel(), kind="stable")]
         arrays |= {"first": slots.cumsum(dtype=np.int32) - slots, "slots": slots}
         arrays["linked"] = np.pad(linked, (0, padded_size(len(linked), LEAST_CELLS) - len(linked)))
-    # One at a time, so that no more than one stands twice in memory.
     placed = {name: placement.put(arrays.pop(name), SPLIT.get(name)) for name in list(arrays)}
     placed |= placed_cells(ends, values, placement)
     cast = jax.tree.map(lambda x: x.astype(placement.wide) if x.dtype.kind == "f" else x, model)
@@ -97,13 +97,13 @@ def _neighbours(
         cuts = np.searchsorted(device, hosts.index * shares + np.arange(shares + 1))
     if hosts.count > 1:
         ends, values = _with_their_ends(ends, values, device // shares, directed, placement)
-    order, starts = _by_row(ends, n, ways)
+    order, starts = row_order(np.r_[ends[0] * ways, ends[1] * ways + ways - 1], n * ways)
     chunks = -(-np.diff(starts) // CHUNK)
     most = max(int(chunks[a * ways : b * ways].sum()) for a, b in pairwise(cuts))
     size = padded_size(hosts.largest(most), 2 * LEAST_CELLS // CHUNK)
     row = np.full((shares, size), n * ways - 1, np.int32)
-    other = np.zeros((CHUNK, shares, size), np.int32)
-    seen = np.zeros((*other.shape, values.shape[1]), values.dtype)
+    other = zeros((CHUNK, shares, size), np.int32)
+    seen = zeros((*other.shape, values.shape[1]), values.dtype)
     first, slots = np.zeros((2, shares, n), np.int32)
     for at, (low, high) in enumerate(pairwise(cuts)):
         own = chunks[low * ways : high * ways]
@@ -141,12 +141,3 @@ def _with_their_ends(
         keys, (rows,) = sort_rows(keys, [np.arange(len(keys))])
         values = values[rows]
     return np.stack(key_pairs(keys, n)), values
-
-
-def _by_row(ends: np.ndarray, n: int, ways: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the places in `ends`, flattened, row by row, and where each row starts."""
-    rows = np.r_[ends[0] * ways, ends[1] * ways + ways - 1]
-    # A sparse matrix is made by a counting sort, several times faster than any other here.
-    cells = np.ones(len(rows), bool), (rows, np.arange(len(rows), dtype=np.int32))
-    matrix = sparse.csr_array(cells, (n * ways, len(rows) + 1))
-    return matrix.indices, matrix.indptr

@@ -7,13 +7,16 @@ A block of vectors finds them all at a bounded cost.
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from jwsbm._data.hosts import ALONE, Hosts
-from jwsbm._data.sorting import THREADS
+from jwsbm._data.sorting import THREADS, in_blocks
+from jwsbm.inference.rows import row_order
 from jwsbm.search import constants as c
 
 Product = Callable[[np.ndarray], np.ndarray]
@@ -52,8 +55,10 @@ def spectrum(
         return Spectrum(np.zeros((n, 1), np.float32), 0)
     scale = (norms + norms.mean()) ** -0.5
     bulk = 2 * np.sqrt(scale**2 @ hosts.total(squares @ scale**2) / n)  # the semicircle's edge
+    del squares
     if sparse.issparse(matrix):
-        matrix.data *= np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
+        matrix.data *= np.repeat(scale, np.diff(matrix.indptr))
+        in_blocks(partial(_scale_columns, matrix, scale), matrix.nnz)
     else:
         matrix = matrix * scale * scale[:, None]
     if n <= c.EXACT_VERTICES or count > c.EXACT_SHARE * n:
@@ -74,6 +79,10 @@ def spectrum(
     )
 
 
+def _scale_columns(matrix: Any, scale: np.ndarray, cells: slice) -> None:
+    matrix.data[cells] *= scale[matrix.indices[cells]]
+
+
 class _Tiled:
     """A large sparse matrix, cut so that its product runs on every core and within the cache.
 
@@ -83,22 +92,21 @@ class _Tiled:
     def __init__(self, matrix: Any) -> None:
         self.shape = matrix.shape
         cuts = np.linspace(0, matrix.shape[0], THREADS + 1).astype(int)
-        with ThreadPoolExecutor(THREADS) as pool:
-            self._bands = list(pool.map(lambda a, b: self._in_strips(matrix[a:b]), cuts, cuts[1:]))
+        self._bands = [self._band(matrix, *rows) for rows in pairwise(cuts)]
 
     def __matmul__(self, block: np.ndarray) -> np.ndarray:
         with ThreadPoolExecutor(THREADS) as pool:
             return np.concatenate(list(pool.map(lambda band: band @ block, self._bands)))
 
     @staticmethod
-    def _in_strips(band: Any) -> Any:
-        if band.shape[1] <= 2 * c.STRIP:
-            return band
-        cells = band.tocoo()
-        order = np.argsort((cells.col // c.STRIP).astype(np.uint16), kind="stable")
-        return sparse.coo_array(
-            (cells.data[order], (cells.row[order], cells.col[order])), band.shape
-        )
+    def _band(matrix: Any, start: int, stop: int) -> Any:
+        n, starts = matrix.shape[1], matrix.indptr[start : stop + 1]
+        values, column = (x[starts[0] : starts[-1]] for x in (matrix.data, matrix.indices))
+        if n <= 2 * c.STRIP:
+            return sparse.csr_array((values, column, starts - starts[0]), (stop - start, n))
+        order = row_order(column // c.STRIP, n // c.STRIP + 1)[0]
+        row = np.repeat(np.arange(stop - start, dtype=np.int32), np.diff(starts))[order]
+        return sparse.coo_array((values[order], (row, column[order])), (stop - start, n))
 
 
 def _iterate(
