@@ -336,7 +336,8 @@ class Stages:
             self._latest = lambda: rounds.leader().start
             self._progress(f"Splitting and merging, K = {k}")
 
-        mover, odds = Mover(self._assembly, self.task.placement, self._rng), self.task.odds
+        most, odds = sum(self.task.targets.bounds[1]), self.task.odds
+        mover = Mover(self._assembly, self.task.placement, self._rng, most)
         regions = partial(odds[0].regions, self._rng) if odds and odds[0] and all(odds) else None
         rounds = Rounds(mover, self.task.targets, report, regions)
         return rounds

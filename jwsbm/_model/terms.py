@@ -144,7 +144,7 @@ def place(r: Any, s: Any, directed: bool) -> Any:
     """
     turned = (r < s) * (s - r)
     high, low = r + turned, s - turned
-    return high * high + low + (r < s) * (high + 1) if directed else high * (high + 1) // 2 + low
+    return high * high + low + (r < s) * (high + 1) if directed else (high * (high + 1) >> 1) + low
 
 
 def places(k: Any, directed: bool) -> Any:

@@ -19,12 +19,14 @@ REFIT_GAIN = 0.01  # nats a vertex that new propensities must gain to be worth a
 CHUNK = 8  # neighbours that are summed before one scatter, which is far slower than a sum
 UNROLLED = 8  # channels that are summed by a line of code each; more would be slow to compile
 BLOCK = 256  # bundles whose ⟨η⟩ is found at once
+TALLIED = 1 << 13  # cells that are added to their bundles at once
 MOVING = 0.8  # the share of vertices that move at once; with all, neighbours swap for ever
 HOT_SWEEPS, SWEEPS = 2, 6  # with noise, and in all; the next round does more than further ones
 HASTY_SWEEPS = 3  # on a large network: the two with noise, and one to take the noise out
 SETTLED = 1e-3  # nats a vertex on offer, below which sweeps stop
 LEAST_VERTICES, LEAST_CELLS = 64, 1024  # to pad to: a smaller loop saves less than compiling costs
 LEAST_ROOM = 64  # groups in a table; a smaller one saves nothing, and has to be compiled again
+AMPLE_ROOM = 1024  # the most at first; clearing a larger table costs more than compiling it later
 CROWDED = 0.75  # the share of a table in use, above which a split compiles a larger one
 
 # Splits, merges and rounds

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import wraps
+from functools import reduce, wraps
+from math import gcd
+from operator import add
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +17,7 @@ from jwsbm._compiling import padded_size
 from jwsbm._model.terms import Model, groups_of_places, place, static
 from jwsbm.families.arrays import namespace
 from jwsbm.inference.layout import Placement
-from jwsbm.search.constants import BLOCK, UNROLLED
+from jwsbm.search.constants import BLOCK, TALLIED, UNROLLED
 
 Labels = Int[Array, " n"]
 IN_RANGE = "promise_in_bounds"
@@ -87,14 +89,20 @@ def pick(table: Array, rows: Array) -> Array:
     return table.at[rows].get(mode=IN_RANGE, wrap_negative_indices=False)
 
 
+def added(table: Array, rows: Array, values: Array) -> Array:
+    """Return the table with the values added to their rows, which are known to be in range."""
+    return table.at[rows].add(values, mode=IN_RANGE, wrap_negative_indices=False)
+
+
 def along_channels(table: Array, rows: Array, values: Array) -> Array:
-    """Return Σ_c table[rows, c] values[..., c]. Without a short last axis, it is all one loop."""
-    count = table.shape[1]
-    if count > UNROLLED:
-        return (pick(table, rows) * values).sum(-1)
-    return jnp.asarray(
-        sum(pick(table.ravel(), count * rows + c) * values[..., c] for c in range(count))
-    )
+    """Return Σ_c table[rows, c] values[..., c]."""
+    return over_channels(pick(table, rows) * values)
+
+
+def over_channels(values: Array) -> Array:
+    """Sum along a short last axis. Written out, the sum joins the loop that makes its terms."""
+    count = values.shape[-1]
+    return values.sum(-1) if count > UNROLLED else reduce(add, jnp.unstack(values, axis=-1))
 
 
 def sharded(work: Callable[..., Any]) -> Callable[..., Any]:
@@ -130,7 +138,15 @@ def tally(graph: Graph, labels: Labels) -> Tally:
     columns = jnp.concatenate([model.columns, (left * right).T], 1)
     sums = jax.ops.segment_sum(columns, labels, graph.room, mode=IN_RANGE)
     rows = graph.place(pick(labels, graph.ends[0]), pick(labels, graph.ends[1]))
-    listed = jax.ops.segment_sum(graph.values.astype(sums.dtype), rows, graph.bundles.shape[1])
+
+    def add_block(listed: Array, block: tuple[Array, Array]) -> tuple[Array, None]:
+        return added(listed, block[0], block[1].astype(sums.dtype)), None
+
+    # A block at a time, so that the wider copy of the values stays in the cache.
+    size, width = gcd(len(rows), TALLIED), graph.values.shape[1]
+    blocks = rows.reshape(-1, size), graph.values.reshape(-1, size, width)
+    nothing = jnp.zeros((graph.bundles.shape[1], width), sums.dtype)
+    listed = jax.lax.scan(add_block, nothing, blocks)[0]
     return Tally(graph.summed(listed), *jnp.split(sums, [model.columns.shape[1]], 1))
 
 

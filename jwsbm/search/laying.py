@@ -18,7 +18,7 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Channel
 from jwsbm.inference.layout import Placement
 from jwsbm.inference.rows import row_order, zeros
-from jwsbm.search.constants import CHUNK, LEAST_CELLS, LEAST_ROOM, LEAST_VERTICES, SMALL
+from jwsbm.search.constants import AMPLE_ROOM, CHUNK, LEAST_CELLS, LEAST_ROOM, LEAST_VERTICES, SMALL
 from jwsbm.search.graph import SPLIT, Graph
 
 
@@ -59,8 +59,8 @@ def for_labels(assembly: Assembly, placement: Placement) -> Placement:
     return placement._replace(mesh=None) if _lists_non_edges(assembly) else placement
 
 
-def graph_of(assembly: Assembly, placement: Placement) -> Graph:
-    """Lay a model out for work on labels."""
+def graph_of(assembly: Assembly, placement: Placement, most: int) -> Graph:
+    """Lay a model out for work on labels, with about `most` groups at most."""
     model, (ends, values) = assembly.model, cells_of(assembly, placement.narrow)
     n, m = padded_size(model.n, least=LEAST_VERTICES), assembly.hosts.total(len(values))
     arrays = _neighbours(ends, values, n, model.directed, placement)
@@ -77,7 +77,8 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
     placed = {"bundles": None, "linked": None} | placed
     graph = Graph(bare, **placed, room=0, mesh=placement.mesh)
     # A table with about as many rows as there are cells adds little to a sweep.
-    room = max(min(n // 2, LEAST_ROOM), 0 if n <= SMALL else 2 ** int(np.log2(2 * m + 1) / 2))
+    ample = min(2 ** int(np.log2(2 * m + 1) / 2), padded_size(min(4 * most, AMPLE_ROOM), 1))
+    room = max(min(n // 2, LEAST_ROOM), 0 if n <= SMALL else ample)
     return graph.with_room(min(room, n))
 
 

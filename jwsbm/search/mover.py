@@ -32,11 +32,17 @@ class Kind(NamedTuple):
 
 
 class Mover:
-    """Moves the vertices of one model."""
+    """Moves the vertices of one model, among `most` groups in the end if that is known."""
 
-    def __init__(self, assembly: Assembly, placement: Placement, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        assembly: Assembly,
+        placement: Placement,
+        rng: np.random.Generator,
+        most: int | None = None,
+    ) -> None:
         self.assembly, self.placement, self.rng = assembly, for_labels(assembly, placement), rng
-        self._n = assembly.model.n
+        self._n, self._most = assembly.model.n, most or assembly.model.n
         sizes = np.array([len(cells.values) for cells in assembly.channels])
         listed = len(sizes) - assembly.model.outer
         self.is_large = max(*assembly.hosts.total(sizes[:listed]), 0, *sizes) >= constants.LARGE
@@ -52,7 +58,7 @@ class Mover:
     @cached_property
     def graph(self) -> Graph:
         """The model on the device, laid out when the first sweep needs it."""
-        return graph_of(self.assembly, self.placement)
+        return graph_of(self.assembly, self.placement, self._most)
 
     @cached_property
     def _spread(self) -> np.ndarray:

@@ -196,7 +196,7 @@ def exactly(
 
 
 def of_vertices(
-    model: Model, groups: Array, sides: Array, labels: Labels, candidates: Candidates
+    model: Model, groups: Array, sides: Array, labels: Labels, candidates: Candidates, narrow: Any
 ) -> Scores:
     """Return what does not come from the edges: the groups' sizes, known labels and attributes."""
     own = candidates == labels[:, None]
@@ -206,14 +206,15 @@ def of_vertices(
         if model.log_prior.shape[1] > 1
         else model.log_prior
     )
+    scores = scores.astype(narrow)
     if not model.equal_sizes:
         logs = jnp.log(jnp.maximum(groups[:, :1] + jnp.arange(2), 1))
-        scores += pick(logs.ravel(), 2 * candidates + ~own)
+        scores += pick(logs.ravel().astype(narrow), 2 * candidates + ~own)
     if any(terms.over == "vertices" for terms in model.terms):
         without = groups[candidates] - own[..., None] * model.columns[:, None]
         both = jnp.stack([without + model.columns[:, None], without])
         joined, left = of_attributes(model, both.reshape(-1, both.shape[-1])).reshape(
             both.shape[:3]
         )
-        scores += joined - left
+        scores += (joined - left).astype(narrow)
     return jnp.where(pick(sides, candidates) == model.sides[:, None], scores, FORBIDDEN)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jwsbm.search.constants import OUTLIER
-from jwsbm.search.graph import IN_RANGE, Graph, Labels, pick, sharded
+from jwsbm.search.graph import IN_RANGE, Graph, Labels, added, over_channels, pick, sharded
 
 
 class Cut(NamedTuple):
@@ -40,8 +40,9 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
 
     def signal_of(slot: tuple[Array, Array]) -> Array:
         theirs, seen = pick(labels, slot[0]), slot[1]
-        expected = pick(cut.means, graph.place(own, theirs, way)) * seen[:, cut.counter]
-        signal = (jnp.clip((seen - expected) / cut.spread, -OUTLIER, OUTLIER) * cut.blend).sum(1)
+        counts = seen.at[:, cut.counter].get(mode=IN_RANGE, wrap_negative_indices=False)
+        scores = (seen - pick(cut.means, graph.place(own, theirs, way)) * counts) / cut.spread
+        signal = over_channels(jnp.clip(scores, -OUTLIER, OUTLIER) * cut.blend)
         # Two sides have no edges inside a group. Following those across cuts both sides alike.
         return signal * (cut.roles | (own == theirs) | graph.model.sides.any())
 
@@ -53,27 +54,29 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
         )
         return graph.summed(sums).reshape(n, ways)
 
-    def group_mean(values: Array, mass: Array) -> Array:
-        sums = jax.ops.segment_sum(
-            jnp.stack([values * mass, mass], 1), labels, graph.room, mode=IN_RANGE
-        )
-        return pick(sums[:, 0] / (sums[:, 1] + 1e-30), labels)
+    def group_means(weight: Array, *values: Array) -> Array:
+        columns = jnp.stack([weight, *(weight * own for own in values)], 1)
+        sums = added(jnp.zeros((graph.room, len(values) + 1), weight.dtype), labels, columns)
+        return sums[:, 1:] / (sums[:, :1] + 1e-30)
 
     real = graph.model.columns[:, 0].astype(signal.dtype)
     sizes = by_row(map(abs, signal))
     # Adding the group's mean to each degree keeps the vector off dangling twigs.
-    slack = group_mean(sizes.sum(1), real) / 2 + 1e-6
-    mass = sizes.sum(1) + slack
+    slack = pick(group_means(real, over_channels(sizes))[:, 0], labels) / 2 + 1e-6
+    mass = over_channels(sizes) + slack
 
     def standard(x: Array) -> Array:
-        x -= group_mean(x, mass * real)
-        return x * jax.lax.rsqrt(group_mean(x * x, mass * real) + 1e-30)
+        mean, square = group_means(mass * real, x, x * x).T
+        # A variance that is lost in the rounding of the square counts as that rounding.
+        scale = jax.lax.rsqrt(jnp.maximum(square - mean**2, 1e-6 * square) + 1e-30)
+        own = pick(jnp.stack([mean, scale], 1), labels)
+        return (x - own[:, 0]) * own[:, 1]
 
     def power_step(at: Any, x: Array) -> Array:
         y = by_row(s * pick(x.ravel(), to) for s, to in zip(signal, across, strict=True))
         # Half of the last vector is kept, so that the largest eigenvalue wins, not the lowest.
-        new = standard(y.sum(1) / mass + jnp.where(cut.roles, 0, x[:, 0] / 2))[:, None]
+        new = standard(over_channels(y) / mass + jnp.where(cut.roles, 0, x[:, 0] / 2))[:, None]
         return jnp.where(cut.roles & (at % 2 == 0), y / (sizes + slack[:, None]), new)
 
-    first = standard(jnp.where(cut.steps == 0, by_row(signal).sum(1), start))
+    first = standard(jnp.where(cut.steps == 0, over_channels(by_row(signal)), start))
     return jax.lax.fori_loop(0, cut.steps, power_step, jnp.stack([first] * ways, 1))[:, 0]

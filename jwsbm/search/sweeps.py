@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jwsbm._model.terms import FORBIDDEN
@@ -50,10 +51,10 @@ def init(graph: Graph, labels: Labels, second: Labels) -> State:
     return State(labels, second, tally(graph, labels), candidates, scores, scores[0, 0] + jnp.inf)
 
 
-def step(graph: Graph, sides: Array, key: Array, heat: Any, moving: Any, state: State) -> State:
+def step(graph: Graph, sides: Array, seed: Array, heat: Any, moving: Any, state: State) -> State:
     """Make one sweep. `sides` has each group's side, and −1 beyond the last group."""
     model, labels, k = graph.model, state.labels, jnp.sum(sides >= 0)
-    dice = jax.random.uniform(key, (8, len(labels)), state.scores.dtype, minval=1e-9)
+    dice = dice_of(seed, (8, len(labels))).astype(state.scores.dtype)
     tables = scoring.tables_of(graph, k, state.sums)
     if len(labels) <= SMALL:
         profile = scoring.profiles(graph, tables.groups, labels)
@@ -63,7 +64,7 @@ def step(graph: Graph, sides: Array, key: Array, heat: Any, moving: Any, state: 
     else:
         candidates = _nearby(graph, state, dice)
         scores = scoring.by_table(graph, tables, labels, candidates)
-    scores += scoring.of_vertices(model, tables.groups, sides, labels, candidates)
+    scores += scoring.of_vertices(model, tables.groups, sides, labels, candidates, scores.dtype)
     # A group counts once, however often it was drawn; padding vertices stay where they are.
     groups, gains, idle = list(candidates.T), [], model.columns[:, 0] == 0
     for at, group in enumerate(groups):
@@ -106,15 +107,30 @@ def sweep(
     def advance(at: tuple[Any, State]) -> tuple[Any, State]:
         done, state = at
         heat = jnp.maximum(plan.hot - done, 0) / jnp.maximum(plan.hot, 1)
-        own = jax.random.key(seed + done, impl="rbg")
         return done + 1, step(
-            graph, sides, own, heat.astype(state.scores.dtype), plan.moving, state
+            graph, sides, seed + done, heat.astype(state.scores.dtype), plan.moving, state
         )
 
     def going(at: tuple[Any, State]) -> Any:
         return (at[0] < plan.most) & ((at[0] <= plan.hot) | (at[1].offered > settled))
 
     return jax.lax.while_loop(going, advance, (0 * seed, init(graph, labels, second)))[1]
+
+
+def dice_of(seed: Array, shape: tuple[int, int]) -> Array:
+    """Return numbers that are uniform strictly between 0 and 1, by hashing a counter.
+
+    The hash is MurmurHash3's last step. JAX's generators would take a fifth of a sweep on a CPU.
+    """
+
+    def mixed(x: Array) -> Array:
+        x = (x ^ x >> 16) * np.uint32(0x85EBCA6B)
+        x = (x ^ x >> 13) * np.uint32(0xC2B2AE35)
+        return x ^ x >> 16
+
+    row, column = (jax.lax.broadcasted_iota(jnp.uint32, shape, axis) for axis in (0, 1))
+    keys = mixed(mixed(seed.astype(jnp.uint32)) + row[:, :1])
+    return ((mixed(mixed(column) ^ keys) >> 9).astype(jnp.float32) + 0.5) / (1 << 23)
 
 
 def _nearby(graph: Graph, state: State, dice: Array) -> Array:
