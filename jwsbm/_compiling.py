@@ -18,7 +18,7 @@ def padded_size(size: int, least: int = 256, fine: int = 4096) -> int:
     """
     bits = (max(size, least) - 1).bit_length()
     step = 1 << (bits if 1 << bits <= fine else bits - 4)
-    return max(-(-size // step), 1) * step
+    return -(-max(size, least) // step) * step
 
 
 @cache

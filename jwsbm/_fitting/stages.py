@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
+from itertools import islice
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -14,9 +15,11 @@ from jwsbm.search.constants import (
     BP_GROUPS,
     CONSENSUS,
     COSTLY,
+    CUTS_AT_ONCE,
     DOUBT,
     FAINT,
     FEW,
+    IDLE_CUTS,
     LARGE,
     LATER_KINDS,
     LONG_PATIENCE,
@@ -229,14 +232,15 @@ class Stages:
         leader = search.leader()
         if search.runner.method != "vb" or max(leader.shape) == 1:
             return
-        if not rounds.supports_more(self._partition(leader.start)):
+        if not rounds.supports_more(own := self._partition(leader.start)):
             return
-        while idle < self._patience(1, long=True):
-            own, shape = self._partition(leader.start), leader.shape
-            starts = [rounds.mover.exchanged(own, kind).start for kind in rounds.mover.kinds]
-            search.attempt(start for start in starts if shape_of(start.sides) == shape)
-            before, leader = leader, search.leader()
-            idle = 0 if leader.bound > before.bound + search.margin else idle + 1
+        patience, moves = self.task.options.effort * IDLE_CUTS, rounds.mover.exchanges(own)
+        while idle < patience and (cuts := list(islice(moves, CUTS_AT_ONCE))):
+            search.attempt(trial.start for cut in cuts for trial in cut if trial.shape == own.shape)
+            idle += len(cuts)
+            if search.leader().bound > leader.bound + search.margin:
+                leader, idle = search.leader(), 0
+                moves = rounds.mover.exchanges(own := self._partition(leader.start))
 
     def _visit_neighbours(self) -> None:
         """Fit one group more and one fewer than the leader, and follow any that does better."""

@@ -17,12 +17,20 @@ from jwsbm._compiling import padded_size
 from jwsbm._model.terms import Model, groups_of_places, place, static
 from jwsbm.families.arrays import namespace
 from jwsbm.inference.layout import Placement
-from jwsbm.search.constants import BLOCK, TALLIED, UNROLLED
+from jwsbm.search.constants import BLOCK, SMALL, TALLIED, UNROLLED
 
 Labels = Int[Array, " n"]
 IN_RANGE = "promise_in_bounds"
 # The arrays of which each device has a share, and the axis along which those are joined.
 SPLIT = {"ends": 1, "values": 0, "row": 0, "other": 1, "seen": 1, "first": 0, "slots": 0}
+
+
+class Used(NamedTuple):
+    """How far a graph's arrays are filled."""
+
+    vertices: Any
+    cells: Any
+    chunks: Any
 
 
 @jax.tree_util.register_dataclass
@@ -39,6 +47,7 @@ class Graph:
         first, slots: Where each vertex's neighbours lie, counted chunk by chunk, and how many.
         linked: Where non-edges have cells too, the edges' ends alone, for `first` and `slots`.
         bundles: The two groups of each row of a table of bundles.
+        used: The numbers of vertices, cells and chunks that are not padding, on any device.
         room: The most groups that a table holds.
         mesh: The devices that share the cells. A vertex has `slots` on only one of them.
     """
@@ -53,6 +62,7 @@ class Graph:
     slots: Int[Array, " n"]
     bundles: Int[Array, "2 rows"]
     linked: Int[Array, " ends"] | None
+    used: Used
     room: int = static()
     mesh: Mesh | None = static(default=None)
 
@@ -60,6 +70,11 @@ class Graph:
     def ways(self) -> int:
         """The number of directions."""
         return 2 if self.model.directed else 1
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it has the arrays that all small networks share, which may be mostly padding."""
+        return self.model.n <= SMALL
 
     def summed(self, own: Array) -> Array:
         """Return the sum of what each device found in its share, within a `sharded` function."""
@@ -87,6 +102,20 @@ def block_of(room: int) -> int:
 def pick(table: Array, rows: Array) -> Array:
     """Return `table[rows]`, for rows known to be in range. Checking them triples the time."""
     return table.at[rows].get(mode=IN_RANGE, wrap_negative_indices=False)
+
+
+def by_blocks(
+    add: Callable[[Any, Any], Any], total: Any, size: int, stop: Any, start: Any = 0
+) -> Any:
+    """Fold `add(total, first)` over the blocks of this size that hold the rows up to `stop`."""
+    return jax.lax.fori_loop(
+        start // size, -(-stop // size), lambda at, x: add(x, at * size), total
+    )
+
+
+def rows_from(array: Array, first: Any, size: int, axis: int = 0) -> Array:
+    """Return a block of an array."""
+    return jax.lax.dynamic_slice_in_dim(array, first, size, axis, allow_negative_indices=False)
 
 
 def added(table: Array, rows: Array, values: Array) -> Array:
@@ -137,16 +166,15 @@ def tally(graph: Graph, labels: Labels) -> Tally:
     left, right = model.factors(model.columns.T)
     columns = jnp.concatenate([model.columns, (left * right).T], 1)
     sums = jax.ops.segment_sum(columns, labels, graph.room, mode=IN_RANGE)
-    rows = graph.place(pick(labels, graph.ends[0]), pick(labels, graph.ends[1]))
-
-    def add_block(listed: Array, block: tuple[Array, Array]) -> tuple[Array, None]:
-        return added(listed, block[0], block[1].astype(sums.dtype)), None
+    size = gcd(len(graph.values), TALLIED[graph.is_small])
 
     # A block at a time, so that the wider copy of the values stays in the cache.
-    size, width = gcd(len(rows), TALLIED), graph.values.shape[1]
-    blocks = rows.reshape(-1, size), graph.values.reshape(-1, size, width)
-    nothing = jnp.zeros((graph.bundles.shape[1], width), sums.dtype)
-    listed = jax.lax.scan(add_block, nothing, blocks)[0]
+    def add_block(listed: Array, first: Any) -> Array:
+        rows = graph.place(*pick(labels, rows_from(graph.ends, first, size, 1)))
+        return added(listed, rows, rows_from(graph.values, first, size).astype(sums.dtype))
+
+    nothing = jnp.zeros((graph.bundles.shape[1], graph.values.shape[1]), sums.dtype)
+    listed = by_blocks(add_block, nothing, size, graph.used.cells)
     return Tally(graph.summed(listed), *jnp.split(sums, [model.columns.shape[1]], 1))
 
 

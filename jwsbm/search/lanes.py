@@ -21,9 +21,9 @@ from jwsbm.search.constants import (
     CHUNK_ITERATIONS,
     HOPE_FROM_GAP,
     HOPE_FROM_PACE,
-    LEAST_VERTICES,
     SEARCH_TOLERANCE,
     SMALL,
+    VERTEX_STEP,
     WIDTHS,
 )
 from jwsbm.search.memory import Memory
@@ -56,9 +56,10 @@ class Runner:
         model, placement = self.assembly.model, self.memory.placement
         if self.method == "bp":
             return layout.for_bp(model, self.assembly.channels, placement)
-        if model.n <= SMALL:
-            model = model.padded(-(-model.n // LEAST_VERTICES) * LEAST_VERTICES)
-        return layout.for_vb(model, self.assembly.channels, placement)
+        # In the least size, a dense product costs so little that one program may serve all.
+        dense = True if self.memory.vertices <= VERTEX_STEP else None
+        model = model.padded(self.memory.vertices)
+        return layout.for_vb(model, self.assembly.channels, placement, dense)
 
     def width(self, k: int) -> int:
         """Return the K to which a run is padded. Each compiles once; padding costs every step."""
@@ -68,7 +69,7 @@ class Runner:
             return max(top, k, WIDTHS[0] * small)
         # A small network's runs cost less than compiling, so a width that is there serves again.
         reused = [width for width in sorted(self._compiled) if width >= k and small]
-        wider = reused or [width for width in WIDTHS if width >= k + small]
+        wider = reused or [width for width in WIDTHS[small:] if width >= k + small]
         return max(min(wider[0] if wider else -(-k // WIDTHS[-1]) * WIDTHS[-1], top), k)
 
     def lanes(self, k: int) -> int:

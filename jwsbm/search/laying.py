@@ -18,8 +18,8 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Channel
 from jwsbm.inference.layout import Placement
 from jwsbm.inference.rows import row_order, zeros
-from jwsbm.search.constants import AMPLE_ROOM, CHUNK, LEAST_CELLS, LEAST_ROOM, LEAST_VERTICES, SMALL
-from jwsbm.search.graph import SPLIT, Graph
+from jwsbm.search.constants import AMPLE_ROOM, CHUNK, LEAST_CELLS, LEAST_ROOM, SMALL, SMALL_CELLS
+from jwsbm.search.graph import SPLIT, Graph, Used
 
 
 def cells_of(assembly: Assembly, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -42,10 +42,12 @@ def cells_of(assembly: Assembly, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.stack(key_pairs(keys, model.n)), values
 
 
-def placed_cells(ends: np.ndarray, values: np.ndarray, placement: Placement) -> dict[str, Any]:
+def placed_cells(
+    ends: np.ndarray, values: np.ndarray, placement: Placement, least: int = LEAST_CELLS
+) -> dict[str, Any]:
     """Return cells on the devices, in even shares that are padded with zeros."""
     shares = placement.shares
-    size = padded_size(placement.hosts.largest(-(-len(values) // shares)), LEAST_CELLS)
+    size = padded_size(placement.hosts.largest(-(-len(values) // shares)), least)
     arrays = {
         "ends": zeros((2, shares * size), np.int32),
         "values": zeros((shares * size, values.shape[1]), values.dtype),
@@ -62,8 +64,8 @@ def for_labels(assembly: Assembly, placement: Placement) -> Placement:
 def graph_of(assembly: Assembly, placement: Placement, most: int) -> Graph:
     """Lay a model out for work on labels, with about `most` groups at most."""
     model, (ends, values) = assembly.model, cells_of(assembly, placement.narrow)
-    n, m = padded_size(model.n, least=LEAST_VERTICES), assembly.hosts.total(len(values))
-    arrays = _neighbours(ends, values, n, model.directed, placement)
+    n, m = padded_size(model.n, SMALL), assembly.hosts.total(len(values))
+    arrays, chunks = _neighbours(ends, values, n, model.directed, placement)
     if _lists_non_edges(assembly):
         edges = ends[:, values[:, [layer.edges for layer in assembly.layers]].any(1)]
         slots = np.bincount(edges.ravel(), minlength=n).astype(np.int32)
@@ -71,14 +73,16 @@ def graph_of(assembly: Assembly, placement: Placement, most: int) -> Graph:
         arrays |= {"first": slots.cumsum(dtype=np.int32) - slots, "slots": slots}
         arrays["linked"] = np.pad(linked, (0, padded_size(len(linked), LEAST_CELLS) - len(linked)))
     placed = {name: placement.put(arrays.pop(name), SPLIT.get(name)) for name in list(arrays)}
-    placed |= placed_cells(ends, values, placement)
+    placed |= placed_cells(ends, values, placement, SMALL_CELLS if n == SMALL else LEAST_CELLS)
+    cells = min(placement.hosts.largest(len(values)), len(placed["values"]) // placement.devices)
+    placed["used"] = placement.put(Used(*np.array([model.n, cells, chunks], np.int32)))
     cast = jax.tree.map(lambda x: x.astype(placement.wide) if x.dtype.kind == "f" else x, model)
     bare = placement.put(replace(cast.padded(n), ties=None))
     placed = {"bundles": None, "linked": None} | placed
     graph = Graph(bare, **placed, room=0, mesh=placement.mesh)
     # A table with about as many rows as there are cells adds little to a sweep.
     ample = min(2 ** int(np.log2(2 * m + 1) / 2), padded_size(min(4 * most, AMPLE_ROOM), 1))
-    room = max(min(n // 2, LEAST_ROOM), 0 if n <= SMALL else ample)
+    room = max(LEAST_ROOM, 0 if n <= SMALL else ample)
     return graph.with_room(min(room, n))
 
 
@@ -88,8 +92,8 @@ def _lists_non_edges(assembly: Assembly) -> bool:
 
 def _neighbours(
     ends: np.ndarray, values: np.ndarray, n: int, directed: bool, placement: Placement
-) -> dict[str, Any]:
-    """Return the arrays of `Graph` that hold the neighbours, for this host's devices."""
+) -> tuple[dict[str, Any], int]:
+    """Return this host's arrays of `Graph` for the neighbours, and the most chunks on a device."""
     hosts, shares, ways = placement.hosts, placement.shares, 2 if directed else 1
     cuts = np.array([0, n])
     if placement.devices > 1:
@@ -101,7 +105,8 @@ def _neighbours(
     order, starts = row_order(np.r_[ends[0] * ways, ends[1] * ways + ways - 1], n * ways)
     chunks = -(-np.diff(starts) // CHUNK)
     most = max(int(chunks[a * ways : b * ways].sum()) for a, b in pairwise(cuts))
-    size = padded_size(hosts.largest(most), 2 * LEAST_CELLS // CHUNK)
+    most, least = hosts.largest(most), SMALL_CELLS if n == SMALL else LEAST_CELLS
+    size = padded_size(most, 2 * least // CHUNK)
     row = np.full((shares, size), n * ways - 1, np.int32)
     other = zeros((CHUNK, shares, size), np.int32)
     seen = zeros((*other.shape, values.shape[1]), values.dtype)
@@ -129,7 +134,7 @@ def _neighbours(
         "row": row.ravel(),
         "first": first.ravel(),
         "slots": slots.ravel(),
-    }
+    }, most
 
 
 def _with_their_ends(

@@ -23,6 +23,12 @@ class Memory:
     method: str
 
     @property
+    def vertices(self) -> int:
+        """The number of vertices, padded where the network is small and the method is VB."""
+        n = self.assembly.model.n
+        return n + -n % c.VERTEX_STEP * (n <= c.SMALL and self.method == "vb")
+
+    @property
     def _rows(self) -> int:
         """The operator's rows for each vertex."""
         return ways(self.assembly.model) * self.assembly.model.channels
@@ -39,7 +45,7 @@ class Memory:
     def lane_bytes(self, k: int) -> float:
         """Count one lane's copies of the products, of μ, of the messages and of the bundles."""
         links = c.COPIES_OF_MESSAGES * self._links + c.COPIES_OF_PRODUCT * BLOCK * k
-        vertices = self.assembly.model.n * (c.COPIES_OF_PRODUCT * self._rows + c.COPIES_OF_MU)
+        vertices = self.vertices * (c.COPIES_OF_PRODUCT * self._rows + c.COPIES_OF_MU)
         numbers = k * (vertices + links * bool(self._links))
         bundles = c.COPIES_OF_BUNDLES * k * k * sum(t.family.cost for t in self.assembly.terms)
         return np.dtype(self.placement.narrow).itemsize * numbers + np.float64().nbytes * bundles

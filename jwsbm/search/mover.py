@@ -1,7 +1,9 @@
 """The host's side of the compiled sweeps and splits: a partition in, a partition out."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import jax
@@ -103,33 +105,21 @@ class Mover:
 
     def split(self, partition: Partition, kind: Kind, some: int | None = None) -> Partition:
         """Cut every group, or `some` at random, in two. The sums are stale until a sweep."""
-        graph, k = self.graph, partition.k
-        start = self._padded(self.rng.standard_normal(self._n), self.placement.narrow)
-        # Without its terms, one compiled cut serves every family.
-        bare = replace(graph, model=replace(graph.model, terms=()))
-        given = bare, self._padded(partition.labels), start, self._cut(partition, kind)
-        upper = journal.remembered(lambda: np.asarray(kept(cut_vector)(*given))[: self._n] > 0)
-        leaving = upper & (self.assembly.model.log_prior[:, -1] > FORBIDDEN)
-        count = np.bincount(partition.labels, leaving, k)
-        able = np.flatnonzero((count > 0) & (count < partition.groups[:, 0]))
-        most = graph.room - k if k <= constants.CROWDED * graph.room else k
-        able = self.rng.permutation(able)[: min(most, some or most)]
-        new = np.arange(k)
-        new[able] = k + np.arange(len(able))
-        halves = partition.labels, new[partition.labels]
-        return replace(
-            partition,
-            labels=np.where(leaving, halves[1], halves[0]),
-            second=np.where(leaving, *halves),
-            sides=np.r_[partition.sides, partition.sides[able]],
-        )
+        (leaving, able), k, room = self._halves(partition, kind), partition.k, self.graph.room
+        most = room - k if k <= constants.CROWDED * room else k
+        return partition.divided(leaving, able[: min(most, some or most)])
 
-    def exchanged(self, partition: Partition, kind: Kind) -> Partition:
-        """Merge a random pair of groups, and cut one group in two. The sums are stale."""
-        pairs, into = similar(partition), np.arange(partition.k)
-        for a, b in self.rng.permutation(pairs)[:1]:
-            into[b] = a
-        return self.split(partition.joined(into), kind, 1)
+    def exchanges(self, partition: Partition) -> Iterator[list[Partition]]:
+        """Yield, for each pair and kind of split in random order, the pair merged and a group cut.
+
+        The group is their union, and then some others. The sums are stale.
+        """
+        group, moves = np.arange(partition.k), list(product(similar(partition), self.kinds))
+        for (union, other), kind in (moves[at] for at in self.rng.permutation(len(moves))):
+            fewer = partition.joined(np.where(group == other, union, group))
+            leaving, able = self._halves(fewer, kind)
+            chosen = np.r_[able[able == union], able[able != union][: constants.OTHERS_CUT]]
+            yield [fewer.divided(leaving, group) for group in chosen[:, None]]
 
     def dissolved(self, partition: Partition) -> Partition:
         """Send the vertices of a random group to their second groups. The sums are stale."""
@@ -166,6 +156,18 @@ class Mover:
         stacked = self.assembly.stacked(partition.priors.tau)
         return tuple(prior.astype(self.placement.wide) for prior in stacked)
 
+    def _halves(self, partition: Partition, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
+        """Return the vertices of each group's second half, and the groups with two, shuffled."""
+        start = self._padded(self.rng.standard_normal(self._n), self.placement.narrow)
+        # Without its terms, one compiled cut serves every family.
+        bare = replace(self.graph, model=replace(self.graph.model, terms=()))
+        given = bare, self._padded(partition.labels), start, self._cut(partition, kind)
+        upper = journal.remembered(lambda: np.asarray(kept(cut_vector)(*given))[: self._n] > 0)
+        leaving = upper & (self.assembly.model.log_prior[:, -1] > FORBIDDEN)
+        count = np.bincount(partition.labels, leaving, partition.k)
+        able = np.flatnonzero((count > 0) & (count < partition.groups[:, 0]))
+        return leaving, self.rng.permutation(able)
+
     def _cut(self, partition: Partition, kind: Kind) -> Cut:
         listed, narrow, sums = len(self._spread), self.placement.narrow, partition.bundles
         blend, counter = np.zeros(listed), np.arange(listed)
@@ -197,4 +199,6 @@ class Mover:
         return kept(sweep)(self.graph, self.stacked(partition), sides, labels, second, seed, plan)
 
     def _padded(self, values: np.ndarray, dtype: Any = np.int32) -> np.ndarray:
-        return np.pad(values.astype(dtype), (0, self.graph.model.n - self._n))
+        padded = np.zeros(self.graph.model.n, dtype)
+        padded[: self._n] = values
+        return padded

@@ -128,6 +128,18 @@ class Partition:
             groups=summed(self.groups, new, len(kept)),
         )
 
+    def divided(self, leaving: np.ndarray, groups: np.ndarray) -> "Partition":
+        """Give those who leave each of these groups a new one. The sums are stale."""
+        new = np.arange(self.k)
+        new[groups] = self.k + np.arange(len(groups))
+        halves = self.labels, new[self.labels]
+        return replace(
+            self,
+            labels=np.where(leaving, halves[1], halves[0]),
+            second=np.where(leaving, *halves),
+            sides=np.r_[self.sides, self.sides[groups]],
+        )
+
     def without_empty_groups(self) -> "Partition":
         """Drop the groups that no vertex has."""
         empty, group = self.groups[:, 0] < 0.5, np.arange(self.k)

@@ -17,7 +17,8 @@ def aligned(graph: Graph, partition: Partition, region: np.ndarray) -> np.ndarra
     """Return the labels with each region's renumbered. All the model's pairs must be listed."""
     from scipy.optimize import linear_sum_assignment
 
-    ends, values, k = np.asarray(graph.ends), np.asarray(graph.values), partition.k
+    k, used = partition.k, slice(int(graph.used.cells))
+    ends, values = np.asarray(graph.ends)[:, used], np.asarray(graph.values)[used]
     labels, sums, count = partition.labels.copy(), partition.bundles, int(region.max()) + 1
     nudged = (sums + _NUDGE * own for own in np.eye(values.shape[1], sums.shape[1]))
     eta = np.array([partition.of_bundles(own, partition.within) for own in nudged])

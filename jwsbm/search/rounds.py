@@ -16,10 +16,11 @@ from jwsbm.search.constants import (
     LEAST_GAIN,
     PROGRESS,
     RETURN,
+    SMALL,
     VARIANTS,
 )
 from jwsbm.search.merges import merged
-from jwsbm.search.mover import Mover
+from jwsbm.search.mover import Kind, Mover
 from jwsbm.search.partition import Partition
 from jwsbm.search.regions import aligned
 from jwsbm.search.targets import Shape, Targets
@@ -145,22 +146,26 @@ class Rounds:
         """Return the partition split and swept. Once every kind of split has failed, vary how."""
         mover, again = self.mover, idle - len(self.mover.kinds)
         if again < 0:
-            return mover.swept(mover.split(partition, self._kind), hot=True)
+            return self._split(partition, self._kind)
         cycles, turn = divmod(again, VARIANTS)
         if turn == 1 or (turn == 0 and partition.k > FEW):
             # Disturbing a few groups can gain where disturbing all of them loses more elsewhere.
             some = int(partition.k ** mover.rng.random())
-            return mover.swept(mover.split(partition, self._kind, some), hot=True)
+            return self._split(partition, self._kind, some)
         if turn:
             # A merge that loses at first can gain once the vertices have moved.
-            return mover.swept(
-                mover.split(mover.swept(mover.dissolved(partition)), self._kind), hot=True
-            )
+            return self._split(mover.swept(mover.dissolved(partition)), self._kind)
         # Small groups can be clear although no union of them is worth a group.
         kind, wanted = mover.kinds[cycles % 2], min(DEEP, len(partition.labels) // DEEP_SIZE)
         for _ in range(max(int(np.log2(max(wanted, 1) / partition.k)), 2)):
-            partition = mover.swept(mover.split(partition, kind), hot=True)
+            partition = self._split(partition, kind)
         return partition
+
+    def _split(self, partition: Partition, kind: Kind, some: int | None = None) -> Partition:
+        # At a fixed K the halves need not prove their worth, and a small network has many rounds.
+        brief = self._targets.fixed and len(partition.labels) <= SMALL
+        halves = self.mover.split(partition, kind, some)
+        return self.mover.swept(halves, hot=True, most=HASTY_SWEEPS if brief else None)
 
     def _hasty(self, current: Partition, idle: int, least: Shape, most: Shape) -> Partition:
         """Make a round with few sweeps, and none after the merges unless they changed something."""

@@ -1,7 +1,6 @@
 """What each vertex would add to the evidence in each of a few groups.
 
-`by_table` costs O(m + K²): it reads each edge's score from a table of ⟨η⟩. `exactly` costs O(n K),
-and serves small networks, where one vertex can hold a large part of a bundle.
+`by_table` costs O(m + K²): it reads each edge's score from a table of ⟨η⟩.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +12,6 @@ from jaxtyping import Array, Float, Int
 from jwsbm._model.objective import of_attributes, of_bundles, posteriors
 from jwsbm._model.terms import FORBIDDEN, Model, places
 from jwsbm.families.special import digamma
-from jwsbm.inference.operators import product
 from jwsbm.search.graph import (
     IN_RANGE,
     Graph,
@@ -136,63 +134,6 @@ def by_table(graph: Graph, tables: Tables, labels: Labels, candidates: Candidate
         + along_channels(incoming, candidates, right)
         - loops
     )
-
-
-def profiles(graph: Graph, groups: Array, labels: Labels) -> Float[Array, "n ways room channels"]:
-    """Return each vertex's sums to each group, itself left out."""
-    model, shape = graph.model, (len(labels), graph.ways, graph.room)
-    cells = (graph.row * graph.room + labels[graph.other]).ravel()
-    seen = graph.seen.reshape(len(cells), -1).astype(groups.dtype)
-    listed = jax.ops.segment_sum(seen, cells, shape[0] * shape[1] * shape[2])
-    listed = graph.summed(listed).reshape(*shape, -1)
-    own = (labels[:, None] == jnp.arange(graph.room))[..., None]
-    (left, right), (lefts, rights) = (
-        [part.T for part in model.factors(sums.T)] for sums in (model.columns, groups)
-    )
-    out = left[:, None] * (rights - own * right[:, None])
-    back = right[:, None] * (lefts - own * left[:, None])
-    pairs = jnp.stack([out, back], 1) if model.directed else (out + back)[:, None]
-    none = [(0, 0)] * 3
-    return jnp.pad(listed, [*none, (0, model.channels - listed.shape[-1])]) + jnp.pad(
-        pairs, [*none, (model.channels - model.outer, 0)]
-    )
-
-
-def for_every_group(graph: Graph, tables: Tables, profile: Array) -> Float[Array, "n room"]:
-    """Score every group from the table, as if each vertex were new."""
-    group, way = jnp.arange(graph.room), jnp.arange(graph.ways)[:, None]
-    first = graph.model.channels - graph.model.outer
-    slopes = jnp.concatenate([tables.slopes[:, 0, :first], tables.by_pair], 1)
-    slopes = slopes[graph.place(group[:, None, None], group, way)]
-    rows = profile.reshape(len(profile), -1).astype(slopes.dtype)
-    return product(rows, slopes.reshape(graph.room, -1).T)
-
-
-def exactly(
-    graph: Graph, k: Any, tables: Tables, profile: Array, labels: Labels, candidates: Candidates
-) -> Scores:
-    """Score the candidates by the change in log Z. The first is each vertex's own group."""
-    model, vertex = graph.model, jnp.arange(len(labels))[:, None, None]
-    r, own, way = candidates[..., None], labels[:, None, None], jnp.arange(graph.ways)
-    joining = (jnp.arange(candidates.shape[1]) > 0)[:, None]
-    # What the vertex has in the bundle between a candidate and its own group
-    shared = profile[vertex, graph.ways - 1 - way, r]
-
-    def add_group(at: Any, total: Array) -> Array:
-        # After the k groups comes that bundle once more, with the vertex in neither group.
-        s = jnp.where(at < k, at, own)
-        rows, sums = graph.place(r, s, way), profile[vertex, way, s]
-        diagonal = r == s
-        sums += (diagonal & model.directed)[..., None] * shared
-        change = jnp.where(joining, at < k, -1)[..., None] * sums
-        change -= (joining & (s == own))[..., None] * shared
-        after = (tables.bundles[rows] + change).reshape(-1, model.channels)
-        within = jnp.broadcast_to(diagonal, rows.shape).ravel()
-        gain = of_bundles(model, after, within).reshape(rows.shape) - tables.evidence[rows]
-        sign = jnp.where(at < k, jnp.where(joining, 1, -1), -1 * joining)
-        return total + jnp.where(diagonal & (way > 0), 0, sign * gain).sum(2)
-
-    return jax.lax.fori_loop(0, k + 1, add_group, jnp.zeros(candidates.shape, profile.dtype))
 
 
 def of_vertices(

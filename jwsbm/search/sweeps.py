@@ -11,8 +11,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jwsbm._model.terms import FORBIDDEN
+from jwsbm.search import closely
 from jwsbm.search import scores as scoring
-from jwsbm.search.constants import CHUNK, SETTLED, SMALL
+from jwsbm.search.constants import CHUNK, SETTLED
 from jwsbm.search.graph import Graph, Labels, Tally, sharded, tally
 
 
@@ -46,7 +47,7 @@ class State(NamedTuple):
 
 def init(graph: Graph, labels: Labels, second: Labels) -> State:
     """Start from these labels."""
-    candidates = jnp.stack([labels] * (3 if len(labels) <= SMALL else 4), 1)
+    candidates = jnp.stack([labels] * (closely.CANDIDATES if graph.is_small else 4), 1)
     scores = jnp.zeros(candidates.shape, graph.seen.dtype)
     return State(labels, second, tally(graph, labels), candidates, scores, scores[0, 0] + jnp.inf)
 
@@ -56,11 +57,8 @@ def step(graph: Graph, sides: Array, seed: Array, heat: Any, moving: Any, state:
     model, labels, k = graph.model, state.labels, jnp.sum(sides >= 0)
     dice = dice_of(seed, (8, len(labels))).astype(state.scores.dtype)
     tables = scoring.tables_of(graph, k, state.sums)
-    if len(labels) <= SMALL:
-        profile = scoring.profiles(graph, tables.groups, labels)
-        rough = scoring.for_every_group(graph, tables, profile)
-        candidates = _likeliest(graph, sides, rough, labels)
-        scores = scoring.exactly(graph, k, tables, profile, labels, candidates)
+    if graph.is_small:
+        candidates, scores = closely.scored(graph, sides, tables, labels)
     else:
         candidates = _nearby(graph, state, dice)
         scores = scoring.by_table(graph, tables, labels, candidates)
@@ -154,17 +152,3 @@ def _nearby(graph: Graph, state: State, dice: Array) -> Array:
     everyone = jnp.arange(len(state.labels), dtype=jnp.int32)
     near, far = step_from(everyone, dice[:1]), step_from(everyone, dice[1:3])
     return jnp.stack([state.labels, state.second, near, far], 1)
-
-
-def _likeliest(graph: Graph, sides: Array, rough: Array, labels: Labels) -> Array:
-    """Return each vertex's own group, and the two others with the best rough scores."""
-    model, group = graph.model, jnp.arange(graph.room, dtype=jnp.int32)
-    rough += model.log_prior[:, jnp.minimum(group, model.log_prior.shape[1] - 1)].astype(
-        rough.dtype
-    )
-    rough = jnp.where(sides == model.sides[:, None], rough, FORBIDDEN)
-    chosen = [labels]
-    for _ in range(2):
-        rough = jnp.where(group == chosen[-1][:, None], -jnp.inf, rough)
-        chosen.append(rough.argmax(1).astype(jnp.int32))
-    return jnp.stack(chosen, 1)

@@ -37,7 +37,7 @@ def fit_all(folder):
 
     def recording(*arguments):
         arrays = lay_out(*arguments)
-        graphs.append(np.count_nonzero(arrays["seen"][..., 0]))
+        graphs.append(np.count_nonzero(arrays[0]["seen"][..., 0]))
         return arrays
 
     laying._neighbours = recording

@@ -34,8 +34,8 @@ def with_weights(weight):
     return Network.from_edges(NETWORK.source, NETWORK.target, weight, 60)
 
 
-def test_a_first_fit_compiles_little_and_a_second_of_a_like_size_nothing():
-    before, truth = dict(jax.config.values), np.arange(41) % 3
+def test_a_first_fit_compiles_little_and_a_second_of_thrice_the_size_nothing():
+    before, truth = dict(jax.config.values), np.arange(120) % 3
     with compilations() as first:
         jwsbm.fit(plant(truth[:37], (0.5, 0.2), (2, 0)), weights="normal")
     with compilations() as second:

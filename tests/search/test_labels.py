@@ -102,7 +102,7 @@ def test_an_exchange_keeps_k_and_can_undo_a_wrong_split_and_a_wrong_merge_at_onc
     truth = np.arange(160) % 4
     mover = mover_of(plant(truth, (0.9, 0.02), (0, 0), directed=False))
     wrong = at(mover, np.where(np.arange(160) % 8 == 0, 3, np.minimum(truth, 2)))
-    found = [mover.exchanged(wrong, mover.kinds[0]) for _ in range(60)]
+    found = [trial for cut in mover.exchanges(wrong) for trial in cut]
     assert {own.k for own in found} == {4}
     assert max(nmi(own.labels, truth) for own in found) > 0.95
 
