@@ -10,8 +10,10 @@ from jwsbm import Network
 Planted = tuple[Network, np.ndarray]
 
 
-def with_hubs(n: int, k: int, seed: int, aimed: float = 0.6, partners: int = 0) -> Planted:
-    """Ten edges are drawn for each vertex, their ends in proportion to a Pareto propensity.
+def with_hubs(
+    n: int, k: int, seed: int, aimed: float = 0.6, partners: int = 0, degree: int = 10
+) -> Planted:
+    """`degree` edges are drawn for each vertex, their ends in proportion to a Pareto propensity.
 
     The share `aimed` of them go to the source's own group or, given `partners`, to one of that many
     other groups. Sizes are Dirichlet(3), and log weights are higher by ½ within a group.
@@ -23,7 +25,7 @@ def with_hubs(n: int, k: int, seed: int, aimed: float = 0.6, partners: int = 0) 
     def among(members: np.ndarray, count: int) -> np.ndarray:
         return rng.choice(members, count, p=propensity[members] / propensity[members].sum())
 
-    source, target = among(np.arange(n), 10 * n), among(np.arange(n), 10 * n)
+    source, target = among(np.arange(n), degree * n), among(np.arange(n), degree * n)
     goal = truth[source]
     if partners:
         offsets = rng.integers(1, k, (k, partners))

@@ -71,10 +71,11 @@ class Stages:
         self._all_known = task.known is not None and task.known.complete
         self._restarts = 0 if self._all_known else task.options.restarts
         self._on_labels = task.options.effort > 0 and not self._all_known
-        self._few_given = task.targets.fixed and sum(task.targets.smallest) <= FEW
         self._one_group = from_labels(task.network.sides, np.unique(task.network.sides))
         self._rounds, self._search = self._new_rounds(), self._new_search("vb")
         self._latest: Callable[[], Start] | None = None
+        least = sum(task.targets.smallest)
+        self._few_given = task.targets.fixed and least <= FEW and self._is_dense(least)
         most = max(map(sum, task.targets.listed or (task.targets.least,)))
         for method in {"vb", task.options.method} - {"auto"}:
             Memory(self._assembly, task.placement, method).require(most, self._is_dense(most))
@@ -193,7 +194,9 @@ class Stages:
         task = self.task
         bp = "bp" in (task.options.method, self._search.runner.method)
         asked = bp or isinstance(task.options.ties, tuple)
-        return bool(k <= FEW or self._small or asked or not self._on_labels)
+        if self._small or asked or not self._on_labels:
+            return True
+        return k <= FEW and self._search.runner.memory.fits(k)
 
     def _has_neighbours(self, k: int) -> bool:
         """Return whether one group more and one fewer get runs of their own."""
@@ -212,6 +215,8 @@ class Stages:
         search, before, faint = self._search, self._search.leader(), self._search.doubt > FAINT
         if self._restarts == 0 or (self._on_labels and len(before.sides) > FEW):
             return
+        if not self._is_dense(sum(search.goal)) and sum(search.goal) <= FEW:
+            return  # There is not the memory.
         if not self._on_labels or faint or self.task.options.ties is not None:
             ladder(search, self._portfolio, self._restarts)
         if self._small or self._restarts or faint:

@@ -77,7 +77,8 @@ def sums_of(model: Model, mu: Memberships, products: Products) -> Sums:
     """Return μᵀ T μ for the operator's channels, and the groups' sums of the vertex columns."""
     k, wide = mu.shape[1], model.columns.dtype
     groups = product(model.columns.T, mu.astype(wide))
-    bundles = product(mu.T, products).reshape(k, ways(model), -1, k)[:, 0].swapaxes(0, 1)
+    outgoing = products[:, : products.shape[1] // ways(model)]
+    bundles = product(mu.T, outgoing).reshape(k, -1, k).swapaxes(0, 1)
     left, right = model.factors(groups)
     outer = left[:, :, None] * right[:, None, :]
     return Sums(bundles.astype(wide) + lead(outer, len(bundles)), groups)

@@ -4,7 +4,10 @@ The bound and the step are those of `vb`, but μ has a column for each entry of 
 An iteration costs O(m + K²), where one over all groups costs O(m K + n K²).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from math import gcd
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +20,8 @@ from jwsbm._model.terms import FORBIDDEN, Model, Sums, static
 from jwsbm.inference.problem import Sides, lead, safe_log
 
 Shares = Float[Array, "n c"]
+Rows = Callable[..., Array]
+_MOST_AT_ONCE, _BLOCKS = 1 << 23, 8  # cells, each of which takes some 80 bytes while it is summed
 
 
 @jax.tree_util.register_dataclass
@@ -55,12 +60,16 @@ class State(NamedTuple):
 
 def sums_of(problem: Shortlists, mu: Shares, k: int) -> Sums:
     """Return ⟨T⟩ without the settled cells."""
-    model, groups = problem.model, problem.groups
-    listed = _of_cells(problem, mu, k)
-    columns = _summed(mu[..., None] * model.columns[:, None], groups, k)
-    left, right = model.factors(model.columns.T)
-    loops = (mu[:, :, None] * mu[:, None])[..., None] * (left * right).T[:, None, None]
-    loops = _summed(loops, groups[:, :, None] * k + groups[:, None], k * k)
+    model, listed = problem.model, _of_cells(problem, mu, k)
+
+    def of_vertices(rows: Rows) -> tuple[Array, Array]:
+        own, groups, columns = map(rows, (mu, problem.groups, model.columns))
+        left, right = model.factors(columns.T)
+        loops = (own[:, :, None] * own[:, None])[..., None] * (left * right).T[:, None, None]
+        loops = _summed(loops, groups[:, :, None] * k + groups[:, None], k * k)
+        return _summed(own[..., None] * columns[:, None], groups, k), loops
+
+    columns, loops = _over_blocks(of_vertices, len(mu), mu.shape[1] ** 2)
     left, right = model.factors(columns)
     outer = left[:, :, None] * right[:, None] - loops.reshape(-1, k, k)
     listed = jnp.pad(listed, ((0, model.channels - len(listed)), (0, 0))).reshape(-1, k, k)
@@ -69,8 +78,12 @@ def sums_of(problem: Shortlists, mu: Shares, k: int) -> Sums:
 
 def _of_cells(problem: Shortlists, mu: Shares, k: int) -> Array:
     def of_share(ends: Array, values: Array, groups: Array, mu: Array) -> Array:
-        (r, s), cells = groups[ends], mu[ends[0]] * mu[ends[1]]
-        return _summed(cells[:, None] * values, r * k + s, k * k)
+        def of_block(rows: Rows) -> Array:
+            own = rows(ends, axis=1)
+            (r, s), cells = groups[own], mu[own[0]] * mu[own[1]]
+            return _summed(cells[:, None] * rows(values), r * k + s, k * k)
+
+        return _over_blocks(of_block, len(values), 1)
 
     given = problem.ends, problem.values, problem.groups.ravel(), mu.ravel()
     if problem.mesh is None:
@@ -83,6 +96,19 @@ def _of_cells(problem: Shortlists, mu: Shares, k: int) -> Array:
         in_specs=specs,
         out_specs=whole,
     )(*given)
+
+
+def _over_blocks(work: Callable[[Rows], Any], count: int, cells_each: int) -> Any:
+    """Sum what `work` makes of some rows: all at once or, of very many, a block at a time."""
+    if count * cells_each <= _MOST_AT_ONCE:
+        return work(lambda array, axis=0: array)
+    size = count // gcd(count, _BLOCKS)
+
+    @jax.checkpoint
+    def of_block(first: Array) -> Any:
+        return work(partial(jax.lax.dynamic_slice_in_dim, start_index=first, slice_size=size))
+
+    return jax.tree.map(lambda x: x.sum(0), jax.lax.map(of_block, jnp.arange(0, count, size)))
 
 
 def _summed(values: Array, rows: Array, size: int) -> Array:

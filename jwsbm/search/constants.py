@@ -5,6 +5,7 @@
 SMALL = 512  # vertices, up to which an n × K table costs little more than the overhead of a call
 FEW = 16  # groups, up to which a dense pass, O(m K), costs about as much as a sweep on labels
 LARGE = 250_000  # edges, from which the rounds that check a fit cost several times the fit
+HUGE = 500_000  # vertices, from which memory counts for more than laying the edges out twice
 CONSENSUS = 1 / 3  # of the starts; a better optimum seldom hides beside one that draws so many
 DOUBT = 0.01  # the mean chance of a wrong label, above which VB and BP differ
 FAINT = 0.05  # the same, above which hard labels lose enough entropy to miss whole groups

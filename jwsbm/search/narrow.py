@@ -12,7 +12,7 @@ from jwsbm._model.terms import FORBIDDEN, PADDING, Sums
 from jwsbm.inference.loop import solve
 from jwsbm.inference.shortlist import Shortlists
 from jwsbm.search import journal
-from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, LISTED_ROOM
+from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, HUGE, LISTED_ROOM
 from jwsbm.search.laying import cells_of, placed_cells
 from jwsbm.search.mover import Mover
 from jwsbm.search.partition import Partition
@@ -62,8 +62,10 @@ def _run(mover: Mover, partition: Partition, likely: Thin, max_iterations: int) 
 def _laid_out(mover: Mover, likely: Thin, room: int) -> Shortlists:
     """Write each cell once for every two entries of its ends. Listed entries come first."""
     groups, listed = likely.groups, likely.shares > 0
-    graph, width, model = mover.graph, groups.shape[1], mover.assembly.model
-    placement = mover.placement
+    width, model, placement = groups.shape[1], mover.assembly.model, mover.placement
+    placed = mover.graph.model
+    if len(groups) > HUGE:
+        del mover.graph  # The next sweep, if there is one, lays it out again.
     ends, values = cells_of(mover.assembly, placement.narrow)
     entries = listed.sum(1, dtype=np.int8)
     open_ = (entries > 1)[ends].any(0)
@@ -75,15 +77,15 @@ def _laid_out(mover: Mover, likely: Thin, room: int) -> Shortlists:
     cell = np.repeat(np.arange(len(first)), first * second)
     turn = np.arange(len(cell)) - np.searchsorted(cell, np.arange(len(first)))[cell]
     entries = ends[:, cell] * width + np.divmod(turn, second[cell])
-    spare = (0, graph.model.n - model.n), (0, 0)
+    spare = (0, placed.n - model.n), (0, 0)
     known = np.asarray(model.log_prior)
     known = np.take_along_axis(known, groups.clip(max=known.shape[1] - 1), 1)
     log_prior = np.pad(np.where(listed, known, FORBIDDEN), spare, constant_values=FORBIDDEN)
     log_prior[model.n :, 0] = 0
     arrays: dict[str, Any] = {
         "groups": np.pad(groups, spare).astype(np.int32),
-        "log_prior": log_prior.astype(graph.model.columns.dtype),
-        "settled": settled.reshape(-1, room, room).astype(graph.model.columns.dtype),
+        "log_prior": log_prior.astype(placed.columns.dtype),
+        "settled": settled.reshape(-1, room, room).astype(placed.columns.dtype),
     }
     arrays = placement.put(arrays) | placed_cells(entries.astype(np.int32), values[cell], placement)
-    return Shortlists(replace(graph.model, ties=model.ties), **arrays, mesh=placement.mesh)
+    return Shortlists(replace(placed, ties=model.ties), **arrays, mesh=placement.mesh)

@@ -13,6 +13,7 @@ from jwsbm.search.constants import (
     DEEP_SIZE,
     FEW,
     HASTY_SWEEPS,
+    HUGE,
     LEAST_GAIN,
     PROGRESS,
     RETURN,
@@ -66,7 +67,7 @@ class Rounds:
         bounds = self._targets.bounds if shape is None else (shape, shape)
         none, kinds, returns, behind = current.without_groups, len(self.mover.kinds), 0, 0.0
         self._keep(current)
-        while idle + returns < (kinds if behind > 0 else patience) + (current.k <= FEW):
+        while idle + returns < (kinds if behind > 0 else patience) + self._goes_deep(current):
             # With few groups, a split that failed may need every sweep to show what it can gain.
             hasty = self.mover.is_large and idle < kinds and (not idle or current.k > FEW)
             trial = (
@@ -132,6 +133,11 @@ class Rounds:
             self._keep(merged(own, fewer, fewer))
         others = sorted(self.best.keys() - {shape})
         return {other: own.evidence - self.best[other].evidence for other in others}
+
+    def _goes_deep(self, partition: Partition) -> bool:
+        """Return whether one more round looks for small groups. It costs as much as several."""
+        filled = self._targets.fixed and partition.shape in self._targets
+        return partition.k <= FEW and not (filled and len(partition.labels) > HUGE)
 
     def _natural(self) -> Partition:
         wanted = [own for shape, own in self.best.items() if self._targets.holding(shape)]
