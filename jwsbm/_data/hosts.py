@@ -20,6 +20,10 @@ class _FailedElsewhere(Exception):
     """Another host's InputError. It is not one itself, so that nothing on the way handles it."""
 
 
+class _KnownToAll(InputError):
+    """An error that every host is raising, so that an outer block need not tell them again."""
+
+
 @dataclass(frozen=True)
 class Hosts:
     """This process's place among `count`. Their arrays, joined in that order, make the whole."""
@@ -111,11 +115,12 @@ class Hosts:
             yield
             self.any(False)
         except _FailedElsewhere as error:
-            raise InputError(str(error)) from None
+            raise _KnownToAll(str(error)) from None
         except InputError as error:
-            if self.count > 1:
-                _passed([str(error).encode(errors="backslashreplace")] * self.count, True)
-            raise
+            if self.count == 1 or isinstance(error, _KnownToAll):
+                raise
+            _passed([str(error).encode(errors="backslashreplace")] * self.count, True)
+            raise _KnownToAll(str(error)) from None
 
 
 ALONE = Hosts()

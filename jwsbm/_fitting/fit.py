@@ -185,13 +185,10 @@ def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
             return notes.with_extension_notes(with_shares(found, stage.task, progress, free))
         except KeyboardInterrupt:
             # Hosts are interrupted at different steps, and so cannot finish together.
-            if (
-                task.options.mixed
-                or task.hosts.count > 1
-                or (best := contest.best_so_far()) is None
-            ):
+            if task.hosts.count > 1 or (best := contest.best_so_far()) is None:
                 raise
-            return outcome(best, {}, True, record)
+            found = outcome(best, {}, True, record | {"mixed": False})
+            return notes.without_shares(found) if task.options.mixed else found
 
 
 @contextmanager

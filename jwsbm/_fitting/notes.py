@@ -28,6 +28,12 @@ def with_extension_notes(fit: FitData) -> FitData:
     return changed(fit, notes=tuple(found))
 
 
+def without_shares(fit: FitData) -> FitData:
+    """Return the plain fit from which a mixed one was to start, and say so."""
+    note = "The fit was stopped before it came to the overlaps, so it has no shares."
+    return changed(fit, notes=(*fit.notes, note))
+
+
 def _partly_filled(filled: Any, asked: int) -> str:
     return f"The data fill only {filled} of the {asked} groups; the others are empty."
 
@@ -61,6 +67,8 @@ def _notes(fit: FitData, stage: Stage) -> Iterator[str]:
     elif better and finished and stage.task.targets.listed and not fit.group_names:
         best = min(better, key=lambda k: better[k])
         yield f"The evidence is higher at K = {best}. Leave k out to let the data choose."
+    if not fit.has_structure and not stage.search.runner.memory.fits(2):
+        yield "There was not the memory to look for faint groups. A larger machine may find some."
     yield from _of_comparisons(fit)
     if stage.task.covariates is not None:
         yield from _of_covariates(fit, stage.task.covariates)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
-from itertools import islice
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -15,11 +14,9 @@ from jwsbm.search.constants import (
     BP_GROUPS,
     CONSENSUS,
     COSTLY,
-    CUTS_AT_ONCE,
     DOUBT,
     FAINT,
     FEW,
-    IDLE_CUTS,
     LARGE,
     LATER_KINDS,
     LONG_PATIENCE,
@@ -27,6 +24,7 @@ from jwsbm.search.constants import (
     REVISIONS,
     SMALL,
 )
+from jwsbm.search.exchanges import exchange
 from jwsbm.search.explore import Search
 from jwsbm.search.lanes import Runner
 from jwsbm.search.memory import Memory
@@ -227,25 +225,12 @@ class Stages:
             self._finish([self._rounds.leader()])
 
     def _exchange(self) -> None:
-        """Where fewer groups are given than the data support, try other choices among them.
-
-        Such groups are cuts through a continuum. VB follows its ridges, on which sweeps stall.
-        """
-        search, rounds, idle = self._search, self._rounds, 0
+        """Where fewer groups are given than the data support, try other choices among them."""
+        search, rounds = self._search, self._rounds
         if rounds is None or not self._few_given or not self._is_cheap:
             return
-        leader = search.leader()
-        if search.runner.method != "vb" or max(leader.shape) == 1:
-            return
-        if not rounds.supports_more(own := self._partition(leader.start)):
-            return
-        patience, moves = self.task.options.effort * IDLE_CUTS, rounds.mover.exchanges(own)
-        while idle < patience and (cuts := list(islice(moves, CUTS_AT_ONCE))):
-            search.attempt(trial.start for cut in cuts for trial in cut if trial.shape == own.shape)
-            idle += len(cuts)
-            if search.leader().bound > leader.bound + search.margin:
-                leader, idle = search.leader(), 0
-                moves = rounds.mover.exchanges(own := self._partition(leader.start))
+        if search.runner.method == "vb" and max(search.leader().shape) > 1:
+            exchange(search, rounds, self._partition)
 
     def _visit_neighbours(self) -> None:
         """Fit one group more and one fewer than the leader, and follow any that does better."""

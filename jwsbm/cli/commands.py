@@ -15,7 +15,7 @@ import jwsbm
 from jwsbm._data.layer import Guess
 from jwsbm._results.summary import finding, printable
 from jwsbm.cli.cache import compilation_cache
-from jwsbm.cli.hosts import join, wants_hosts
+from jwsbm.cli.hosts import among_hosts
 from jwsbm.cli.model import fit_options
 from jwsbm.cli.status import INTERRUPTED
 from jwsbm.cli.stored import check_outputs, named_ends
@@ -33,16 +33,18 @@ def info(args: Namespace) -> None:
 
 def fit(args: Namespace) -> int:
     """Fit a file and write the results."""
+    with among_hosts(args) as in_parts:
+        return _fit(args, in_parts)
+
+
+def _fit(args: Namespace, in_parts: bool) -> int:
     from jwsbm.report.folder import check_writable, write_results  # `info` needs no JAX
 
     out = args.out or f"{Path(args.file).name.removesuffix('.gz').rsplit('.', 1)[0]}-jwsbm"
-    in_parts = wants_hosts(args)
     if args.host:
         args.quiet = True
     else:
         check_writable(out)
-    if in_parts:
-        join(args.coordinator, args.hosts, args.host)
     network = read_from_arguments(args, in_parts)
     options = fit_options(args, network)
     if not args.quiet:

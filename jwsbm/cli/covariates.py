@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -87,9 +88,10 @@ def _matrix(path: str, network: Network) -> np.ndarray:
         warnings.filterwarnings("ignore", ".*The weight is not", InputWarning)
         given = read(path, zeros="edge", **how)
         if given.weight is None:  # A column of 0 and 1 is not taken for weights unless it is named.
-            given = read(path, zeros="edge", weight=3, **how)
+            with suppress(InputError):
+                given = read(path, zeros="edge", weight=3, **how)
     (layer, *others), n = given.layers, network.n
-    texts = [text.lower() for text in layer.weights[0].categories or ()]
+    texts = [text.lower() for column in layer.weights for text in column.categories or ()]
     if others or given.repeats or len(layer.weights) != 1 or {*texts} - {"true", "false"}:
         raise InputError(f"{path} must hold one number for each pair, and list no pair twice.")
     values = layer.weights[0].values

@@ -1,9 +1,15 @@
 """The flags with which several processes share one fit."""
 
 import argparse
+import atexit
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from ipaddress import ip_address
 
+from jwsbm._data.hosts import Hosts
+from jwsbm.cli.status import INTERRUPTED
 from jwsbm.errors import InputError
 
 
@@ -15,7 +21,28 @@ def add_host_arguments(parser: argparse.ArgumentParser) -> None:
     add("--coordinator", metavar="ADDRESS:PORT", help="where host 0 listens")
 
 
-def wants_hosts(args: argparse.Namespace) -> bool:
+@contextmanager
+def among_hosts(args: argparse.Namespace) -> Iterator[bool]:
+    """Join the hosts that the flags name, and yield whether there are any."""
+    if not _wants_hosts(args):
+        yield False
+        return
+    join(args.coordinator, args.hosts, args.host)
+    try:
+        with Hosts(args.host, args.hosts).together():
+            yield True
+    except BaseException as error:
+        # JAX would wait minutes for the others on its way out, and they for this host.
+        if args.owns_process and not isinstance(error, InputError):
+            atexit.register(os._exit, INTERRUPTED if isinstance(error, KeyboardInterrupt) else 1)
+        if "Gloo" in str(error) and not isinstance(error, InputError):
+            raise InputError(
+                "Another host has stopped; its output says why. Run the command again on all."
+            ) from error
+        raise
+
+
+def _wants_hosts(args: argparse.Namespace) -> bool:
     """Return whether the flags ask for a fit in parts, having checked them."""
     given = [args.hosts, args.host, args.coordinator]
     if given == [None] * 3:

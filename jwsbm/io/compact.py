@@ -73,6 +73,8 @@ def expand(arrays: Arrays) -> None:
     names = [name.removesuffix("/cells") for name in arrays if name.endswith("/cells")]
     for name in sorted(names, key=lambda name: _rank(name) or 0):
         shape, usual, cells, values = (arrays.pop(f"{name}/{part}") for part in _PARTS)
+        if cells.min(initial=0) < 0:
+            raise ValueError(f"{name} has a cell outside it")
         if name == "mu" and not usual.any() and (values > 0).all() and (np.diff(cells) > 0).all():
             arrays[name] = Thin.of_cells(cells, values[:, 0], int(shape[0]), int(shape[1]))
             continue

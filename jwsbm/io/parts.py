@@ -39,7 +39,7 @@ def read_part(path: str | os.PathLike[str], directed: bool | None = None, **opti
     Args:
         path: Parquet, or delimited text that is not compressed. It has one layer, and any weights
             are numbers.
-        directed, options: As for `jwsbm.read`. The decimal mark is "." unless it is given.
+        directed, options: As for `jwsbm.read`. Weights with a comma need `decimal`.
 
     Raises:
         InputError: On every host, if any of them finds a fault.
@@ -81,8 +81,7 @@ def _listing(path: Path, options: Options, hosts: Hosts) -> Listing:
         table = replace(table, elsewhere=elsewhere)
         if (options.layout or find_layout(table, options)) != "edges":
             raise InputError(f"It is a matrix. Save it as an edge list, {_WHOLE}.")
-        # A mark that each host guessed for itself could differ from part to part.
-        listing = edge_listing(table, replace(options, decimal=options.decimal or "."), hosts)
+        listing = edge_listing(table, options, hosts)
     for column in (column for column in listing.weights if column.categories is not None):
         raise InputError(f"{quoted(column.name)} holds text. Give numbers as weights, {_WHOLE}.")
     found = [column.name for column in listing.weights], isinstance(listing.directed, np.ndarray)

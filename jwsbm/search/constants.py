@@ -27,6 +27,7 @@ HASTY_SWEEPS = 3  # where time is short: the two with noise, and one to take the
 SETTLED = 1e-3  # nats a vertex on offer, below which sweeps stop
 LEAST_CELLS = 1024  # to pad to: a smaller loop saves less than compiling costs
 SMALL_CELLS = 1 << 15  # the room that every small network gets, so that one program serves them all
+MANY_CHANNELS = 64  # beyond which that room would take over 25 MB, and is not given
 VERTICES_AT_ONCE, CHUNKS_AT_ONCE = 64, 128  # of that room; the loops end where the network does
 LEAST_ROOM = 64  # groups in a table; a smaller one saves nothing, and has to be compiled again
 AMPLE_ROOM = 1024  # the most at first; clearing a larger table costs more than compiling it later

@@ -18,7 +18,15 @@ from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Channel
 from jwsbm.inference.layout import Placement
 from jwsbm.inference.rows import row_order, zeros
-from jwsbm.search.constants import AMPLE_ROOM, CHUNK, LEAST_CELLS, LEAST_ROOM, SMALL, SMALL_CELLS
+from jwsbm.search.constants import (
+    AMPLE_ROOM,
+    CHUNK,
+    LEAST_CELLS,
+    LEAST_ROOM,
+    MANY_CHANNELS,
+    SMALL,
+    SMALL_CELLS,
+)
 from jwsbm.search.graph import SPLIT, Graph, Used
 
 
@@ -73,7 +81,7 @@ def graph_of(assembly: Assembly, placement: Placement, most: int) -> Graph:
         arrays |= {"first": slots.cumsum(dtype=np.int32) - slots, "slots": slots}
         arrays["linked"] = np.pad(linked, (0, padded_size(len(linked), LEAST_CELLS) - len(linked)))
     placed = {name: placement.put(arrays.pop(name), SPLIT.get(name)) for name in list(arrays)}
-    placed |= placed_cells(ends, values, placement, SMALL_CELLS if n == SMALL else LEAST_CELLS)
+    placed |= placed_cells(ends, values, placement, _least_cells(n, values))
     cells = min(placement.hosts.largest(len(values)), len(placed["values"]) // placement.devices)
     placed["used"] = placement.put(Used(*np.array([model.n, cells, chunks], np.int32)))
     cast = jax.tree.map(lambda x: x.astype(placement.wide) if x.dtype.kind == "f" else x, model)
@@ -84,6 +92,10 @@ def graph_of(assembly: Assembly, placement: Placement, most: int) -> Graph:
     ample = min(2 ** int(np.log2(2 * m + 1) / 2), padded_size(min(4 * most, AMPLE_ROOM), 1))
     room = max(LEAST_ROOM, 0 if n <= SMALL else ample)
     return graph.with_room(min(room, n))
+
+
+def _least_cells(n: int, values: np.ndarray) -> int:
+    return SMALL_CELLS if n == SMALL and values.shape[1] <= MANY_CHANNELS else LEAST_CELLS
 
 
 def _lists_non_edges(assembly: Assembly) -> bool:
@@ -105,7 +117,7 @@ def _neighbours(
     order, starts = row_order(np.r_[ends[0] * ways, ends[1] * ways + ways - 1], n * ways)
     chunks = -(-np.diff(starts) // CHUNK)
     most = max(int(chunks[a * ways : b * ways].sum()) for a, b in pairwise(cuts))
-    most, least = hosts.largest(most), SMALL_CELLS if n == SMALL else LEAST_CELLS
+    most, least = hosts.largest(most), _least_cells(n, values)
     size = padded_size(most, 2 * least // CHUNK)
     row = np.full((shares, size), n * ways - 1, np.int32)
     other = zeros((CHUNK, shares, size), np.int32)

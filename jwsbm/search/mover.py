@@ -1,9 +1,7 @@
 """The host's side of the compiled sweeps and splits: a partition in, a partition out."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +17,6 @@ from jwsbm.inference.layout import Placement
 from jwsbm.search import constants, journal
 from jwsbm.search.graph import Graph, bundle_sums
 from jwsbm.search.laying import for_labels, graph_of
-from jwsbm.search.merges import similar
 from jwsbm.search.partition import Partition
 from jwsbm.search.splits import Cut, cut_vector
 from jwsbm.search.sweeps import Schedule, State, sweep
@@ -105,21 +102,9 @@ class Mover:
 
     def split(self, partition: Partition, kind: Kind, some: int | None = None) -> Partition:
         """Cut every group, or `some` at random, in two. The sums are stale until a sweep."""
-        (leaving, able), k, room = self._halves(partition, kind), partition.k, self.graph.room
+        (leaving, able), k, room = self.halves(partition, kind), partition.k, self.graph.room
         most = room - k if k <= constants.CROWDED * room else k
         return partition.divided(leaving, able[: min(most, some or most)])
-
-    def exchanges(self, partition: Partition) -> Iterator[list[Partition]]:
-        """Yield, for each pair and kind of split in random order, the pair merged and a group cut.
-
-        The group is their union, and then some others. The sums are stale.
-        """
-        group, moves = np.arange(partition.k), list(product(similar(partition), self.kinds))
-        for (union, other), kind in (moves[at] for at in self.rng.permutation(len(moves))):
-            fewer = partition.joined(np.where(group == other, union, group))
-            leaving, able = self._halves(fewer, kind)
-            chosen = np.r_[able[able == union], able[able != union][: constants.OTHERS_CUT]]
-            yield [fewer.divided(leaving, group) for group in chosen[:, None]]
 
     def dissolved(self, partition: Partition) -> Partition:
         """Send the vertices of a random group to their second groups. The sums are stale."""
@@ -156,7 +141,7 @@ class Mover:
         stacked = self.assembly.stacked(partition.priors.tau)
         return tuple(prior.astype(self.placement.wide) for prior in stacked)
 
-    def _halves(self, partition: Partition, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
+    def halves(self, partition: Partition, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
         """Return the vertices of each group's second half, and the groups with two, shuffled."""
         start = self._padded(self.rng.standard_normal(self._n), self.placement.narrow)
         # Without its terms, one compiled cut serves every family.

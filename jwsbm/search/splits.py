@@ -74,15 +74,13 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
 
         def add_block(sums: Array, first: Any) -> Array:
             row = rows_from(graph.row, first, size)
-            back = ~row & (ways - 1)
+            back = ~row & (ways - 1)  # the other direction, if there are two
             slots = zip(*(rows_from(x, first, size, 1) for x in (signal, graph.other)), strict=True)
-            return added(
-                sums, row, reduce(add, (term(s, other * ways + back) for s, other in slots))
-            )
+            terms = (term(own, other * ways + back) for own, other in slots)
+            return added(sums, row, reduce(add, terms))
 
-        return graph.summed(over_chunks(add_block, jnp.zeros(n * ways, signal.dtype))).reshape(
-            n, ways
-        )
+        sums = over_chunks(add_block, jnp.zeros(n * ways, signal.dtype))
+        return graph.summed(sums).reshape(n, ways)
 
     def group_means(weight: Array, *values: Array) -> Array:
         columns = jnp.stack([weight, *(weight * own for own in values)], 1)

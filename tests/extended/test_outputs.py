@@ -168,3 +168,9 @@ def test_analyses_that_need_one_group_name_the_option(folder):
     with pytest.raises(InputError, match="positions="):
         mixed.effects()
     assert not hasattr(mixed, "labels_by_time")
+
+
+def test_a_list_of_pairs_without_numbers_is_no_covariate(tmp_path):
+    (path := tmp_path / "pairs.csv").write_text("from,to\na,b\nb,c\n")
+    with pytest.raises(jwsbm.InputError, match="one number for each pair"):
+        _matrix(str(path), jwsbm.read(path))

@@ -15,7 +15,13 @@ from jwsbm.cli import main
 from jwsbm.search import laying
 
 MANY, FEW = np.arange(600) % 20, np.arange(90) % 3
-CASES = {"many.parquet": {}, "few.csv": {"k": 3, "weights": "normal", "degree_corrected": False}}
+PLAIN = {"k": 3, "weights": "normal", "degree_corrected": False}
+CASES = {"many.parquet": {}, "few.csv": PLAIN}
+EXTENDED = {
+    "ties": {"ties": [[0, 1, 2], [2, 0, 1], [1, 2, 0]]},
+    "known": {"known": {"0": "a", "1": "b"}, "alpha": 0.5},
+    "attributes": {"attributes": {"age": {str(v): v % 3 + v / 30 for v in range(len(FEW))}}},
+}
 
 
 def write(network, path, weight):
@@ -49,6 +55,7 @@ def fit_all(folder):
     with open(folder / f"few.csv.search.{part.hosts.index}", "r+b") as file:
         file.truncate(file.seek(0, 2) // (2 + part.hosts.index))
     found["resumed"] = jwsbm.fit(part, **options, checkpoint=folder / "few.csv.search")
+    found |= {name: jwsbm.fit(part, **PLAIN, **more) for name, more in EXTENDED.items()}
     try:
         jwsbm.fit(jwsbm.read_part(folder / "one-negative.csv"), weights="gamma")
     except jwsbm.InputError as error:
@@ -92,6 +99,20 @@ def test_two_hosts_of_two_devices_find_what_one_process_finds(hosts, folder, nam
         np.testing.assert_allclose(fit.predict_weight(*pairs), alone.predict_weight(*pairs), 1e-2)
 
 
+@pytest.mark.parametrize("name", EXTENDED)
+def test_hosts_agree_with_one_process_under_the_extensions(hosts, folder, name):
+    alone = jwsbm.fit(folder / "few.csv", **PLAIN, **EXTENDED[name])
+    assert nmi(hosts[0][name].labels, alone.labels) == 1
+    assert hosts[0][name].log_evidence == pytest.approx(alone.log_evidence, rel=1e-5)
+    np.testing.assert_array_equal(hosts[0][name].mu, hosts[1][name].mu)
+
+
+def test_a_fit_in_parts_starts_one_of_the_whole_network(hosts, folder):
+    fit = hosts[0]["many.parquet"]
+    whole = jwsbm.fit(jwsbm.read(folder / "many.parquet"), start=fit, restarts=0)
+    assert nmi(whole.labels, fit.labels) > 0.99 and len(set(whole.coarsen(2))) == 2
+
+
 def test_each_host_lays_out_half_of_the_neighbours(hosts):
     ends, m = [host["ends"] for host in hosts], hosts[0]["many.parquet"].network.m
     assert sum(ends) == 2 * m and max(ends) < 1.1 * m
@@ -117,6 +138,31 @@ def test_the_command_runs_on_two_hosts_of_which_the_first_writes(folder, tmp_pat
     summary = json.loads((tmp_path / "0" / "summary.json").read_text())
     assert (summary["edges"], summary["missing"]) == (whole.m, len(whole.missing[0]))
     assert nmi(stored.labels, FEW[np.array(stored.names, int)]) > 0.9
+
+
+def test_a_fault_of_one_hosts_own_ends_the_command_on_both(folder, tmp_path):
+    common = ["-m", "jwsbm", "fit", folder / "few.csv", "--out", tmp_path / "out"]
+    common += ["--hosts", 2, "--coordinator", free_address(), "--host"]
+    for one in run_all([[*common, 0], [*common, 1, "--start", tmp_path / "absent.csv"]]):
+        assert one.returncode == 1
+        assert "absent.csv" in one.stderr and "Traceback" not in one.stderr
+
+
+INTERRUPTING = """
+from jwsbm.cli import main
+from jwsbm.search.mover import Mover
+def interrupt(*_): raise KeyboardInterrupt
+Mover.halves = interrupt
+raise SystemExit(main())
+"""
+
+
+def test_ctrl_c_on_one_host_leaves_none_waiting(folder, tmp_path):
+    common = ["fit", folder / "many.parquet", "--out", tmp_path / "out"]
+    common += ["--hosts", 2, "--coordinator", free_address(), "--host"]
+    ended = run_all([["-m", "jwsbm", *common, 0], ["-c", INTERRUPTING, *common, 1]])
+    assert [one.returncode for one in ended] == [1, 130], ended
+    assert "Another host has stopped" in ended[0].stderr and "Traceback" not in ended[0].stderr
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ REFUSED = {
     "labels.csv": "holds text",
     "broken-cell.csv": "A quoted cell spans two parts",
     "unnamed-encoding.csv": "--encoding",
+    "one-comma.csv": "--decimal",
     "absent.csv": "every host can read",
 }
 
@@ -63,6 +64,7 @@ def write_files(folder):
         "tiny": edges[:5],
         "gephi": edges.assign(Type=["Undirected"] * (ROWS - 1) + ["Directed"]),
         "typo": spoilt("weight", "1..2"),
+        "one-comma": spoilt("weight", "1,234"),
         "nameless": spoilt("target", ""),
         "labels": edges.assign(weight=rng.choice(["red", "blue"], ROWS)),
         "broken-cell": spoilt("source", "a\n" * 9_000),

@@ -184,6 +184,14 @@ def test_names_of_other_types_become_text_with_a_warning(tmp_path):
         renamed(stored("plain"), ["2020-01-02", *days[1:]]).save(tmp_path / "fit.npz")
 
 
+def test_a_cell_outside_a_compact_array_is_refused(tmp_path):
+    whole = dict(np.load(path_of("ring", 2)))
+    for name in (name for name in whole if name.endswith("/cells") and len(whole[name])):
+        np.savez(tmp_path / "edited.npz", **whole | {name: np.r_[-1, whole[name][1:]]})
+        assert "outside" in refusal(tmp_path / "edited.npz")
+    assert "mu/cells" in whole
+
+
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
     assert "Upgrade jwsbm" in refusal(edited(tmp_path, {"format_version": 5, "layers": None}))
 

@@ -1,4 +1,5 @@
 import json
+import pickle
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from planted import PAPER, log_joint, nmi, plant
 
 import jwsbm
 from jwsbm import InputError, Network
-from jwsbm.search import explore, memory, mover, rounds
+from jwsbm.search import explore, lanes, memory, mover, narrow, rounds
 
 TRUTH = np.arange(60) % 3
 NETWORK = plant(TRUTH, (0.5, 0.2), (2, 0))
@@ -195,6 +196,10 @@ def test_ctrl_c_keeps_the_best_fit_so_far(monkeypatch):
         fit = jwsbm.fit(NETWORK, 3, "normal")
     assert (fit.stopped, fit.converged, nmi(fit.labels, TRUTH)) == ("interrupted", False, 1)
     assert "Unfinished" in str(fit)
+    with pytest.warns(UserWarning, match="interrupted"):
+        fit = jwsbm.fit(NETWORK, 3, "normal", mixed=True)
+    assert nmi(pickle.loads(pickle.dumps(fit)).labels, TRUTH) == 1
+    assert fit.shares is None and "no shares" in str(fit)
     monkeypatch.setattr(mover.Mover, "likely", interrupt)
     with pytest.warns(UserWarning, match="interrupted"):
         assert nmi(jwsbm.fit(NETWORK, weights="normal").labels, TRUTH) == 1
@@ -213,6 +218,22 @@ def test_a_fit_too_large_for_memory_is_refused_with_the_figure(monkeypatch):
     monkeypatch.setattr(memory, "machine_bytes", lambda: 8e9)
     with pytest.raises(InputError, match=r"needs about [\d,.]+ GB.*has 8\.0 GB.*fewer groups"):
         jwsbm.fit(Network.from_edges([0], [1], [1.0], n=100_000), 50_000, "normal")
+
+
+def test_few_groups_are_found_on_labels_where_dense_runs_would_not_fit(monkeypatch):
+    truth = np.arange(600) % 3
+    network = plant(truth, (0.05, 0.01), (1, 0))
+    dense = jwsbm.fit(network, 3, "normal", **PAPER)
+    monkeypatch.setattr(memory.c, "COPIES_OF_MU", 1e12)
+    monkeypatch.setattr(narrow, "HUGE", 0)
+    monkeypatch.delattr(lanes.Runner, "race")
+    for k in (3, None):
+        lean = jwsbm.fit(network, k, "normal", **PAPER)
+        assert nmi(lean.labels, dense.labels) > 0.98
+        assert lean.log_evidence == pytest.approx(dense.log_evidence, abs=0.5)
+    assert "not the memory" in str(
+        jwsbm.fit(plant(truth, (0.02, 0.02), (0, 0)), None, "normal", **PAPER)
+    )
 
 
 def test_an_operator_too_large_to_index_is_refused(monkeypatch):

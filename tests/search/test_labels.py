@@ -1,18 +1,22 @@
 """The parts of the search on labels, against the score that is written from the definition."""
 
+from itertools import islice
+
 import jax
 import numpy as np
 import pytest
 from planted import log_joint, nmi, plant
+from scipy import stats
 
 from jwsbm import Network
 from jwsbm._model.assembly import Edges, Observed, assemble
 from jwsbm._model.terms import groups_of_places, place, places
 from jwsbm.families import encode, normal, settle
+from jwsbm.inference import shortlist
 from jwsbm.inference.layout import Placement
-from jwsbm.search import merges, sweeps
+from jwsbm.search import merges, narrow, sweeps
+from jwsbm.search.exchanges import exchanges
 from jwsbm.search.mover import Kind, Mover
-from jwsbm.search.narrow import shortlisted
 from jwsbm.search.rounds import Rounds
 from jwsbm.search.runs import Start, evaluated
 
@@ -102,7 +106,7 @@ def test_an_exchange_keeps_k_and_can_undo_a_wrong_split_and_a_wrong_merge_at_onc
     truth = np.arange(160) % 4
     mover = mover_of(plant(truth, (0.9, 0.02), (0, 0), directed=False))
     wrong = at(mover, np.where(np.arange(160) % 8 == 0, 3, np.minimum(truth, 2)))
-    found = [trial for cut in mover.exchanges(wrong) for trial in cut]
+    found = [trial for cut in islice(exchanges(mover, wrong), 24) for trial in cut]
     assert {own.k for own in found} == {4}
     assert max(nmi(own.labels, truth) for own in found) > 0.95
 
@@ -119,11 +123,33 @@ def test_vb_on_shortlists_rises_to_the_bound_that_the_host_finds_for_its_members
     truth = np.arange(600) % 5
     mover = mover_of(plant(truth, (0.05, 0.005), (1, 0), directed=False, hidden=0.01))
     partition = mover.swept(at(mover, truth))
-    run = shortlisted(mover, partition, 500)
+    run = narrow.shortlisted(mover, partition, 500)
     assert run.converged
     assert run.entropy > 10
     assert run.bound > partition.evidence + 5
     assert run.bound == pytest.approx(evaluated(mover.assembly, Start(run.mu, run.sides)).bound)
+
+
+def test_shortlists_that_are_summed_in_blocks_take_the_same_step(monkeypatch):
+    truth = np.arange(600) % 5
+    mover = mover_of(plant(truth, (0.05, 0.005), (1, 0), hidden=0.01))
+    likely = mover.likely(at(mover, truth))
+    problem = narrow._laid_out(mover, likely, 5)
+    mu = np.pad(likely.shares, ((0, len(problem.groups) - 600), (0, 0)), "edge").astype(float)
+
+    def stepped():
+        return jax.jit(lambda: shortlist.init(problem, mu, np.zeros(5, "i")))()
+
+    whole = stepped()
+    monkeypatch.setattr(shortlist, "_MOST_AT_ONCE", 100)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-6, 1e-6), stepped(), whole)
+
+
+def test_the_dice_are_uniform_and_unrelated_across_rows_vertices_and_seeds():
+    dice = np.vstack([sweeps.dice_of(jax.numpy.int32(seed), (8, 20_000)) for seed in range(4)])
+    assert dice.min() > 0 and dice.max() < 1
+    assert min(stats.kstest(row, "uniform").pvalue for row in dice) > 1e-4
+    assert abs(np.corrcoef(np.vstack([dice[:, 1:], dice[:, :-1]])) - np.eye(64)).max() < 0.035
 
 
 @pytest.mark.parametrize("n", [60, 600])

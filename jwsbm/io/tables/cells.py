@@ -129,6 +129,15 @@ def column(title: str, cells: Cells, place: Place, decimal: str | None) -> Colum
     return categorical(title, labels, codes, gap)
 
 
+def have_comma(cells: Cells) -> bool:
+    """Whether any of the cells has a comma."""
+    if isinstance(cells, list):
+        return "," in "".join(cells)
+    import pyarrow.compute as pc
+
+    return bool(pc.any(pc.match_substring(cells, ",")).as_py())
+
+
 def floats(cells: Cells) -> np.ndarray | None:
     """Return plain numbers as floats, or None if there is anything else."""
     if not isinstance(cells, list):

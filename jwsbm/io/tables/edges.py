@@ -75,9 +75,16 @@ def edge_listing(table: Table, options: Options, hosts: Hosts = ALONE) -> Listin
         names = counts.with_isolated(names, size, options)
     if titled and headers.ends(titles):
         _refuse_second_header(table, [titles[at] for at in ends], names, source, target)
+    chosen = weight_columns(columns, used, options, ends)
+    for at in chosen if hosts.count > 1 and options.decimal is None else ():
+        # A mark that each host guessed for itself could differ from part to part.
+        if cells.have_comma(table.columns[at]):
+            raise InputError(
+                f"{quoted(titles[at])} has commas, whose meaning a part of the file cannot show. "
+                "Pass --decimal , (decimal=',') for decimals, or --decimal . for thousands."
+            )
     weights = tuple(
-        cells.column(titles[at], table.columns[at], table.place, options.decimal)
-        for at in weight_columns(columns, used, options, ends)
+        cells.column(titles[at], table.columns[at], table.place, options.decimal) for at in chosen
     )
     for column in weights:
         infinite = np.flatnonzero(np.isinf(column.values))

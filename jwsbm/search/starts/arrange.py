@@ -1,6 +1,7 @@
 """Starts put in order, where groups are not interchangeable: under known labels or custom ties."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,11 @@ def to_ties(ties: np.ndarray, wanted: np.ndarray, signals: Signals, start: Start
     """Swap groups for as long as that makes tied bundles more alike."""
     mu, sides = _with_sides(start, wanted)
     pairs = np.outer(mu.sum(0), mu.sum(0))
-    sums = [
-        (mu.T @ (s.matrix @ mu), mu.T @ (s.counts @ mu) if s.rank else pairs) for s in signals.all
-    ]
+
+    def summed(matrix: Any) -> np.ndarray:
+        return signals.hosts.total(mu.T @ (matrix @ mu))
+
+    sums = [(summed(s.matrix), summed(s.counts) if s.rank else pairs) for s in signals.all]
 
     def explained(order: np.ndarray) -> float:
         total = 0.0
