@@ -115,7 +115,7 @@ def hosts(args: argparse.Namespace) -> str:
     import pandas as pd
 
     rows: list[list[object]] = []
-    network, truth = with_hubs(200_000, 100, 0, degree=40)
+    network, truth = with_hubs(100_000, 100, 0, degree=60)
     with tempfile.TemporaryDirectory() as scratch:
         columns = {name: getattr(network, name) for name in ("source", "target", "weight")}
         pd.DataFrame(columns).to_parquet(path := Path(scratch, "edges.parquet"))
