@@ -6,7 +6,7 @@ from scipy import sparse
 
 import jwsbm
 from jwsbm import core
-from jwsbm.inference import layout
+from jwsbm.inference import rows
 from jwsbm.inference.compiled import advance
 from jwsbm.inference.operators import Compressed
 
@@ -37,7 +37,7 @@ def test_the_sparse_product_has_the_dense_ones_gradient():
 @pytest.mark.parametrize("method", ["vb", "bp"])
 @pytest.mark.parametrize("kernel", [True, False])
 def test_the_loops_lower_for_accelerators_with_no_callback(method, kernel, monkeypatch):
-    monkeypatch.setattr(layout, "has_sparse_kernel", lambda: kernel)
+    monkeypatch.setattr(rows, "has_sparse_kernel", lambda: kernel)
     problem = core.from_network(plant(TRUTH, (0.05, 0.01), (1, 0)), method=method)
     lanes = np.ones((2, 200, 3), "f"), np.zeros((2, 3), "i")
     priors = tuple(np.stack([terms.prior] * 2) for terms in problem.model.terms)
@@ -52,6 +52,6 @@ def test_the_loops_lower_for_accelerators_with_no_callback(method, kernel, monke
 
 
 def test_without_the_sparse_kernel_a_fit_finds_the_same_groups(monkeypatch):
-    monkeypatch.setattr(layout, "has_sparse_kernel", lambda: False)
+    monkeypatch.setattr(rows, "has_sparse_kernel", lambda: False)
     fit = jwsbm.fit(plant(TRUTH, (0.07, 0.01), (2, 0)), 2, "normal", method="vb", effort=0)
     assert nmi(fit.labels, TRUTH) == 1
