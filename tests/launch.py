@@ -5,6 +5,7 @@ import pickle
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 
@@ -24,7 +25,9 @@ def run_all(commands, devices=1):
         for own in commands
     ]
     try:
-        said = [process.communicate(timeout=400) for process in started]
+        # All are read at once. One with a full pipe would keep the others waiting for it.
+        with ThreadPoolExecutor(len(started)) as readers:
+            said = list(readers.map(lambda process: process.communicate(timeout=400), started))
     finally:
         for process in started:
             process.kill()
