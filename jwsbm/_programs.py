@@ -63,7 +63,7 @@ class Kept:
         program = self._jit(fresh).lower(*args).compile()
         with suppress(OSError, ValueError, NotImplementedError):
             code, _, results = serialize_executable.serialize(program)
-            stored, part = pickle.dumps((code, results)), path.with_suffix(f".{os.getpid()}")
+            stored, part = pickle.dumps((code, results)), path.with_suffix(f".{uuid4().hex}")
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             part.write_bytes(hashlib.sha256(stored).hexdigest().encode() + b"\n" + stored)
             part.replace(path)

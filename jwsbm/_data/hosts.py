@@ -56,6 +56,10 @@ class Hosts:
         """Return whether something is so on some host."""
         return bool(self.total(int(bool(flag))))
 
+    def wait(self) -> None:
+        """Return once every host has come this far, or raise the error of one that cannot."""
+        self.each(0)
+
     def largest(self, number: Any) -> Any:
         """Return the largest of the hosts' numbers."""
         return max(own.item() for own in self.each(number))
@@ -75,7 +79,7 @@ class Hosts:
 
     def share(self, size: int) -> slice:
         """Return this host's even share of the rows of an array that all of them have."""
-        return slice(size * self.index // self.count, size * (self.index + 1) // self.count)
+        return even_share(size, self.index, self.count)
 
     def dealt(self, columns: Sequence[np.ndarray], *homes: np.ndarray) -> list[np.ndarray]:
         """Send each row to the hosts that `homes` name, once each. Rows keep their order."""
@@ -113,7 +117,7 @@ class Hosts:
         """Raise one host's InputError on all of them, or the others would wait for it for ever."""
         try:
             yield
-            self.any(False)
+            self.wait()
         except _FailedElsewhere as error:
             raise _KnownToAll(str(error)) from None
         except InputError as error:
@@ -124,6 +128,11 @@ class Hosts:
 
 
 ALONE = Hosts()
+
+
+def even_share(size: int, index: int, count: int) -> slice:
+    """Return one of `count` even runs of an array's rows."""
+    return slice(size * index // count, size * (index + 1) // count)
 
 
 def _packed(array: Any) -> bytes:

@@ -4,11 +4,14 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
 BLOCK = 1 << 16
 THREADS = min(4, os.cpu_count() or 1)
+
+Result = TypeVar("Result")
 
 
 def in_blocks(work: Callable[[slice], object], size: int) -> None:
@@ -83,9 +86,13 @@ def compact(array: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return array[:size]
 
 
-def _each(work: Callable[[slice], object], pieces: list[slice]) -> None:
-    if len(pieces) < 8:
-        list(map(work, pieces))
-        return
+def in_threads(work: Callable[[Any], Result], items: Sequence[Any], worth: bool) -> list[Result]:
+    """Return `work` of each item, on all cores where that is `worth` starting threads."""
+    if not worth or len(items) < 2:
+        return list(map(work, items))
     with ThreadPoolExecutor(THREADS) as pool:
-        list(pool.map(work, pieces))
+        return list(pool.map(work, items))
+
+
+def _each(work: Callable[[slice], object], pieces: list[slice]) -> None:
+    in_threads(work, pieces, len(pieces) >= 8)

@@ -103,20 +103,20 @@ def _may_catch_up(plain: Task, held: Stage, gain: float) -> bool:
     if len(held.search.leader().sides) <= FEW or plain.network.n <= SMALL:
         return True
     share = 1 if plain.options.alpha is None else plain.options.alpha
-    return _score(held) - _score_under(plain.assembly(), held) < share * gain / 2
+    return _score(held) - _score_under(plain.assembly(), held, final=False) < share * gain / 2
 
 
 def _score(stage: Stage) -> float:
     return _score_of(stage.assembly, stage, stage.search.leader())
 
 
-def _score_under(assembly: Assembly, stage: Stage) -> float:
+def _score_under(assembly: Assembly, stage: Stage, final: bool = True) -> float:
     """Return another model's score at the memberships of this stage."""
     run, priors = stage.search.leader(), prior_tools.fixed(assembly.terms)
     sums = host.of_assembly(assembly, host.compact(run.mu), run.sums.bundles)
     change = of_sums(assembly, sums, priors) - of_sums(stage.assembly, run.sums, run.priors)
     moved = replace(run, sums=sums, priors=priors, bound=run.bound + change)
-    return _score_of(assembly, stage, relearned(assembly, moved, final=True))
+    return _score_of(assembly, stage, relearned(assembly, moved, final))
 
 
 def _score_of(assembly: Assembly, stage: Stage, run: Run) -> float:

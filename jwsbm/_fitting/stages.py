@@ -138,6 +138,7 @@ class Stages:
                 self._start()
         self._visit_neighbours()
         if self._is_dense(len(self._search.leader().sides)):
+            self._make_room()
             self._search.finish()
         return self._stage()
 
@@ -211,10 +212,10 @@ class Stages:
     def _start(self) -> None:
         """Add dense starts, where they are the better tool."""
         search, before, faint = self._search, self._search.leader(), self._search.doubt > FAINT
-        if self._restarts == 0 or (self._on_labels and len(before.sides) > FEW):
+        lacks_memory = sum(search.goal) <= FEW and not self._is_dense(sum(search.goal))
+        if self._restarts == 0 or (self._on_labels and len(before.sides) > FEW) or lacks_memory:
             return
-        if not self._is_dense(sum(search.goal)) and sum(search.goal) <= FEW:
-            return  # There is not the memory.
+        self._make_room()
         if not self._on_labels or faint or self.task.options.ties is not None:
             ladder(search, self._portfolio, self._restarts)
         if self._small or self._restarts or faint:
@@ -276,8 +277,15 @@ class Stages:
             if not self._is_dense(len(start.sides)):
                 self._finish([self._partition(start)])
         free = self.task.known is None and not isinstance(self.task.options.ties, tuple)
-        dense = (start for start in starts if self._is_dense(len(start.sides)))
+        dense = [start for start in starts if self._is_dense(len(start.sides))]
+        if dense:
+            self._make_room()
         self._search.attempt(s for s in dense if not (free and max(shape_of(s.sides)) == 1))
+
+    def _make_room(self) -> None:
+        """Free what the rounds hold, which the estimate for dense runs leaves out."""
+        if self._rounds is not None:
+            self._rounds.mover.make_room()
 
     def _again(self, method: str) -> None:
         """Search a changed model or method, from the best runs of the search before."""

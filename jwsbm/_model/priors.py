@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jwsbm._compiling import kept
+from jwsbm._data.sorting import in_threads
 from jwsbm._model.assembly import Term
 from jwsbm.families.evaluate import log_partitions
 from jwsbm.families.screen import price_of_prior
@@ -29,6 +30,7 @@ _FLOOR_ON_PAIRS = np.array([0.01, 0.02])
 _EMPTY = 1e-3  # expected edges, below which a bundle counts as having none
 _BINS_A_NAT = 4  # empty bundles are pooled by the logarithm of their pairs
 _BLOCK, _LEAST_ROOM = 64, 4096  # rows evaluated at once, and the room of the first compiled loop
+_THREADED = 512  # bundles, from which learning takes longer than starting a thread
 _MOST_STEPS = 400
 _BOUND = 25.0  # on the logits, which run away where the optimum is on an edge
 # The least gain in nats, the steps to wait for one, and the most bundles of a kind to learn from.
@@ -80,8 +82,13 @@ def learned(
 ) -> Priors:
     """Return the priors for bundles with these sums. A term without `parts` keeps its own."""
     resumed = before.logits if before and before.logits else [None] * len(terms)
-    until = _FINAL if final else _SEARCHING
-    found = [_learn(*own, table, within, until) for own in zip(terms, resumed, strict=True)]
+    until, wide = _FINAL if final else _SEARCHING, bool(jax.enable_x64.value)
+
+    def learn(at: int) -> tuple[np.ndarray, np.ndarray, float, Any]:
+        with jax.enable_x64(wide):  # The setting is each thread's own.
+            return _learn(terms[at], resumed[at], table, within, until)
+
+    found = in_threads(learn, range(len(terms)), len(table) > _THREADED)
     tau, worth, prices, logits = zip(*found, strict=True) if found else ((),) * 4
     return Priors(tau, worth, sum(prices), logits)
 

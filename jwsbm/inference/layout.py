@@ -11,7 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from scipy import sparse
 
 from jwsbm._compiling import padded_size
-from jwsbm._data.hosts import ALONE, Hosts
+from jwsbm._data.hosts import ALONE, Hosts, even_share
 from jwsbm._data.layer import key_pairs, pair_keys
 from jwsbm._model.existence import pair_weights
 from jwsbm._model.terms import Channel, Model
@@ -64,15 +64,23 @@ class Placement(NamedTuple):
         )
 
 
+def pieces_of(channels: Sequence[Channel], directed: bool) -> Iterator[Piece]:
+    """Yield the operator's cells, outgoing and then incoming. An undirected one is halved."""
+    back, factor = (len(channels), 1.0) if directed else (0, 0.5)
+    for at, (source, target, values) in enumerate(channels):
+        yield Piece(source, at, target, values, factor)
+    for at, (source, target, values) in enumerate(channels):
+        yield Piece(target, back + at, source, values, factor)
+
+
 def cells_of(xp: Any, channels: Sequence[Channel], directed: bool, dtype: Any) -> tuple[Any, ...]:
-    """Return the operator's values, rows and columns. An undirected cell is halved each way."""
-    width = len(channels) * (2 if directed else 1)
-    values, rows, columns = [], [], []
-    for at, (source, target, value) in enumerate(channels):
-        values += [value.astype(dtype) if directed else value.astype(dtype) / 2] * 2
-        rows += [source * width + at, target * width + (len(channels) + at if directed else at)]
-        columns += [target, source]
-    parts = ((values, dtype), (rows, np.int32), (columns, np.int32))
+    """Return the operator's values, rows and columns."""
+    width, pieces = len(channels) * (2 if directed else 1), list(pieces_of(channels, directed))
+    parts = (
+        ([own.values.astype(dtype) * own.factor for own in pieces], dtype),
+        ([own.vertex * width + own.offset for own in pieces], np.int32),
+        ([own.column for own in pieces], np.int32),
+    )
     return tuple(xp.concatenate(part or [xp.zeros(0, kind)]) for part, kind in parts)
 
 
@@ -168,16 +176,12 @@ def _operator(
     if not channels or (dense and placement.mesh is None):
         values, *cell = cells_of(np, channels, model.directed, placement.narrow)
         return placement.put(Dense(sparse.coo_array((values, tuple(cell)), shape).toarray()))
-    back, factor = (len(channels), 1.0) if model.directed else (0, 0.5)
-
-    def pieces(share: Hosts) -> Iterator[Piece]:
-        for at, whole in enumerate(channels):
-            source, target, values = whole.rows(share.share(len(whole.values)))
-            yield Piece(source, at, target, values, factor)
-            yield Piece(target, back + at, source, values, factor)
-
-    shares = [list(pieces(Hosts(at, placement.shares))) for at in range(placement.shares)]
-    parts = by_rows(shares, model.n, width, placement.narrow, placement.hosts)
+    shares = [
+        [own.rows(even_share(len(own.values), at, placement.shares)) for own in channels]
+        for at in range(placement.shares)
+    ]
+    pieces = [list(pieces_of(share, model.directed)) for share in shares]
+    parts = by_rows(pieces, model.n, width, placement.narrow, placement.hosts)
     if placement.mesh is None:
         return placement.put(jax.tree.map(lambda x: x[0], parts))
     return Sharded(placement.put(parts, split=0), placement.mesh)

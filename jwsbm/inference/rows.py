@@ -1,6 +1,8 @@
 """Cells sorted into rows on the host, with little memory beyond that of the result."""
 
 from collections.abc import Sequence
+from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import jax
@@ -52,26 +54,35 @@ def by_rows(
     values, column = zeros((len(shares), size), dtype), zeros((len(shares), size), np.int32)
     starts = zeros((len(shares), n * width + 1), np.int32)
     for at, pieces in enumerate(shares):
+        runs = [list(alike) for _, alike in groupby(pieces, _ends_of)]
         counts = starts[at, 1:].reshape(n, width)
-        for piece in pieces:
-            counts[:, piece.offset] += np.bincount(piece.vertex, minlength=n)
+        for alike in runs:
+            each = np.bincount(alike[0].vertex, minlength=n)
+            for piece in alike:
+                counts[:, piece.offset] += each
         free = np.cumsum(starts[at], out=starts[at])[:-1].reshape(n, width).copy()
-        for piece in pieces:
-            _fill(piece, free[:, piece.offset], values[at], column[at])
+        for alike in runs:
+            _fill(alike, free, values[at], column[at])
     if jax.default_backend() == "cpu" and has_sparse_kernel():
         return Compressed(values, column, starts)  # type: ignore[arg-type]
     row = np.stack([np.searchsorted(one, np.arange(size), "right") - 1 for one in starts])
     return Listed(values, row.astype(np.int32), column, n * width)  # type: ignore[arg-type]
 
 
-def _fill(piece: Piece, free: np.ndarray, values: np.ndarray, column: np.ndarray) -> None:
-    """Write a piece at each vertex's first `free` place, and move those on."""
-    order, first = row_order(piece.vertex, len(free))
-    places = np.repeat(free - first[:-1], np.diff(first))
+def _ends_of(piece: Piece) -> Any:
+    """Return a key that is the same for views of the same ends, which need sorting only once."""
+    return [np.asarray(end).__array_interface__ for end in (piece.vertex, piece.column)]
 
-    def write(block: slice) -> None:
+
+def _fill(alike: list[Piece], free: np.ndarray, values: np.ndarray, column: np.ndarray) -> None:
+    """Write pieces with the same ends at each row's first `free` place, and move those on."""
+    order, first = row_order(alike[0].vertex, len(free))
+
+    def write(piece: Piece, places: np.ndarray, block: slice) -> None:
         cells, to = order[block], places[block] + np.arange(block.start, block.stop)
         values[to], column[to] = piece.values[cells] * piece.factor, piece.column[cells]
 
-    in_blocks(write, len(order))
-    free += np.diff(first)
+    for piece in alike:
+        places = np.repeat(free[:, piece.offset] - first[:-1], np.diff(first))
+        in_blocks(partial(write, piece, places), len(order))
+        free[:, piece.offset] += np.diff(first)

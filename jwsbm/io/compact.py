@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 from jwsbm._data.thin import Thin
-from jwsbm.io.schema import Arrays
+from jwsbm.io.shelf import Arrays
 
 _LEAST_CELLS = 1 << 16  # below, an array is stored as it is
 _ROUNDING = 1e-12  # relative; a cell this near to its implied value is not stored

@@ -21,7 +21,7 @@ from jwsbm.errors import InputError
 from jwsbm.io import files, guesses, limits
 from jwsbm.io.assemble import Listing, from_listing
 from jwsbm.io.options import Options, checked, quoted
-from jwsbm.io.read import load_table, release_cells
+from jwsbm.io.read import load_table, refuse_unfit, release_cells
 from jwsbm.io.tables.edges import edge_listing
 from jwsbm.io.tables.layout import find_layout
 from jwsbm.io.tables.table import SAMPLE, Table
@@ -105,7 +105,7 @@ def _table(
     if kind == "parquet":
         from jwsbm.io.formats.parquet import parquet_part
 
-        options.refuse(("sheet", "variable", "delimiter", "header", "encoding", "decimal"), kind)
+        refuse_unfit(kind, options)
         return parquet_part(stream, size, options, hosts)
     if kind != "text":
         raise InputError(

@@ -137,8 +137,13 @@ def load_table(data: bytes, kind: str, options: Options) -> Table:
     return _reader(kind, f"{kind}_table", options)(data, options)
 
 
-def _reader(kind: str, function: str, options: Options) -> Any:
-    """Return a function of a format's module, which is imported only when a file needs it."""
+def refuse_unfit(kind: str, options: Options) -> None:
+    """Refuse the options that say nothing about a file of this format."""
     unfit = [name for name, kinds in _APPLIES.items() if kind not in kinds]
     options.refuse(unfit, f"this format ({kind})")
+
+
+def _reader(kind: str, function: str, options: Options) -> Any:
+    """Return a function of a format's module, which is imported only when a file needs it."""
+    refuse_unfit(kind, options)
     return getattr(import_module(f"jwsbm.io.formats.{_MODULES.get(kind, kind)}"), function)

@@ -5,7 +5,7 @@
 SMALL = 512  # vertices, up to which an n × K table costs little more than the overhead of a call
 FEW = 16  # groups, up to which a dense pass, O(m K), costs about as much as a sweep on labels
 LARGE = 250_000  # edges, from which the rounds that check a fit cost several times the fit
-HUGE = 500_000  # vertices, from which memory counts for more than laying the edges out twice
+HUGE = 500_000  # vertices, from which memory counts for more than laying out or compiling again
 CONSENSUS = 1 / 3  # of the starts; a better optimum seldom hides beside one that draws so many
 DOUBT = 0.01  # the mean chance of a wrong label, above which VB and BP differ
 FAINT = 0.05  # the same, above which hard labels lose enough entropy to miss whole groups
@@ -85,7 +85,7 @@ CLEAR = 2 / 3  # a probability twice that of all other groups together
 REFUND = 3  # × log n: more than dropping an empty group can add to the bound
 VERTEX_STEP = 128  # a small network is padded to a multiple; fewer save less than compiling costs
 WIDTHS = 5, 9, 17, 24, 32, 48, 64  # K is padded to these; the first leave room for one more group
-LANE_BYTES, MOST_LANES = 48e6, 8  # lanes stop paying once their state leaves the cache
+LANE_BYTES, MOST_LANES = 35e6, 8  # lanes stop paying once their state leaves the cache
 MOST_CELLS = 1.9e9  # what a 32-bit index holds, less the padding
 
 # Dense starts
@@ -118,12 +118,16 @@ GROWTH = 9  # the log of the most that a filter may amplify, for single precisio
 TILED_CELLS = 200_000  # from which a product repays its threads
 STRIP, PIECE = 1 << 16, 1 << 12  # rows of a block that stay in the outer and the inner cache
 CLUSTERED, A_CLUSTER = 20_000, 50  # points, in all and for each, that place the centres well enough
+CLUSTERINGS = (
+    4  # of a sample: each costs far less than the run that a merged pair of clusters wastes
+)
 LLOYD_STEPS = 15  # the run that follows moves the rest
 
 # Memory, counted from the arrays that are alive at the peak
 
-COPIES_OF_PRODUCT, COPIES_OF_MU, COPIES_OF_MESSAGES = 4, 12, 10  # in a lane
+COPIES_OF_PRODUCT, COPIES_OF_MU, COPIES_OF_MESSAGES = 3, 8, 10  # in a lane
 COPIES_OF_BUNDLES = 50  # float64 numbers for each bundle, for each unit of a family's cost
-BYTES_A_CELL, BYTES_A_LINK = 28, 40  # while the operator or the links are sorted on the host
+BYTES_A_CELL, BYTES_A_LINK = 22, 40  # on the device, with what the host keeps of the edges
 BYTES_A_MEMBERSHIP, BYTES_A_SUM = 16, 64  # in the result, as it is put in order
+USABLE = 0.95  # of the machine's memory; the system needs the rest
 SURELY_FITS = 1e9  # bytes, below which the machine is not asked

@@ -9,7 +9,14 @@ import numpy as np
 
 from jwsbm._model import priors as prior_tools
 from jwsbm.errors import InputError
-from jwsbm.search.constants import CLEAR, FINAL_TOLERANCE, REFUND, SAME_OPTIMUM, TRIAL_ITERATIONS
+from jwsbm.search.constants import (
+    CLEAR,
+    FINAL_TOLERANCE,
+    REFUND,
+    SAME_OPTIMUM,
+    SMALL,
+    TRIAL_ITERATIONS,
+)
 from jwsbm.search.lanes import Runner
 from jwsbm.search.runs import Run, Start, of_sums, relearned
 from jwsbm.search.targets import Shape, Targets, shape_of, within
@@ -132,6 +139,8 @@ class Search:
         floor = (
             -np.inf if self.targets.listed or not self.best else self.leader().bound - self.margin
         )
+        # Fewer groups than are given matter only if they might lead, unless runs cost little.
+        only_leading = self.targets.fixed and assembly.model.n > SMALL
 
         def worth(run: Run, shape: Shape | None = None) -> float:
             # A run under the fixed priors has yet to gain from learning its own.
@@ -149,7 +158,8 @@ class Search:
                 else:
                     smaller = Start(run.mu[:, filled], run.sides[filled], run.priors)
                     refund = (~filled).sum() * REFUND * np.log(len(run.mu))
-                    if run.bound + refund > worth(run, shape_of(smaller.sides)):
+                    rival = self.targets.smallest if only_leading else shape_of(smaller.sides)
+                    if run.bound + refund > worth(run, rival):
                         waiting.append(smaller)
         return ended
 

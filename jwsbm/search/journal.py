@@ -19,12 +19,11 @@ from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
-from jwsbm._data.hosts import ALONE, Hosts
+from jwsbm._data.hosts import Hosts
 from jwsbm.errors import InputError
 
 _MAGIC, _HEAD = b"jwsbm checkpoint\n", struct.Struct("<QI")
-_OPEN: ContextVar[BinaryIO | None] = ContextVar("checkpoint", default=None)
-_HOSTS = ContextVar("hosts", default=ALONE)
+_OPEN: ContextVar[tuple[BinaryIO, Hosts] | None] = ContextVar("checkpoint", default=None)
 
 Result = TypeVar("Result")
 
@@ -64,12 +63,11 @@ def checkpointed(path: Any, fingerprint: Callable[[], bytes], hosts: Hosts) -> I
                 f"{path} {what}, and is left as it is. Give another path, or delete it."
             )
         stream.write(head[len(found) :])
-        tokens = _OPEN.set(stream), _HOSTS.set(hosts)
+        token = _OPEN.set((stream, hosts))
         try:
             yield
         finally:
-            _OPEN.reset(tokens[0])
-            _HOSTS.reset(tokens[1])
+            _OPEN.reset(token)
 
 
 def remembered(step: Callable[[], Result], *classes: type) -> Result:
@@ -82,12 +80,13 @@ def remembered(step: Callable[[], Result], *classes: type) -> Result:
 
 def replayed(*classes: type) -> Any:
     """Return the next step's result, or None if it has yet to be made."""
-    if (stream := _OPEN.get()) is None:
+    if (opened := _OPEN.get()) is None:
         return None
+    stream, hosts = opened
     start, left = stream.tell(), os.fstat(stream.fileno()).st_size - stream.tell() - _HEAD.size
     size, check = _HEAD.unpack(stream.read(_HEAD.size)) if left > 0 else (0, 0)
     body = stream.read(size) if 0 < size <= left else b""
-    if _HOSTS.get().any(not body or zlib.crc32(body) != check):
+    if hosts.any(not body or zlib.crc32(body) != check):
         stream.truncate(stream.seek(start))
         return None
     arrays, known = np.load(io.BytesIO(body)), {own.__name__: own for own in classes}
@@ -105,8 +104,9 @@ def replayed(*classes: type) -> Any:
 
 def record(result: Any) -> None:
     """Append the result of a step that `replayed` did not have."""
-    if (stream := _OPEN.get()) is None:
+    if (opened := _OPEN.get()) is None:
         return
+    stream = opened[0]
     arrays: dict[str, Any] = {}
 
     def plain(value: Any) -> Any:

@@ -21,6 +21,7 @@ from jwsbm.search.constants import (
     CHUNK_ITERATIONS,
     HOPE_FROM_GAP,
     HOPE_FROM_PACE,
+    HUGE,
     SEARCH_TOLERANCE,
     SMALL,
     VERTEX_STEP,
@@ -64,6 +65,8 @@ class Runner:
     def width(self, k: int) -> int:
         """Return the K to which a run is padded. Each compiles once; padding costs every step."""
         targets, small = self.targets, self.assembly.model.n <= SMALL
+        if self.assembly.model.n > HUGE:
+            return k
         top = sum(targets.bounds[1]) + (small or not targets.fixed)
         if targets.listed is not None and (targets.fixed or small):
             return max(top, k, WIDTHS[0] * small)

@@ -58,17 +58,18 @@ class Memory:
         return 1 if alone or fitting < 2 else 2 ** int(np.log2(fitting))
 
     def bytes(self, k: int, dense: bool = True) -> float:
-        """Estimate a fit's peak: the layout on the host, the result's μ and K × K, and a lane."""
+        """Estimate a fit's peak: the layout, with a lane or, later, the result's μ and K × K."""
         model = self.assembly.model
         memberships = model.n * (k if dense else c.SHORTLIST)
         result = c.BYTES_A_MEMBERSHIP * memberships + c.BYTES_A_SUM * model.channels * k * k
         laid_out = c.BYTES_A_CELL * self._cells + c.BYTES_A_LINK * self._links * self._rows
-        return laid_out + result + dense * self.lane_bytes(k)
+        return laid_out + max(result, dense * self.lane_bytes(k))
 
     def fits(self, k: int, dense: bool = True) -> bool:
         """Return whether a fit with k groups can fit in memory."""
         needed = self.bytes(k, dense)
-        fitting = needed < c.SURELY_FITS or needed < machine_bytes() * self.placement.shares
+        share = needed / self.placement.shares
+        fitting = needed < c.SURELY_FITS or share < c.USABLE * machine_bytes()
         return not self.placement.hosts.any(not fitting)
 
     def require(self, k: int, dense: bool = True) -> None:

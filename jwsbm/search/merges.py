@@ -1,7 +1,10 @@
 """Many disjoint pairs of groups merged at once, each scored exactly on the bundle sums."""
 
+from functools import partial
+
 import numpy as np
 
+from jwsbm._data.sorting import in_threads
 from jwsbm._model.objective import log_group_prior
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.families.arrays import gammaln
@@ -33,12 +36,13 @@ def gains(partition: Partition, pairs: np.ndarray) -> np.ndarray:
     """Return the change in the evidence, at the same priors, were each pair alone merged."""
     size = max(SCORED_AT_ONCE // partition.k, 1)
     parts = np.split(pairs, range(size, len(pairs), size))
-    total = np.concatenate([_in_bundles(partition, *part.T) for part in parts])
+    score = partial(_in_bundles, partition, partition.by_bundle)
+    total = np.concatenate(in_threads(score, parts, True))
     return np.nan_to_num(total + _in_groups(partition, *pairs.T), nan=-np.inf)
 
 
-def _in_bundles(partition: Partition, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    sums, own, rows = partition.bundles, partition.by_bundle, partition.rows
+def _in_bundles(partition: Partition, own: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    sums, rows, (a, b) = partition.bundles, partition.rows, pairs.T
     directed, pair = partition.assembly.model.directed, np.arange(len(a))
     inner = [rows[a, a], rows[b, b], rows[a, b]] + [rows[b, a]] * directed
     total = partition.of_bundles(sums[inner].sum(0), True) - own[inner].sum(0)

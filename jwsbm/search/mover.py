@@ -59,6 +59,11 @@ class Mover:
         """The model on the device, laid out when the first sweep needs it."""
         return graph_of(self.assembly, self.placement, self._most)
 
+    def make_room(self) -> None:
+        """Let a huge network's graph go. The next sweep, if there is one, lays it out again."""
+        if self._n > constants.HUGE:
+            vars(self).pop("graph", None)
+
     @cached_property
     def _spread(self) -> np.ndarray:
         """The standard deviation of each channel that holds a statistic of the weights."""

@@ -12,7 +12,7 @@ from jwsbm._model.terms import FORBIDDEN, PADDING, Sums
 from jwsbm.inference.loop import solve
 from jwsbm.inference.shortlist import Shortlists
 from jwsbm.search import journal
-from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, HUGE, LISTED_ROOM
+from jwsbm.search.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, LISTED_ROOM
 from jwsbm.search.laying import cells_of, placed_cells
 from jwsbm.search.mover import Mover
 from jwsbm.search.partition import Partition
@@ -64,8 +64,7 @@ def _laid_out(mover: Mover, likely: Thin, room: int) -> Shortlists:
     groups, listed = likely.groups, likely.shares > 0
     width, model, placement = groups.shape[1], mover.assembly.model, mover.placement
     placed = mover.graph.model
-    if len(groups) > HUGE:
-        del mover.graph  # The next sweep, if there is one, lays it out again.
+    mover.make_room()
     ends, values = cells_of(mover.assembly, placement.narrow)
     entries = listed.sum(1, dtype=np.int8)
     open_ = (entries > 1)[ends].any(0)

@@ -11,7 +11,7 @@ from planted import PAPER, log_joint, nmi, plant
 
 import jwsbm
 from jwsbm import InputError, Network
-from jwsbm.search import explore, lanes, memory, mover, narrow, rounds
+from jwsbm.search import explore, lanes, memory, mover, rounds
 
 TRUTH = np.arange(60) % 3
 NETWORK = plant(TRUTH, (0.5, 0.2), (2, 0))
@@ -225,7 +225,7 @@ def test_few_groups_are_found_on_labels_where_dense_runs_would_not_fit(monkeypat
     network = plant(truth, (0.05, 0.01), (1, 0))
     dense = jwsbm.fit(network, 3, "normal", **PAPER)
     monkeypatch.setattr(memory.c, "COPIES_OF_MU", 1e12)
-    monkeypatch.setattr(narrow, "HUGE", 0)
+    monkeypatch.setattr(memory.c, "HUGE", 0)
     monkeypatch.delattr(lanes.Runner, "race")
     for k in (3, None):
         lean = jwsbm.fit(network, k, "normal", **PAPER)

@@ -29,7 +29,8 @@ def to_ties(ties: np.ndarray, wanted: np.ndarray, signals: Signals, start: Start
     pairs = np.outer(mu.sum(0), mu.sum(0))
 
     def summed(matrix: Any) -> np.ndarray:
-        return signals.hosts.total(mu.T @ (matrix @ mu))
+        total = signals.hosts.total(mu.T @ (matrix @ mu))
+        return total if signals.directed else total + total.T
 
     sums = [(summed(s.matrix), summed(s.counts) if s.rank else pairs) for s in signals.all]
 

@@ -6,7 +6,6 @@ A block of vectors finds them all at a bounded cost.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from jwsbm._data.hosts import ALONE, Hosts
-from jwsbm._data.sorting import THREADS, in_blocks
+from jwsbm._data.sorting import THREADS, in_blocks, in_threads
 from jwsbm.inference.rows import row_order
 from jwsbm.search import constants as c
 
@@ -95,8 +94,7 @@ class _Tiled:
         self._bands = [self._band(matrix, *rows) for rows in pairwise(cuts)]
 
     def __matmul__(self, block: np.ndarray) -> np.ndarray:
-        with ThreadPoolExecutor(THREADS) as pool:
-            return np.concatenate(list(pool.map(lambda band: band @ block, self._bands)))
+        return np.concatenate(in_threads(lambda band: band @ block, self._bands, True))
 
     @staticmethod
     def _band(matrix: Any, start: int, stop: int) -> Any:

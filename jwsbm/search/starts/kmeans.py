@@ -6,23 +6,36 @@ many clusters.
 
 import numpy as np
 
-from jwsbm.search.constants import A_CLUSTER, CLUSTERED, LLOYD_STEPS
+from jwsbm.search.constants import A_CLUSTER, CLUSTERED, CLUSTERINGS, LLOYD_STEPS
 
 
 def kmeans(points: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
-    """Return each point's cluster, by greedy k-means++ and Lloyd's iterations on a sample."""
+    """Return each point's cluster, by greedy k-means++ and Lloyd's iterations.
+
+    Many points are clustered by the best of a few tries on a sample.
+    """
     size = max(CLUSTERED, A_CLUSTER * k)
-    sample = points if len(points) <= size else points[rng.choice(len(points), size, replace=False)]
-    centres = _seeds(sample, k, rng)
-    labels = _nearest(sample, centres)
+    if len(points) <= size:
+        return _clustered(points, k, rng)[1]
+    sample = points[rng.choice(len(points), size, replace=False)]
+    tries = (_clustered(sample, k, rng) for _ in range(CLUSTERINGS))
+    centres, _ = min(tries, key=lambda found: ((sample - found[0][found[1]]) ** 2).sum())
+    return _nearest(points, centres)
+
+
+def _clustered(
+    points: np.ndarray, k: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    centres = _seeds(points, k, rng)
+    labels = _nearest(points, centres)
     for _ in range(LLOYD_STEPS):
         members = (labels == np.arange(k)[:, None]).astype(points.dtype)
         sizes = members.sum(1, keepdims=True)
-        centres = np.where(sizes > 0, members @ sample / np.maximum(sizes, 1), centres)
-        labels, before = _nearest(sample, centres), labels
+        centres = np.where(sizes > 0, members @ points / np.maximum(sizes, 1), centres)
+        labels, before = _nearest(points, centres), labels
         if (labels == before).all():
             break
-    return labels if sample is points else _nearest(points, centres)
+    return centres, labels
 
 
 def _nearest(points: np.ndarray, centres: np.ndarray) -> np.ndarray:

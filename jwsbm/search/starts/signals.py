@@ -16,7 +16,8 @@ from jwsbm.search import constants as c
 class Signal(NamedTuple):
     """A matrix of edges (rank 0), or of their first or a further statistic (rank 1 or 2).
 
-    `counts` marks the edges that it covers. Its `emphasis` is 0 where the model ignores it.
+    An undirected edge has one cell, as a directed one does. `counts` marks the edges that it
+    covers. Its `emphasis` is 0 where the model ignores it.
     """
 
     matrix: Any
@@ -54,14 +55,15 @@ class Signals:
     def totals(self) -> np.ndarray:
         """Each vertex's log degree and mean of each statistic, in each direction, standardised."""
         ones, columns = np.ones(self.n, np.float32), [np.zeros(self.n, np.float32)]
+
+        def at_ends(matrix: Any) -> list[np.ndarray]:
+            out, into = (self.hosts.total(one @ ones) for one in (matrix, matrix.T))
+            return [out, into] if self.directed else [out + into]
+
         for signal in self.all:
-            for matrix, counts in (
-                (signal.matrix, signal.counts),
-                (signal.matrix.T, signal.counts.T),
-            )[: 1 + self.directed]:
-                degrees = self.hosts.total(counts @ ones)
+            for sums, degrees in zip(at_ends(signal.matrix), at_ends(signal.counts), strict=True):
                 if signal.rank > 0:
-                    columns.append(self.hosts.total(matrix @ ones) / (degrees + 0.5))
+                    columns.append(sums / (degrees + 0.5))
                 elif not self.degree_corrected:
                     columns.append(np.log1p(degrees))
         return np.hstack([_scores(np.stack(columns, 1)), self.attributes])
@@ -85,9 +87,9 @@ class Signals:
 
     def _matrix(self, channel: Channel) -> Any:
         cells = (channel.values.astype(np.float32), (channel.source, channel.target))
-        matrix = sparse.csr_array(cells, (self.n, self.n))
-        matrix = matrix if self.directed else matrix + matrix.T
-        dense = self.n <= c.DENSE_VERTICES or matrix.nnz > c.DENSE_SHARE * self.n**2
+        matrix = sparse.coo_array(cells, (self.n, self.n))  # It shares the network's own ends.
+        pairs = self.n**2 / (1 if self.directed else 2)
+        dense = self.n <= c.DENSE_VERTICES or matrix.nnz > c.DENSE_SHARE * pairs
         return matrix.toarray() if dense else matrix
 
 

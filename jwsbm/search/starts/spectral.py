@@ -2,9 +2,12 @@
 
 import json
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from jwsbm.search import constants as c
 from jwsbm.search import journal
@@ -86,7 +89,7 @@ class Portfolio:
 
         def blend(added: list[Any], taken: list[Any] = ()) -> Callable[[], Any]:  # type: ignore[assignment]
             parts = [(1, s) for s in added] + [(-1, s) for s in taken]
-            return lambda: sum(sign * s.emphasis * s.matrix for sign, s in parts)
+            return lambda: reduce(add, (sign * s.emphasis * _rows(s.matrix) for sign, s in parts))
 
         both = bool(edges and means)
         recipes = [(blend(edges + means), False)] if both else []
@@ -98,3 +101,7 @@ class Portfolio:
                 recipes.append((blend(alike), True))
             recipes += [(blend([one]), False) for one in alike[: c.MOST_LAYERS] if len(alike) > 1]
         return recipes
+
+
+def _rows(matrix: Any) -> Any:
+    return matrix.tocsr() if sparse.issparse(matrix) else matrix
