@@ -46,14 +46,16 @@ def many(args: argparse.Namespace) -> str:
 def _write_planted(path: Path, millions: int) -> np.ndarray:
     """Write a network like `1m` a million rows at a time, and return its groups."""
     import pyarrow as pa
-    from pyarrow import parquet
+    from pyarrow import csv, parquet
 
     case, rng = PLANTED["1m"], np.random.default_rng(0)
     members = rng.permutation(case.n * millions).astype(np.int32).reshape(case.k, -1)
     truth, rows = np.empty(members.size, np.int8), case.n * case.degree
     truth[members] = np.arange(case.k)[:, None]
     columns = pa.schema({"source": pa.int32(), "target": pa.int32(), "weight": pa.float64()})
-    with parquet.ParquetWriter(path, columns) as writer:
+    with (csv.CSVWriter if path.suffix == ".csv" else parquet.ParquetWriter)(
+        path, columns
+    ) as writer:
         for _ in range(millions):
             own = rng.integers(case.k, size=rows)
             other = np.where(rng.random(rows) < case.inside, own, rng.integers(case.k, size=rows))
@@ -92,12 +94,12 @@ def _in_new_processes(places: list[tuple[Any, ...]], path: Path, **options: Any)
 
 
 def files(args: argparse.Namespace) -> str:
-    """Planted networks of 8 given groups, read from Parquet and fitted."""
+    """Planted networks of 8 given groups, read from a file and fitted."""
     rows: list[list[object]] = []
     model = {"directed": True, "k": PLANTED["1m"].k, "weights": "normal", "degree_corrected": False}
     for millions in args.edges:
         with tempfile.TemporaryDirectory() as scratch:
-            truth = _write_planted(path := Path(scratch, "edges.parquet"), millions)
+            truth = _write_planted(path := Path(scratch, f"edges.{args.format}"), millions)
             (run,) = _in_new_processes([()], path, **model)
         seconds = (f"{run[part]:.1f}" for part in ("reading", "fitting"))
         memory = (f"{run[part] / 1e9:.1f}" for part in ("read", "peak"))
@@ -143,6 +145,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--edges", type=int, nargs="+", default=[1, 10], metavar="MILLIONS")
+    parser.add_argument("--format", choices=["parquet", "csv"], default="parquet")
     parser.add_argument("--hosts", type=int, nargs="+", default=[1, 2, 4], metavar="N")
     arguments = parser.parse_args()
     for wanted in arguments.parts or PARTS:

@@ -69,11 +69,16 @@ def compare(name: str, args: argparse.Namespace) -> dict[str, Any]:
             sys.executable, "jwsbm", folder, case.k, 2 if name == "10m" else 1 + args.repeats
         )
         chosen = timed(sys.executable, "jwsbm-normal", folder, case.k, 2)
+        quick = name in REAL and timed(
+            sys.executable, "jwsbm-effortless", folder, case.k, 1 + args.repeats
+        )
     assert cold and again and chosen
     figures = {"name": name, "cold": cold["seconds"][0], "cached": again["seconds"][0]}
     figures |= {"warm": np.median(again["seconds"][1:]), "peak": cold["peak"]}
     figures["defaults"] = chosen["seconds"][1]
     figures["quality"] = quality(again["labels"][1:])
+    if quick:
+        figures["effortless"] = np.median(quick["seconds"][1:]), quality(quick["labels"][1:])
     if other:
         figures |= {
             "peer": peer,
@@ -104,6 +109,13 @@ def row(figures: dict[str, Any]) -> list[object]:
         figures["peer quality"],
         ratios,
     ]
+
+
+def effortless_row(figures: dict[str, Any]) -> list[object]:
+    """Return a line of the table for `effort=0`."""
+    seconds, quality = figures["effortless"]
+    ratio = f"{figures['peer time'] / seconds:.1f}×" if "peer" in figures else "–"
+    return [figures["name"], f"{seconds:.2f}", quality, ratio]
 
 
 def draw(results: list[dict[str, Any]], path: Path) -> None:
@@ -153,4 +165,6 @@ if __name__ == "__main__":
         "Result",
     ]
     print(table([*titles, "Speed-up, cold / warm"], list(map(row, measured))))
+    rows = [effortless_row(figures) for figures in measured if "effortless" in figures]
+    print(table(["Case", "Warm at effort 0, s", "Result", "Speed-up"], rows))
     draw(measured, arguments.images / "speed.png")

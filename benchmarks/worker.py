@@ -74,8 +74,10 @@ def peak_bytes() -> float:
 
 if __name__ == "__main__":
     tool, path, groups, repeats, out = sys.argv[1:]
+    plain = partial(jwsbm, weights="normal", degree_corrected=False, priors="fixed")
     run = {
-        "jwsbm": partial(jwsbm, weights="normal", degree_corrected=False, priors="fixed"),
+        "jwsbm": plain,
+        "jwsbm-effortless": partial(plain, effort=0),
         "jwsbm-normal": partial(jwsbm, weights="normal"),
         "jwsbm-defaults": jwsbm,
         "graph-tool": graph_tool,

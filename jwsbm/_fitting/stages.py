@@ -285,7 +285,7 @@ class Stages:
     def _make_room(self) -> None:
         """Free what the rounds hold, which the estimate for dense runs leaves out."""
         if self._rounds is not None:
-            self._rounds.mover.make_room()
+            self._rounds.mover.release()
 
     def _again(self, method: str) -> None:
         """Search a changed model or method, from the best runs of the search before."""

@@ -59,7 +59,7 @@ class Mover:
         """The model on the device, laid out when the first sweep needs it."""
         return graph_of(self.assembly, self.placement, self._most)
 
-    def make_room(self) -> None:
+    def release(self) -> None:
         """Let a huge network's graph go. The next sweep, if there is one, lays it out again."""
         if self._n > constants.HUGE:
             vars(self).pop("graph", None)
@@ -148,6 +148,7 @@ class Mover:
 
     def halves(self, partition: Partition, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
         """Return the vertices of each group's second half, and the groups with two, shuffled."""
+        self._widen(partition.k)
         start = self._padded(self.rng.standard_normal(self._n), self.placement.narrow)
         # Without its terms, one compiled cut serves every family.
         bare = replace(self.graph, model=replace(self.graph.model, terms=()))
@@ -181,12 +182,15 @@ class Mover:
         return np.int32(self.rng.integers(2**30))
 
     def _sweep(self, partition: Partition, plan: Schedule, seed: np.int32) -> State:
-        while self.graph.room < partition.k:
-            self.graph = self.graph.with_room(2 * self.graph.room)
+        self._widen(partition.k)
         sides = np.full(self.graph.room, PADDING, np.int32)
         sides[: partition.k] = partition.sides
         labels, second = self._padded(partition.labels), self._padded(partition.second)
         return kept(sweep)(self.graph, self.stacked(partition), sides, labels, second, seed, plan)
+
+    def _widen(self, k: int) -> None:
+        while self.graph.room < k:
+            self.graph = self.graph.with_room(2 * self.graph.room)
 
     def _padded(self, values: np.ndarray, dtype: Any = np.int32) -> np.ndarray:
         padded = np.zeros(self.graph.model.n, dtype)

@@ -64,7 +64,7 @@ def _laid_out(mover: Mover, likely: Thin, room: int) -> Shortlists:
     groups, listed = likely.groups, likely.shares > 0
     width, model, placement = groups.shape[1], mover.assembly.model, mover.placement
     placed = mover.graph.model
-    mover.make_room()
+    mover.release()
     ends, values = cells_of(mover.assembly, placement.narrow)
     entries = listed.sum(1, dtype=np.int8)
     open_ = (entries > 1)[ends].any(0)

@@ -220,6 +220,19 @@ def test_a_fit_too_large_for_memory_is_refused_with_the_figure(monkeypatch):
         jwsbm.fit(Network.from_edges([0], [1], [1.0], n=100_000), 50_000, "normal")
 
 
+def test_threads_on_the_host_change_no_bit_of_a_fit(monkeypatch):
+    network, fits = plant(np.arange(600) % 20, (0.5, 0.01), (1, 0)), []
+    monkeypatch.setattr("jwsbm.search.merges.SCORED_AT_ONCE", 200)
+    for least in (0, np.inf):
+        monkeypatch.setattr("jwsbm._model.priors._THREADED", least)
+        monkeypatch.setattr("jwsbm._model.sums.BLOCK", least)
+        monkeypatch.setattr("jwsbm._data.sorting.THREADS", 1 if least else 4)
+        fits.append(jwsbm.fit(network, weights="normal"))
+    assert fits[0].k == 20
+    assert fits[0].log_evidence == fits[1].log_evidence
+    np.testing.assert_array_equal(fits[0].mu, fits[1].mu)
+
+
 def test_few_groups_are_found_on_labels_where_dense_runs_would_not_fit(monkeypatch):
     truth = np.arange(600) % 3
     network = plant(truth, (0.05, 0.01), (1, 0))

@@ -102,6 +102,15 @@ def test_one_split_cuts_every_group_at_once(roles):
     assert nmi(halves.labels, truth) > 0.95
 
 
+def test_a_graph_that_was_let_go_comes_back_with_room_for_every_group(monkeypatch):
+    monkeypatch.setattr("jwsbm.search.constants.HUGE", 0)
+    mover = mover_of(plant(np.arange(400) % 2, (0.2, 0.1), (1, 0)))
+    partition = at(mover, np.arange(400) % 100)
+    mover.release()
+    assert "graph" not in vars(mover)
+    assert mover.split(partition, mover.kinds[1]).k > 100
+
+
 def test_an_exchange_keeps_k_and_can_undo_a_wrong_split_and_a_wrong_merge_at_once():
     truth = np.arange(160) % 4
     mover = mover_of(plant(truth, (0.9, 0.02), (0, 0), directed=False))

@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
 from planted import nmi, plant
-from scipy import sparse
+from scipy import sparse, stats
 
 import jwsbm
 from jwsbm import Network
+from jwsbm._model.assembly import Edges, assemble
 from jwsbm.search.method import is_tree_like
 from jwsbm.search.starts import eigen
 from jwsbm.search.starts.eigen import spectrum
 from jwsbm.search.starts.kmeans import kmeans
+from jwsbm.search.starts.signals import Signals
 
 TRUTH = np.arange(600) % 6
 
@@ -38,6 +40,25 @@ def test_a_tiled_matrix_gives_the_same_product(monkeypatch):
 def test_kmeans_separates_many_clusters():
     rng, truth = np.random.default_rng(0), np.arange(30_000) % 20
     assert nmi(kmeans(np.eye(20)[truth] + rng.normal(0, 0.03, (30_000, 20)), 20, rng), truth) == 1
+
+
+def test_kmeans_on_many_points_seldom_merges_two_blurred_clusters(monkeypatch):
+    monkeypatch.setattr("jwsbm.search.starts.kmeans.CLUSTERED", 1000)
+    rng, truth = np.random.default_rng(0), np.arange(2000) % 16
+    points = np.eye(16)[truth] + rng.normal(0, 0.12, (2000, 16))
+    assert min(nmi(kmeans(points, 16, rng), truth) for _ in range(40)) > 0.99
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_signals_give_each_vertex_its_degrees_and_hold_no_copy_of_the_ends(directed):
+    network = plant(TRUTH, (0.05, 0.01), (0, 0), directed=directed)
+    (layer,), ends = network.layers, (network.source, network.target)
+    edges = Edges(layer.source, layer.target, layer.missing, [])
+    signals = Signals(assemble(np, [edges], network.sides, directed), None, False)
+    degrees = np.stack([np.bincount(end, minlength=600) for end in ends], 1)
+    expected = stats.zscore(np.log1p(degrees if directed else degrees.sum(1, keepdims=True)))
+    np.testing.assert_allclose(signals.totals[:, 1:], expected, atol=1e-3)
+    assert np.shares_memory(signals.all[0].matrix.col, layer.target)
 
 
 @pytest.mark.parametrize("kind", ["variance", "antisymmetric"])
