@@ -34,9 +34,10 @@ def many(args: argparse.Namespace) -> str:
         with tempfile.TemporaryDirectory() as scratch:
             save_edges(network, folder := Path(scratch))
             for tool in ("jwsbm-defaults", "leiden"):
-                run = timed(sys.executable, tool, folder, 0, 2 if k < 1_000 else 1)
+                run = timed(sys.executable, tool, folder, 0, 5 if k < 1_000 else 1)
                 assert run is not None
-                labels, seconds = run["labels"][0], " / ".join(f"{s:.1f}" for s in run["seconds"])
+                labels, (cold, *warm) = run["labels"][0], run["seconds"]
+                seconds = f"{cold:.1f} / " + (f"{np.median(warm):.1f}" if warm else "–")
                 found = f"{len(np.unique(labels))}, {nmi(labels, truth):.3f}"
                 rows.append([f"hubs-{k}", tool, seconds, f"{run['peak'] / 1e9:.2f}", found])
                 print(*rows[-1], file=sys.stderr, flush=True)

@@ -1,12 +1,10 @@
 """The sums μᵀ T μ on the host, in double precision. Results and comparisons all read these."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from jwsbm._data.sorting import BLOCK, in_threads
 from jwsbm._data.thin import Thin
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Channel, Model, Sums, are_within, bundle_ids
@@ -36,9 +34,7 @@ def of_cells(cells: Channel, mu: Any) -> np.ndarray:
 def of_assembly(assembly: Assembly, mu: Any, listed: np.ndarray | None = None) -> Sums:
     """Return all a model's sums. `listed` gives those over edges, as BP's joint beliefs do."""
     model, first = assembly.model, assembly.model.channels - assembly.model.outer
-    channels = assembly.channels[0 if listed is None else first :]
-    large = any(len(cells.values) > BLOCK for cells in channels)
-    own = in_threads(partial(of_cells, mu=mu), channels, large)
+    own = [of_cells(cells, mu) for cells in assembly.channels[0 if listed is None else first :]]
     bundles, groups = (
         np.array([*(() if listed is None else listed[:first]), *own]),
         mu.T @ model.columns,

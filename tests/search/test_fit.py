@@ -225,7 +225,6 @@ def test_threads_on_the_host_change_no_bit_of_a_fit(monkeypatch):
     monkeypatch.setattr("jwsbm.search.merges.SCORED_AT_ONCE", 200)
     for least in (0, np.inf):
         monkeypatch.setattr("jwsbm._model.priors._THREADED", least)
-        monkeypatch.setattr("jwsbm._model.sums.BLOCK", least)
         monkeypatch.setattr("jwsbm._data.sorting.THREADS", 1 if least else 4)
         fits.append(jwsbm.fit(network, weights="normal"))
     assert fits[0].k == 20
