@@ -54,9 +54,8 @@ def _write_planted(path: Path, millions: int) -> np.ndarray:
     truth, rows = np.empty(members.size, np.int8), case.n * case.degree
     truth[members] = np.arange(case.k)[:, None]
     columns = pa.schema({"source": pa.int32(), "target": pa.int32(), "weight": pa.float64()})
-    with (csv.CSVWriter if path.suffix == ".csv" else parquet.ParquetWriter)(
-        path, columns
-    ) as writer:
+    opened = csv.CSVWriter if path.suffix == ".csv" else parquet.ParquetWriter
+    with opened(path, columns) as writer:
         for _ in range(millions):
             own = rng.integers(case.k, size=rows)
             other = np.where(rng.random(rows) < case.inside, own, rng.integers(case.k, size=rows))

@@ -118,9 +118,7 @@ GROWTH = 9  # the log of the most that a filter may amplify, for single precisio
 TILED_CELLS = 200_000  # from which a product repays its threads
 STRIP, PIECE = 1 << 16, 1 << 12  # rows of a block that stay in the outer and the inner cache
 CLUSTERED, A_CLUSTER = 20_000, 50  # points, in all and for each, that place the centres well enough
-CLUSTERINGS = (
-    4  # of a sample: each costs far less than the run that a merged pair of clusters wastes
-)
+CLUSTERINGS = 4  # of a sample; each costs far less than the run that two merged clusters waste
 LLOYD_STEPS = 15  # the run that follows moves the rest
 
 # Memory, counted from the arrays that are alive at the peak

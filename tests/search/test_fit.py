@@ -220,6 +220,35 @@ def test_a_fit_too_large_for_memory_is_refused_with_the_figure(monkeypatch):
         jwsbm.fit(Network.from_edges([0], [1], [1.0], n=100_000), 50_000, "normal")
 
 
+@pytest.mark.parametrize("method", ["vb", "bp"])
+def test_runs_with_no_padding_give_the_same_fit(monkeypatch, method):
+    network = plant(np.arange(600) % 3, (0.02, 0.004), (1, 0))
+    padded = jwsbm.fit(network, None, "normal", method=method, **PAPER)
+    monkeypatch.setattr(lanes, "HUGE", 0)
+    monkeypatch.setattr(memory.c, "HUGE", 0)
+    bare = jwsbm.fit(network, None, "normal", method=method, **PAPER)
+    assert bare.k == padded.k == 3
+    assert bare.log_evidence == pytest.approx(padded.log_evidence, abs=0.5)
+
+
+def test_a_start_that_empties_groups_far_behind_a_given_k_is_not_run_again(monkeypatch):
+    network, sizes, race = plant(np.arange(600) % 4, (0.05, 0.005), (0, 0)), [], lanes.Runner.race
+
+    def counted(self, starts, *others):
+        sizes.extend(len(start.sides) for start in starts)
+        return race(self, starts, *others)
+
+    monkeypatch.setattr(lanes.Runner, "race", counted)
+    found = []
+    for small in (np.inf, 0):
+        sizes.clear()
+        monkeypatch.setattr("jwsbm.search.explore.SMALL", small)
+        fit = jwsbm.fit(network, 4, "normal", method="vb", effort=0, restarts=8, **PAPER)
+        found.append((min(sizes), fit.log_evidence))
+    assert found[0][0] < found[1][0] == 4
+    assert found[0][1] == pytest.approx(found[1][1])
+
+
 def test_threads_on_the_host_change_no_bit_of_a_fit(monkeypatch):
     network, fits = plant(np.arange(600) % 20, (0.5, 0.01), (1, 0)), []
     monkeypatch.setattr("jwsbm.search.merges.SCORED_AT_ONCE", 200)
