@@ -199,7 +199,8 @@ class Stages:
 
     def _has_neighbours(self, k: int) -> bool:
         """Return whether one group more and one fewer get runs of their own."""
-        return self._small or (k <= FEW and not self.task.targets.fixed)
+        free = k <= FEW and not self.task.targets.fixed
+        return self._small or (free and self._search.runner.memory.fits(k + 1))
 
     def _wants_bp(self) -> bool:
         method, leader, doubt = self.task.options.method, self._search.leader(), self._search.doubt

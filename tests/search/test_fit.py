@@ -268,10 +268,12 @@ def test_few_groups_are_found_on_labels_where_dense_runs_would_not_fit(monkeypat
     monkeypatch.setattr(memory.c, "COPIES_OF_MU", 1e12)
     monkeypatch.setattr(memory.c, "HUGE", 0)
     monkeypatch.delattr(lanes.Runner, "race")
+    monkeypatch.delattr(rounds.Rounds, "reshaped")  # On shortlists, a spare group settles slowly.
     for k in (3, None):
         lean = jwsbm.fit(network, k, "normal", **PAPER)
         assert nmi(lean.labels, dense.labels) > 0.98
         assert lean.log_evidence == pytest.approx(dense.log_evidence, abs=0.5)
+    assert lean.log_bayes_factors[2] > 0
     assert "not the memory" in str(
         jwsbm.fit(plant(truth, (0.02, 0.02), (0, 0)), None, "normal", **PAPER)
     )
