@@ -54,7 +54,7 @@ def by_rows(
     values, column = zeros((len(shares), size), dtype), zeros((len(shares), size), np.int32)
     starts = zeros((len(shares), n * width + 1), np.int32)
     for at, pieces in enumerate(shares):
-        runs = [list(alike) for _, alike in groupby(pieces, _ends_of)]
+        runs = [list(alike) for _, alike in groupby(pieces, _vertices_of)]
         counts = starts[at, 1:].reshape(n, width)
         for alike in runs:
             each = np.bincount(alike[0].vertex, minlength=n)
@@ -69,13 +69,13 @@ def by_rows(
     return Listed(values, row.astype(np.int32), column, n * width)  # type: ignore[arg-type]
 
 
-def _ends_of(piece: Piece) -> Any:
-    """Return a key that is the same for views of the same ends, which need sorting only once."""
-    return [np.asarray(end).__array_interface__ for end in (piece.vertex, piece.column)]
+def _vertices_of(piece: Piece) -> Any:
+    """Return a key that is the same for views of one array, which needs sorting only once."""
+    return np.asarray(piece.vertex).__array_interface__
 
 
 def _fill(alike: list[Piece], free: np.ndarray, values: np.ndarray, column: np.ndarray) -> None:
-    """Write pieces with the same ends at each row's first `free` place, and move those on."""
+    """Write pieces with the same vertices at each row's first `free` place, and move those on."""
     order, first = row_order(alike[0].vertex, len(free))
 
     def write(piece: Piece, places: np.ndarray, block: slice) -> None:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from jwsbm._data.columns import GAPS
-from jwsbm._data.sorting import THREADS, in_blocks, sort_rows
+from jwsbm._data.sorting import THREADS, in_blocks, in_threads, sort_rows
 
 
 def split(data: memoryview | bytes, delimiter: str, width: int, quotes: bool) -> list | None:
@@ -101,8 +101,8 @@ def _cast(column: pa.ChunkedArray, dtype: type) -> np.ndarray:
         values[end - len(chunk) : end] = _view(chunk.cast(kind), dtype)
 
     chunks = [chunk for chunk in column.chunks if len(chunk)]
-    with ThreadPoolExecutor(THREADS) as pool:
-        list(pool.map(fill, chunks, np.cumsum([len(chunk) for chunk in chunks])))
+    ends = np.cumsum([len(chunk) for chunk in chunks])
+    in_threads(lambda at: fill(chunks[at], ends[at]), range(len(chunks)), True)
     return values
 
 
