@@ -1,7 +1,7 @@
 """What keeps compilation rare and quick: padded sizes, and one way to jit."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import jax
@@ -33,7 +33,7 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
 
     The function must not call LAPACK, which JAX sets up only while it traces.
     """
-    return Kept(function, partial(jax.jit, compiler_options=_compiler_options()))
+    return Kept(function, lambda own: jax.jit(own, compiler_options=_compiler_options()))
 
 
 @cache

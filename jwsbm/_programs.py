@@ -10,11 +10,13 @@ import io
 import os
 import pickle
 import platform
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
+from threading import Lock
 from types import FunctionType
 from typing import Any
 from uuid import uuid4
@@ -22,52 +24,100 @@ from uuid import uuid4
 import jax
 from jax.experimental import serialize_executable
 
-_NAMED = ("jwsbm.", "builtins.", "jax.", "jaxlib.")  # whose code `_surroundings` pins down
+_NAMED = ("jwsbm.", "builtins.", "jax.", "jaxlib.")  # whose code `_prefix` pins down
+_AHEAD = 8  # programs that are loaded before they are asked for; a small fit uses five to seven
+_LOADING: dict[Path, Future[Any]] = {}
 
 
 class Kept:
     """A jitted function with no static argument, whose programs outlive the process."""
 
     def __init__(self, function: Callable[..., Any], jit: Callable[..., Any]) -> None:
-        self._function, self._jit, self._jitted = function, jit, jit(function)
+        self._function, self._jit, self._lock = function, jit, Lock()
         self._ready: dict[Any, Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
         folder = jax.config.values["jax_compilation_cache_dir"]
-        if not folder or "://" in folder or jax.device_count() > 1:
+        if not folder or "://" in folder or not _on_one_cpu():
             return self._jitted(*args)
         leaves, tree = jax.tree.flatten(args)
         key = tree, tuple(map(jax.typeof, leaves)), bool(jax.enable_x64.value)
-        if key not in self._ready:
-            self._ready[key] = self._program(Path(folder), key, args)
-        return self._ready[key](*args)
+        with self._lock:
+            if key not in self._ready:
+                self._ready[key] = self._program(Path(folder), key, leaves)
+        return self._ready[key](leaves)
 
-    def _program(self, folder: Path, key: Any, args: tuple[Any, ...]) -> Callable[..., Any]:
+    @cached_property
+    def _jitted(self) -> Callable[..., Any]:
+        return self._jit(self._function)
+
+    def _program(self, folder: Path, key: Any, leaves: list[Any]) -> Callable[..., Any]:
         tree, types, wide = key
-        name = _digest((tree, [(str(t), t.weak_type) for t in types], wide, _surroundings()))
-        if name is None or jax.default_backend() != "cpu":
-            return self._jitted
-        path = folder / f"jwsbm-{self._function.__name__}-{name}"
-        with suppress(Exception):  # A file that is absent or damaged is made again.
-            check, _, stored = path.read_bytes().partition(b"\n")
-            if check == hashlib.sha256(stored).hexdigest().encode():
-                code, results = pickle.loads(stored)
-                arguments = jax.tree.structure((args, {}))
-                return serialize_executable.deserialize_and_load(code, arguments, results)
+        name = _digest((tree, [(str(t), t.weak_type) for t in types], wide))
+        if name is None:
+            return lambda leaves: self._jitted(*tree.unflatten(leaves))
+        path = folder / f"{_prefix()}{self._function.__name__}-{name}"
+        early = _LOADING.pop(path, None)
+        if found := early.result() if early and not early.cancel() else _loaded(path):
+            with suppress(OSError):
+                os.utime(path)
+            program, results = found[0], pickle.loads(found[1])
+        else:
+            program, results = self._compiled(tree, leaves)
+            _store(path, program, results)
+        return lambda leaves: results.unflatten(program(leaves))
 
-        def fresh(*args: Any) -> Any:
-            return self._function(*args)
+    def _compiled(self, tree: Any, leaves: list[Any]) -> tuple[Any, Any]:
+        """Return a program on lists of arrays, which loads without the package, and its tree."""
+        trees = []
+
+        def flat(leaves: list[Any]) -> list[Any]:
+            results, own = jax.tree.flatten(self._function(*tree.unflatten(leaves)))
+            trees.append(own)
+            return results
 
         # XLA writes a broken copy of a program that came from JAX's cache. A new name never does.
-        fresh.__name__ = f"{self._function.__name__}_{uuid4().hex}"
-        program = self._jit(fresh).lower(*args).compile()
-        with suppress(OSError, ValueError, NotImplementedError):
-            code, _, results = serialize_executable.serialize(program)
-            stored, part = pickle.dumps((code, results)), path.with_suffix(f".{uuid4().hex}")
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            part.write_bytes(hashlib.sha256(stored).hexdigest().encode() + b"\n" + stored)
-            part.replace(path)
-        return program
+        flat.__name__ = f"{self._function.__name__}_{uuid4().hex}"
+        return self._jit(flat).lower(leaves).compile(), trees[0]
+
+
+@contextmanager
+def loading_ahead(folder: Path) -> Iterator[None]:
+    """Load the programs that were used last on another core, while this one imports and reads."""
+    recent: list[Path] = []
+    with suppress(OSError):
+        recent = sorted(folder.glob(f"{_prefix()}*"), key=os.path.getmtime)[-_AHEAD:]
+    pool = ThreadPoolExecutor(1)
+    try:
+        if recent and _on_one_cpu():
+            _LOADING.update({path: pool.submit(_loaded, path) for path in recent})
+        yield
+    finally:
+        _LOADING.clear()
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_one_cpu() -> bool:
+    return jax.device_count() == 1 and jax.default_backend() == "cpu"
+
+
+def _loaded(path: Path) -> tuple[Any, bytes] | None:
+    """Return a file's program and the pickled tree of its results, if it is there and whole."""
+    with suppress(Exception):
+        check, _, stored = path.read_bytes().partition(b"\n")
+        if check == hashlib.sha256(stored).hexdigest().encode():
+            serialized, results = pickle.loads(stored)
+            return serialize_executable.deserialize_and_load(*serialized), results
+    return None
+
+
+def _store(path: Path, program: Any, results: Any) -> None:
+    with suppress(OSError, ValueError, NotImplementedError):
+        stored = pickle.dumps((serialize_executable.serialize(program), pickle.dumps(results)))
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        part = path.with_name(f"part-{uuid4().hex}")
+        part.write_bytes(hashlib.sha256(stored).hexdigest().encode() + b"\n" + stored)
+        part.replace(path)
 
 
 class _Namer(pickle.Pickler):
@@ -100,11 +150,13 @@ def source_digest() -> str:
 
 
 @cache
-def _surroundings() -> list[str]:
-    """Return all else that a program depends on: the source, the libraries, flags and processor."""
+def _prefix() -> str:
+    """Return how files' names begin. It stands for the source, libraries, flags and processor."""
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    settings = sorted(f"{k}={v}" for k, v in jax.config.values.items() if "cache" not in k)
+    values = jax.config.values.items()
+    settings = sorted(f"{k}={v}" for k, v in values if "cache" not in k and k != "jax_enable_x64")
     versions = [platform.python_version(), *map(version, ("jax", "jaxlib", "optax", "numpy"))]
-    return [source_digest(), processor, os.environ.get("XLA_FLAGS", ""), *versions, *settings]
+    parts = [source_digest(), processor, os.environ.get("XLA_FLAGS", ""), *versions, *settings]
+    return f"jwsbm-{hashlib.sha256(repr(parts).encode()).hexdigest()[:32]}-"

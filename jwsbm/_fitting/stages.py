@@ -24,7 +24,7 @@ from jwsbm.search.constants import (
     REVISIONS,
     SMALL,
 )
-from jwsbm.search.exchanges import exchange
+from jwsbm.search.exchanges import exchange, recut
 from jwsbm.search.explore import Search
 from jwsbm.search.lanes import Runner
 from jwsbm.search.memory import Memory
@@ -227,12 +227,15 @@ class Stages:
             self._finish([self._rounds.leader()])
 
     def _exchange(self) -> None:
-        """Where fewer groups are given than the data support, try other choices among them."""
-        search, rounds = self._search, self._rounds
-        if rounds is None or not self._few_given or not self._is_cheap:
+        """Try other choices of the leader's groups, where the starts may have missed the best."""
+        search, rounds, k = self._search, self._rounds, len(self._search.leader().sides)
+        if rounds is None or max(search.leader().shape) == 1:
             return
-        if search.runner.method == "vb" and max(search.leader().shape) > 1:
-            exchange(search, rounds, self._partition)
+        if search.runner.method == "vb":
+            if self._few_given and self._is_cheap:
+                exchange(search, rounds, self._partition)
+        elif search.starts and search.doubt > FAINT and not self._portfolio.stands_out(k):
+            recut(search, rounds.mover, self._partition)
 
     def _visit_neighbours(self) -> None:
         """Fit one group more and one fewer than the leader, and follow any that does better."""

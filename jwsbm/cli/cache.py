@@ -4,7 +4,7 @@ import os
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 _MOST_BYTES = 500e6
@@ -15,6 +15,16 @@ def folder() -> Path:
     from platformdirs import user_cache_path
 
     return Path(os.environ.get("JWSBM_CACHE") or user_cache_path("jwsbm")) / "compiled"
+
+
+def head_start(wanted: bool) -> AbstractContextManager[None]:
+    """Return a block in which the last fit's programs load, in case they serve again."""
+    import jax
+
+    from jwsbm._programs import loading_ahead
+
+    path = Path(jax.config.values["jax_compilation_cache_dir"] or folder())
+    return loading_ahead(path) if wanted and os.access(path, os.W_OK) else nullcontext()
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import numpy as np
 import jwsbm
 from jwsbm._data.layer import Guess
 from jwsbm._results.summary import finding, printable
-from jwsbm.cli.cache import compilation_cache
+from jwsbm.cli.cache import compilation_cache, head_start
 from jwsbm.cli.hosts import among_hosts
 from jwsbm.cli.model import fit_options
 from jwsbm.cli.status import INTERRUPTED
@@ -33,7 +33,7 @@ def info(args: Namespace) -> None:
 
 def fit(args: Namespace) -> int:
     """Fit a file and write the results."""
-    with among_hosts(args) as in_parts:
+    with among_hosts(args) as in_parts, head_start(args.owns_process):
         return _fit(args, in_parts)
 
 

@@ -32,8 +32,12 @@ class Portfolio:
     def __len__(self) -> int:
         return len(self._recipes)
 
-    def start(self, shape: Shape, number: int) -> Start:
-        """Return a start: each matrix in turn, then blends, totals and random labels."""
+    def start(self, shape: Shape, number: int, sparse: bool = False) -> Start:
+        """Return a start: each matrix in turn, then blends, totals and random labels.
+
+        In a `sparse` network, a point's length mostly tells how many edges its vertex happened to
+        get, and k-means would spend a cluster on the short ones. So only directions count there.
+        """
         sides, k, rng = np.repeat([0, 1], shape), sum(shape), self._rng
         points, later = None, number - len(self)
         kind = _LATER[later % len(_LATER)] if len(self) else "random"
@@ -46,9 +50,8 @@ class Portfolio:
             chosen = rng.permutation(len(self))[: rng.integers(1, c.BLENDED + 1) if later else None]
             points = np.hstack([self._embedding(at, k) for at in chosen])
             points = np.hstack([points, self._signals.attributes * points.std()])
-        if points is not None and (
-            self._signals.degree_corrected or rng.random() < c.ON_SPHERE * (later >= 0)
-        ):
+        directions = self._signals.degree_corrected or (sparse and later < 0)
+        if points is not None and (directions or rng.random() < c.ON_SPHERE * (later >= 0)):
             points = points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-12)
         labels = np.zeros(self._signals.n, int)
         for side, (first, count) in enumerate(zip((0, shape[0]), shape, strict=True)):
