@@ -2,7 +2,7 @@
 
 import sys
 
-from jwsbm.cli import main
+from jwsbm.cli._process import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

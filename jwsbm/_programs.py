@@ -37,7 +37,7 @@ class Kept:
         self._ready: dict[Any, Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
-        folder = jax.config.values["jax_compilation_cache_dir"]
+        folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
         if not folder or "://" in folder or not _on_one_cpu():
             return self._jitted(*args)
         leaves, tree = jax.tree.flatten(args)

@@ -243,6 +243,18 @@ def test_a_users_family_runs_from_its_module_with_a_corrupt_or_unwritable_cache(
     assert "0,2,1," in succeeds("predict", "m-jwsbm", "--pair", 0, 2, cache=tmp_path / "mine.py")
 
 
+def test_the_process_runs_exit_handlers_and_lets_a_family_use_what_it_put_off(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import atexit, numpy.testing\n"
+        "numpy.testing.assert_equal(1, 1)\n"
+        "atexit.register(print, 'handled', end='')\n"
+    )
+    (tmp_path / "edges.csv").write_text("source,target,weight\na,b,1\nb,c,2\n")
+    done = process("fit", "edges.csv", "--weights", "mine:absent", "--quiet", cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (1, "handled")
+    assert "absent" in done.stderr
+
+
 def test_the_cache_drops_its_oldest_entries(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "_MOST_BYTES", 25)
     for age in range(3):

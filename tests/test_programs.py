@@ -1,13 +1,15 @@
 """A program that is kept on disk gives the same answer, and is never taken for another."""
 
 from functools import partial
+from threading import Event, current_thread, main_thread
 
 import jax
 import numpy as np
 import pytest
 from jax.tree_util import Partial
 
-from jwsbm._programs import Kept
+from jwsbm import _programs
+from jwsbm._programs import Kept, loading_ahead
 from jwsbm.families import special
 
 X = np.arange(1, 5, dtype=np.float32)
@@ -43,6 +45,28 @@ def test_a_program_is_traced_once_for_each_function_and_shape_and_again_if_damag
     for _ in range(2):
         assert call(special._gammaln, X)[0] == pytest.approx(LOG_FACTORIALS, abs=1e-5)
     assert len(traces) == 4
+
+
+def test_a_program_is_loaded_ahead_but_not_one_that_other_code_or_hardware_made(
+    folder, monkeypatch
+):
+    call = partial(as_a_new_process, traces := [], special._gammaln)
+    call(X)
+    (own,) = folder.glob("jwsbm-*")
+    (folder / "jwsbm-0123-apply-4567").write_bytes(own.read_bytes())
+    loads, load, begun = [], _programs._loaded, Event()
+
+    def watched(path):
+        loads.append((path, current_thread() is main_thread()))
+        begun.set()
+        return load(path)
+
+    monkeypatch.setattr(_programs, "_loaded", watched)
+    with loading_ahead(folder):
+        assert list(_programs._LOADING) == [own]
+        assert begun.wait(60)
+        assert call(X)[0] == pytest.approx(LOG_FACTORIALS, abs=1e-5)
+    assert (loads, len(traces)) == ([(own, False)], 1)
 
 
 def doubled(x):

@@ -7,28 +7,15 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from jwsbm._data.thin import Thin
+from jwsbm._fitting.rules import Rules
 from jwsbm._fitting.task import Task
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import FORBIDDEN
-from jwsbm.search.constants import (
-    BP_GROUPS,
-    CONSENSUS,
-    COSTLY,
-    DOUBT,
-    FAINT,
-    FEW,
-    LARGE,
-    LATER_KINDS,
-    LONG_PATIENCE,
-    REFIT_GAIN,
-    REVISIONS,
-    SMALL,
-)
+from jwsbm.search.constants import FAINT, FEW, LATER_KINDS, REFIT_GAIN, REVISIONS
 from jwsbm.search.exchanges import exchange, recut
 from jwsbm.search.explore import Search
 from jwsbm.search.lanes import Runner
 from jwsbm.search.memory import Memory
-from jwsbm.search.method import is_tree_like
 from jwsbm.search.mover import Mover
 from jwsbm.search.narrow import shortlisted
 from jwsbm.search.partition import Partition
@@ -64,11 +51,8 @@ class Stages:
 
     def __init__(self, task: Task, progress: Progress) -> None:
         self.task, self._progress, self._assembly = task, progress, task.assembly()
-        self._rng, self._small = np.random.default_rng(task.options.seed), task.network.n <= SMALL
-        self._large = task.hosts.total(task.network.m) >= LARGE
-        self._all_known = task.known is not None and task.known.complete
-        self._restarts = 0 if self._all_known else task.options.restarts
-        self._on_labels = task.options.effort > 0 and not self._all_known
+        self._rng, self._rules = np.random.default_rng(task.options.seed), Rules(task)
+        self._small, self._restarts = self._rules.small, self._rules.restarts
         self._one_group = from_labels(task.network.sides, np.unique(task.network.sides))
         self._rounds, self._search = self._new_rounds(), self._new_search("vb")
         self._latest: Callable[[], Start] | None = None
@@ -91,8 +75,8 @@ class Stages:
             if self._restarts != 0:
                 ladder(self._search, self._portfolio, self._restarts)
             leader = self._search.leader()
-            if self._rounds is None or self._starts_suffice():
-                self._rounds, self._on_labels = None, False
+            if self._rounds is None or self._rules.starts_suffice(self._search):
+                self._rounds, self._rules.on_labels = None, False
                 if self._refit_propensities(leader.start):
                     self._again("vb")
                 return self._stage()
@@ -125,7 +109,7 @@ class Stages:
             self._settle_labels()
         elif self._revise(self._search.leader().labels):
             self._again("vb")
-        if self._wants_bp():
+        if self._rules.wants_bp(self._search):
             self._again("bp")
         self._start()
         self._exchange()
@@ -156,10 +140,9 @@ class Stages:
 
     def _stage(self) -> Stage:
         shape, rounds = self._search.leader().shape, self._rounds
-        many = rounds is not None and not self._has_neighbours(sum(shape)) and shape in rounds.best
-        return Stage(
-            self.task, self._assembly, self._search, rounds.leads(shape) if rounds and many else {}
-        )
+        many = rounds and not self._rules.has_neighbours(self._search, sum(shape))
+        leads = rounds.leads(shape) if rounds and many and shape in rounds.best else {}
+        return Stage(self.task, self._assembly, self._search, leads)
 
     def _settle_labels(self) -> None:
         """Choose the families given the labels, and give the best labels their probabilities."""
@@ -170,54 +153,34 @@ class Stages:
                 break
             self._climb([partition.start], 0.5)
         assert self._rounds is not None
-        if self._lingers:
-            patience, tried = self._patience(1, self._lingers), self._patience(1)
-            self._rounds.climb(self._rounds.leader(), patience, idle=tried)
-        before, self._search = self._search, self._new_search("vb")
-        self._finish(self._rounds.at_each(self._patience(0.25, self._lingers)))
+        rounds, before, search = self._rounds, self._search, self._new_search("vb")
+        # Where rounds cost very little, the model that is chosen gets many more.
+        lingers = self._small and self._rules.is_cheap(search)
+        patience = partial(self._rules.patience, len(rounds.mover.kinds))
+        if lingers:
+            rounds.climb(rounds.leader(), patience(1, long=True), idle=patience(1))
+        self._search = search
+        self._finish(rounds.at_each(patience(0.25, lingers)))
         self._run([start for start in self.task.starts if self._is_dense(len(start.sides))])
         if before.starts:
             self._run([before.leader().start._replace(priors=None)])
             self._search.inherit(before)
 
-    def _starts_suffice(self) -> bool:
-        """Return whether the dense starts agree so well that rounds would add only their cost."""
-        search = self._search
-        agreeing, made = search.agreeing(search.goal), len(search.starts.get(search.goal, ()))
-        if self._small:
-            return agreeing > max(1, CONSENSUS * made * self.task.options.effort)
-        return agreeing > 1 and self._large
-
     def _is_dense(self, k: int) -> bool:
-        """Return whether runs with k groups give every vertex a probability of every group."""
-        task = self.task
-        bp = "bp" in (task.options.method, self._search.runner.method)
-        asked = bp or isinstance(task.options.ties, tuple)
-        if self._small or asked or not self._on_labels:
-            return True
-        return k <= FEW and self._search.runner.memory.fits(k)
-
-    def _has_neighbours(self, k: int) -> bool:
-        """Return whether one group more and one fewer get runs of their own."""
-        free = k <= FEW and not self.task.targets.fixed
-        return self._small or (free and self._search.runner.memory.fits(k + 1))
-
-    def _wants_bp(self) -> bool:
-        method, leader, doubt = self.task.options.method, self._search.leader(), self._search.doubt
-        if method != "auto" or self.task.hosts.count > 1:
-            return method == "bp"
-        k, memory = len(leader.sides), Memory(self._assembly, self.task.placement, "bp")
-        affordable = k <= BP_GROUPS[doubt > FAINT] and memory.fits(k + 1) and not self._all_known
-        return affordable and doubt > DOUBT and is_tree_like(self.task.network)
+        return self._rules.is_dense(self._search, k)
 
     def _start(self) -> None:
         """Add dense starts, where they are the better tool."""
         search, before, faint = self._search, self._search.leader(), self._search.doubt > FAINT
         lacks_memory = sum(search.goal) <= FEW and not self._is_dense(sum(search.goal))
-        if self._restarts == 0 or (self._on_labels and len(before.sides) > FEW) or lacks_memory:
+        if (
+            self._restarts == 0
+            or (self._rules.on_labels and len(before.sides) > FEW)
+            or lacks_memory
+        ):
             return
         self._make_room()
-        if not self._on_labels or faint or self.task.options.ties is not None:
+        if not self._rules.on_labels or faint or self.task.options.ties is not None:
             ladder(search, self._portfolio, self._restarts)
         if self._small or self._restarts or faint:
             start_at(search, self._portfolio, [search.goal], self._restarts)
@@ -232,7 +195,7 @@ class Stages:
         if rounds is None or max(search.leader().shape) == 1:
             return
         if search.runner.method == "vb":
-            if self._few_given and self._is_cheap:
+            if self._few_given and self._rules.is_cheap(search):
                 exchange(search, rounds, self._partition)
         elif search.starts and search.doubt > FAINT and not self._portfolio.stands_out(k):
             recut(search, rounds.mover, self._partition)
@@ -242,7 +205,7 @@ class Stages:
         search, rounds = self._search, self._rounds
         if rounds is None and self._small and self.task.options.effort and self._restarts != 0:
             start_at(search, self._portfolio, self.task.targets.around(search.goal), LATER_KINDS)
-        while rounds is not None and self._has_neighbours(len(search.leader().sides)):
+        while rounds is not None and self._rules.has_neighbours(search, len(search.leader().sides)):
             leader = search.leader()
             shapes = [s for s in self.task.targets.around(leader.shape) if s not in search.tried]
             search.tried.update(shapes)
@@ -260,8 +223,9 @@ class Stages:
         to_beat: Callable[[Partition], float] | None = None,
     ) -> None:
         assert self._rounds is not None
+        patience = self._rules.patience(len(self._rounds.mover.kinds), share)
         for start in starts:
-            self._rounds.climb(self._partition(start), self._patience(share), to_beat=to_beat)
+            self._rounds.climb(self._partition(start), patience, to_beat=to_beat)
 
     def _finish(self, partitions: Iterable[Partition]) -> None:
         """Give partitions their probabilities."""
@@ -335,7 +299,7 @@ class Stages:
         return True
 
     def _new_rounds(self) -> Rounds | None:
-        if not self._on_labels:
+        if not self._rules.on_labels:
             return None
 
         def report(k: int) -> None:
@@ -380,22 +344,6 @@ class Stages:
         if not isinstance(mu, Thin):  # Those come from labels, which obey the sides already.
             mu = np.where(sides[:, None] == own, mu, np.float32(FORBIDDEN))
         return self._rounds.mover.partition(mu.argmax(1), own)
-
-    def _patience(self, share: float, long: bool = False) -> int:
-        """Return how many idle rounds end a search: by default, one for each kind of split."""
-        assert self._rounds is not None
-        rounds = LONG_PATIENCE if long else len(self._rounds.mover.kinds)
-        return max(round(share * self.task.options.effort * rounds), 1)
-
-    @property
-    def _lingers(self) -> bool:
-        """Whether rounds cost so little that the model that is chosen gets many more."""
-        return self._small and self._is_cheap
-
-    @property
-    def _is_cheap(self) -> bool:
-        costly = any(term.family.cost >= COSTLY for term in self._assembly.terms)
-        return not costly and (self._small or not self._large)
 
     @cached_property
     def _signals(self) -> Signals:

@@ -30,6 +30,7 @@ _FLOOR_ON_PAIRS = np.array([0.01, 0.02])
 _EMPTY = 1e-3  # expected edges, below which a bundle counts as having none
 _BINS_A_NAT = 4  # empty bundles are pooled by the logarithm of their pairs
 _BLOCK, _LEAST_ROOM = 64, 4096  # rows evaluated at once, and the room of the first compiled loop
+_MANY_EDGES = 1 << 17  # from which the next room costs next to nothing, and is taken at once
 _THREADED = 512  # bundles, from which learning takes longer than starting a thread
 _MOST_STEPS = 400
 _BOUND = 25.0  # on the logits, which run away where the optimum is on an edge
@@ -116,7 +117,7 @@ def _learn(
         # Each kind starts at about one bundle's worth of its own pooled data.
         logits = np.full((2, anchors.shape[1] + 1), -np.log(20.0 * len(term.parts)))
         logits[:, 0], logits[:, 1] = -np.log(member.sum(1) + 1), 0
-    room = _LEAST_ROOM
+    room = _LEAST_ROOM * (8 if times @ table[:, term.counter] > _MANY_EDGES else 1)
     while room < len(table):
         room *= 8
     rows = np.zeros((room, sums.shape[1] + 3))

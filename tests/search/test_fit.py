@@ -10,6 +10,7 @@ import pytest
 from planted import PAPER, log_joint, nmi, plant
 
 import jwsbm
+from benchmarks import cases
 from jwsbm import InputError, Network
 from jwsbm.search import explore, lanes, memory, mover, rounds
 
@@ -164,6 +165,15 @@ def test_a_sparse_network_gets_bp_and_calibrated_probabilities():
     assert 0.75 < right < 0.97
     assert fit.probabilities.mean() == pytest.approx(right, abs=0.03)
     assert fit.mean_weight[0, 0] - fit.mean_weight[0, 1] == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("k", [4, pytest.param(None, marks=pytest.mark.slow)])
+def test_a_faint_group_that_no_leading_eigenvector_shows_is_found(k):
+    network, truth = cases.planted(cases.PLANTED["very-sparse"], seed=4)
+    fit = jwsbm.fit(network, k, "normal", seed=1)
+    from_truth = jwsbm.fit(network, 4, "normal", method="bp", start=truth, restarts=0, effort=0)
+    assert fit.k == 4
+    assert nmi(fit.labels, truth) > nmi(from_truth.labels, truth) - 0.03
 
 
 def test_heavy_tailed_degrees_call_for_degree_correction():

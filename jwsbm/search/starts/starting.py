@@ -54,7 +54,9 @@ def start_at(
         for first in range(0, count, at_once):
             numbers = range(first, min(first + at_once, count))
             before = search.leader().bound + search.margin
-            runs = search.attempt(portfolio.start(shape, at, runner.method == "bp") for at in numbers)
+            runs = search.attempt(
+                portfolio.start(shape, at, runner.method == "bp") for at in numbers
+            )
             if search.leader().bound > before:
                 portfolio.promote(numbers)
             found = [Reached(run.bound, run.labels) for run in runs if run.shape == shape]
