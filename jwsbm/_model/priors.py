@@ -11,8 +11,8 @@ it, the fixed prior stays.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from functools import partial, reduce
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +31,8 @@ _EMPTY = 1e-3  # expected edges, below which a bundle counts as having none
 _BINS_A_NAT = 4  # empty bundles are pooled by the logarithm of their pairs
 _BLOCK, _LEAST_ROOM = 64, 4096  # rows evaluated at once, and the room of the first compiled loop
 _MANY_EDGES = 1 << 17  # from which the next room costs next to nothing, and is taken at once
+# Bundles without edges are set apart among so many, if no more than this share have some.
+_MANY_BUNDLES, _FILLED = 4096, 0.3
 _THREADED = 512  # bundles, from which learning takes longer than starting a thread
 _MOST_STEPS = 400
 _BOUND = 25.0  # on the logits, which run away where the optimum is on an edge
@@ -58,14 +60,34 @@ def fixed(terms: Sequence[Term]) -> Priors:
 
 def on_host(term: Term, tau: np.ndarray, table: np.ndarray, within: Any) -> np.ndarray:
     """Return each bundle's log Z(τ₀ + c⟨T⟩) − log Z(τ₀) in one term, given a τ₀ for each kind."""
-    kind = np.broadcast_to(np.asarray(within, int), len(table))
-    rows: Any = slice(None) if term.over == "pairs" else np.flatnonzero(table[:, term.counter] > 0)
+    kind, out = np.broadcast_to(np.asarray(within, np.int8), len(table)), np.zeros(len(table))
+    rows: Any = slice(None)
+    if term.over != "pairs":
+        rows = np.flatnonzero(table[:, term.counter] > 0)
+    elif (filled := few_filled(table, term.rows[:1])) is not None:
+        rows, out = np.flatnonzero(filled | kind), without_edges(term, tau, table[:, term.rows[1]])
     log_z = log_partitions(
         term.family, np.vstack([tau, tau[kind[rows]] + term.statistics(table[rows])])
     )
-    out = np.zeros(len(table))
     out[rows] = log_z[len(tau) :] - log_z[kind[rows]]
     return out
+
+
+def few_filled(table: np.ndarray, channels: Sequence[int]) -> np.ndarray | None:
+    """Return which bundles have anything in these channels, if that is few among many."""
+    if len(table) <= _MANY_BUNDLES:
+        return None
+    filled = reduce(np.logical_or, (table[:, channel] != 0 for channel in channels))
+    return filled if filled.mean() <= _FILLED else None
+
+
+def without_edges(term: Term, tau: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Return `on_host` of a term over pairs, for bundles between groups that have no edge.
+
+    All have one first parameter, so what log Z does with that alone is done once.
+    """
+    (edges, prior), log_z = tau[0], cast(Any, term.family.log_partition)
+    return log_z((edges, prior + term.coefficient * pairs)) - log_z((edges, prior))
 
 
 def evidence(terms: Sequence[Term], priors: Priors, table: np.ndarray, within: np.ndarray) -> float:

@@ -12,7 +12,8 @@ from jwsbm._model.terms import FORBIDDEN, Model
 from jwsbm.inference.operators import product
 from jwsbm.search.constants import CHUNKS_AT_ONCE, VERTICES_AT_ONCE
 from jwsbm.search.graph import Graph, Labels, by_blocks, pick, rows_from
-from jwsbm.search.scores import Candidates, Scores, Tables
+from jwsbm.search.scores import Candidates, Scores
+from jwsbm.search.tables import Tables
 
 CANDIDATES = 3
 

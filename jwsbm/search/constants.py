@@ -20,6 +20,7 @@ REFIT_GAIN = 0.01  # nats a vertex that new propensities must gain to be worth a
 CHUNK = 8  # neighbours that are summed before one scatter, which is far slower than a sum
 UNROLLED = 8  # channels that are summed by a line of code each; more would be slow to compile
 BLOCK = 256  # bundles whose ⟨η⟩ is found at once
+ROWS_A_CELL = 2  # of a table, above which a pass over the cells costs less than the empty bundles
 TALLIED = 1 << 13, 1 << 9  # cells that are added to their bundles at once; in a small network
 MOVING = 0.8  # the share of vertices that move at once; with all, neighbours swap for ever
 HOT_SWEEPS, SWEEPS = 2, 6  # with noise, and in all; the next round does more than further ones

@@ -1,11 +1,13 @@
 """Many disjoint pairs of groups merged at once, each scored exactly on the bundle sums."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from jwsbm._data.sorting import in_threads
 from jwsbm._model.objective import log_group_prior
+from jwsbm._model.priors import few_filled, without_edges
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.families.arrays import gammaln
 from jwsbm.search.constants import FEW, OUTVOTED, RIVALLING, SCORED_AT_ONCE, SIMILAR
@@ -36,23 +38,45 @@ def gains(partition: Partition, pairs: np.ndarray) -> np.ndarray:
     """Return the change in the evidence, at the same priors, were each pair alone merged."""
     size = max(SCORED_AT_ONCE // partition.k, 1)
     parts = np.split(pairs, range(size, len(pairs), size))
-    score = partial(_in_bundles, partition, partition.by_bundle)
+    filled = few_filled(partition.bundles, [layer.edges for layer in partition.assembly.layers])
+    score = partial(_in_bundles, partition, partition.by_bundle, filled)
     total = np.concatenate(in_threads(score, parts, True))
     return np.nan_to_num(total + _in_groups(partition, *pairs.T), nan=-np.inf)
 
 
-def _in_bundles(partition: Partition, own: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+def _in_bundles(
+    partition: Partition, own: np.ndarray, filled: np.ndarray | None, pairs: np.ndarray
+) -> np.ndarray:
     sums, rows, (a, b) = partition.bundles, partition.rows, pairs.T
     directed, pair = partition.assembly.model.directed, np.arange(len(a))
     inner = [rows[a, a], rows[b, b], rows[a, b]] + [rows[b, a]] * directed
     total = partition.of_bundles(sums[inner].sum(0), True) - own[inner].sum(0)
     for way in (rows, rows.T)[: 1 + directed]:
-        first, second = way[a].ravel(), way[b].ravel()
-        joined = partition.of_bundles(sums.take(first, 0) + sums.take(second, 0), False)
+        first, second = (way[end].ravel().astype(np.intp) for end in (a, b))
+        joined = _joined(partition, first, second, filled)
         change = (joined - own[first] - own[second]).reshape(len(a), -1)
         change[pair, a] = change[pair, b] = 0
         total += change.sum(1)
     return total
+
+
+def _joined(
+    partition: Partition, first: np.ndarray, second: np.ndarray, filled: np.ndarray | None
+) -> np.ndarray:
+    """Return the evidence of each two bundles between groups, taken as one.
+
+    Where few are `filled` with edges, the others need only their pairs.
+    """
+    sums, out = partition.bundles, np.zeros(len(first))
+    some: Any = slice(None)
+    if filled is not None:
+        some = np.flatnonzero(filled[first] | filled[second])
+        for term, tau in zip(partition.assembly.terms, partition.priors.tau, strict=True):
+            if term.over == "pairs":
+                pairs = sums[:, term.rows[1]]
+                out += without_edges(term, tau, pairs[first] + pairs[second])
+    out[some] = partition.of_bundles(sums.take(first[some], 0) + sums.take(second[some], 0), False)
+    return out
 
 
 def _in_groups(partition: Partition, a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -76,6 +76,7 @@ class Mover:
     def partition(self, labels: np.ndarray, sides: np.ndarray) -> Partition:
         """Return these labels with their sums and priors."""
         priors, unknown = prior_tools.fixed(self.assembly.terms), np.zeros(0)
+        self._widen(len(sides) / constants.CROWDED)  # The first split would compile that anyway.
         return self.swept(
             Partition(self.assembly, priors, labels, labels, sides, unknown, unknown), most=0
         )
@@ -188,7 +189,7 @@ class Mover:
         labels, second = self._padded(partition.labels), self._padded(partition.second)
         return kept(sweep)(self.graph, self.stacked(partition), sides, labels, second, seed, plan)
 
-    def _widen(self, k: int) -> None:
+    def _widen(self, k: float) -> None:
         while self.graph.room < k:
             self.graph = self.graph.with_room(2 * self.graph.room)
 

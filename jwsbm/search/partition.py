@@ -5,19 +5,31 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from jwsbm._compiling import padded_size
 from jwsbm._model import priors as prior_tools
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.objective import log_group_prior
 from jwsbm._model.priors import Priors, on_host
-from jwsbm._model.terms import place, places
+from jwsbm._model.terms import groups_of_places, place, places
+from jwsbm.search.constants import AMPLE_ROOM, LEAST_ROOM
 from jwsbm.search.runs import Start, from_labels
 from jwsbm.search.targets import Shape, shape_of
 
 
 @lru_cache(4)
+def _numbering(room: int, directed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of the bundles, and their groups. Those of fewer groups come first."""
+    group = np.arange(room, dtype=np.int32)
+    return place(group[:, None], group, directed), groups_of_places(room, directed)
+
+
 def _rows(k: int, directed: bool) -> np.ndarray:
-    group = np.arange(k, dtype=np.int32)
-    return place(group[:, None], group, directed)
+    return _numbering(padded_size(k, LEAST_ROOM, 2 * AMPLE_ROOM), directed)[0][:k, :k]
+
+
+def _groups(k: int, directed: bool) -> np.ndarray:
+    groups = _numbering(padded_size(k, LEAST_ROOM, 2 * AMPLE_ROOM), directed)[1]
+    return groups[:, : places(k, directed)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +125,8 @@ class Partition:
         kept, new = np.unique(into, return_inverse=True)
         if len(kept) == self.k:
             return self
-        directed, rows = self.assembly.model.directed, np.empty(len(self.bundles), np.int32)
-        rows[self.rows] = place(new[:, None], new, directed)
+        directed = self.assembly.model.directed
+        rows = _rows(len(kept), directed)[tuple(new[_groups(self.k, directed)])].astype(np.intp)
 
         def summed(table: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
             return np.stack([np.bincount(rows, column, size) for column in table.T], 1)

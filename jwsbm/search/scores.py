@@ -3,109 +3,26 @@
 `by_table` costs O(m + K²): it reads each edge's score from a table of ⟨η⟩.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jwsbm._model.objective import of_attributes, of_bundles, posteriors
-from jwsbm._model.terms import FORBIDDEN, Model, places
-from jwsbm.families.special import digamma
-from jwsbm.search.graph import (
-    IN_RANGE,
-    Graph,
-    Labels,
-    Tally,
-    along_channels,
-    block_of,
-    bundle_sums,
-    pick,
-)
+from jwsbm._model.objective import of_attributes
+from jwsbm._model.terms import FORBIDDEN, Model
+from jwsbm.inference.operators import product
+from jwsbm.search.constants import LEAST_ROOM
+from jwsbm.search.graph import IN_RANGE, Graph, Labels, along_channels, by_blocks, pick, rows_from
+from jwsbm.search.tables import Tables
 
 Candidates = Int[Array, "n c"]
 Scores = Float[Array, "n c"]
 
 
-class Tables(NamedTuple):
-    """The sums at some labels, with each bundle's evidence and its slopes in them.
-
-    The `slopes` in the listed channels are for a vertex that joins the bundle, and then for one
-    that is already in it. Those `by_pair` are for one that joins. `absent` sums them over the other
-    groups' pairs: for a source in each group, and for a target.
-    """
-
-    bundles: Float[Array, "rows channels"]
-    groups: Float[Array, "room columns"]
-    evidence: Float[Array, " rows"]
-    slopes: Float[Array, "rows 2 listed"]
-    by_pair: Float[Array, "rows outer"]
-    absent: Float[Array, "2 room outer"]
-
-
-def tables_of(graph: Graph, k: Any, own: Tally) -> Tables:
-    """Evaluate the bundles of the first k groups, a block at a time."""
-    model, size, narrow = graph.model, block_of(graph.room), graph.seen.dtype
-    (rows, listed), first = own.listed.shape, model.channels - model.outer
-    lefts, rights = (part.T for part in model.factors(own.groups.T))
-
-    def fill(at: Any, done: tuple[Array, ...]) -> tuple[Array, ...]:
-        r, s = jax.lax.dynamic_slice_in_dim(graph.bundles, at * size, size, 1)
-        block = own._replace(listed=jax.lax.dynamic_slice_in_dim(own.listed, at * size, size))
-        sums = bundle_sums(model, block, r, s)
-        evidence, pull_back = jax.vjp(lambda sums: of_bundles(model, sums, r == s), sums)
-        slopes = pull_back(jnp.ones_like(evidence))[0][:, None] + _left_out(model, sums, r == s)
-        by_pair = (
-            slopes[:, 0, first:]
-            * (at * size + jnp.arange(size) < places(k, model.directed))[:, None]
-        )
-        absent = done[-1].at[0, r].add(by_pair * rights[s]).at[1, s].add(by_pair * lefts[r])
-        if not model.directed:
-            by_turn = by_pair * (r != s)[:, None]
-            absent = absent.at[0, s].add(by_turn * rights[r]).at[1, r].add(by_turn * lefts[s])
-        parts = sums, evidence, slopes[..., :listed], by_pair
-        return *(
-            jax.lax.dynamic_update_slice_in_dim(whole, part.astype(whole.dtype), at * size, 0)
-            for whole, part in zip(done, parts, strict=False)
-        ), absent
-
-    blank = (
-        jnp.zeros((rows, model.channels), lefts.dtype),
-        jnp.zeros(rows, lefts.dtype),
-        jnp.zeros((rows, 2, listed), narrow),
-        jnp.zeros((rows, model.outer), narrow),
-        jnp.zeros((2, *lefts.shape), lefts.dtype),
-    )
-    bundles, *rest = jax.lax.fori_loop(0, -(-places(k, model.directed) // size), fill, blank)
-    return Tables(bundles, own.groups, *rest)
-
-
-def _left_out(model: Model, sums: Array, within: Array) -> Array:
-    """Return what turns ⟨η⟩ into an edge's predictive score, from outside and inside its bundle.
-
-    ⟨η⟩ was fitted to the edges that are there, so it would hold a vertex in its sparse bundles and
-    bar it from empty ones. Both priors on edges hold Γ(edges), whose slope ψ is replaced by the
-    log of the other edges. A weight gains or loses half a nat for each parameter, shared out.
-    """
-    out = jnp.zeros((len(sums), 2, model.channels), sums.dtype)
-    for terms in (terms for terms in model.terms if terms.over != "vertices"):
-        tau, c = posteriors(terms, sums, within), terms.coefficient
-        prior = posteriors(terms, 0 * sums, within)
-        if terms.over == "pairs":
-            edges = tau[..., 0]
-            others = jnp.stack([edges, jnp.maximum(edges - c, prior[..., 0])], 1)
-            change = c * (jnp.log(others) - digamma(edges)[:, None])
-        else:
-            # The last statistic of nearly every family counts its observations.
-            worth = jnp.maximum(prior[..., -1] / terms.scale[:, -1], 1) + c * sums[:, terms.counter]
-            half = c * c * (terms.index.shape[1] - 1) / (2 * worth)
-            change = jnp.stack([half, -half], 1)
-        counted = terms.counter[:, None] == jnp.arange(model.channels)
-        out += (change[..., None] * counted).sum(2)
-    return out
-
-
-def by_table(graph: Graph, tables: Tables, labels: Labels, candidates: Candidates) -> Scores:
+def by_table(
+    graph: Graph, k: Any, tables: Tables, labels: Labels, candidates: Candidates
+) -> Scores:
     """Score the candidates, of which the first is each vertex's own group."""
     model, listed = graph.model, graph.seen.shape[-1]
     vertex, way = jnp.divmod(graph.row, graph.ways)
@@ -123,7 +40,7 @@ def by_table(graph: Graph, tables: Tables, labels: Labels, candidates: Candidate
         return scores
     # Non-edges come to one number for each group and direction.
     left, right = (part.T.astype(scores.dtype)[:, None] for part in model.factors(model.columns.T))
-    outgoing, incoming = tables.absent.astype(scores.dtype)
+    outgoing, incoming = _absent(graph, k, tables)
     loops = sum(
         along_channels(tables.by_pair, graph.place(candidates, labels[:, None], way), left * right)
         for way in (0, 1)
@@ -134,6 +51,21 @@ def by_table(graph: Graph, tables: Tables, labels: Labels, candidates: Candidate
         + along_channels(incoming, candidates, right)
         - loops
     )
+
+
+def _absent(graph: Graph, k: Any, tables: Tables) -> Float[Array, "2 room outer"]:
+    """Sum the slopes over all groups' pairs: for a source in each group, and for a target."""
+    narrow, group = tables.by_pair.dtype, jnp.arange(graph.room, dtype=jnp.int32)
+    lefts, rights = (part.astype(narrow) for part in graph.model.factors(tables.groups.T))
+
+    def add_block(total: tuple[Array, Array], first: Any) -> tuple[Array, Array]:
+        own = rows_from(group, first, LEAST_ROOM)
+        slopes = jnp.moveaxis(pick(tables.by_pair, graph.place(own[:, None], group)), 2, 0)
+        out = product(slopes, rights[..., None])[..., 0]
+        into = product(rows_from(lefts, first, LEAST_ROOM, 1)[:, None], slopes)[:, 0]
+        return jax.lax.dynamic_update_slice_in_dim(total[0], out, first, 1), total[1] + into
+
+    return jnp.stack(by_blocks(add_block, (0 * lefts, 0 * lefts), LEAST_ROOM, k)).swapaxes(1, 2)
 
 
 def of_vertices(

@@ -15,6 +15,7 @@ from jwsbm.search import closely
 from jwsbm.search import scores as scoring
 from jwsbm.search.constants import CHUNK, SETTLED
 from jwsbm.search.graph import Graph, Labels, Tally, sharded, tally
+from jwsbm.search.tables import tables_of
 
 
 class Schedule(NamedTuple):
@@ -56,12 +57,12 @@ def step(graph: Graph, sides: Array, seed: Array, heat: Any, moving: Any, state:
     """Make one sweep. `sides` has each group's side, and −1 beyond the last group."""
     model, labels, k = graph.model, state.labels, jnp.sum(sides >= 0)
     dice = dice_of(seed, (8, len(labels))).astype(state.scores.dtype)
-    tables = scoring.tables_of(graph, k, state.sums)
+    tables = tables_of(graph, k, labels, state.sums)
     if graph.is_small:
         candidates, scores = closely.scored(graph, sides, tables, labels)
     else:
         candidates = _nearby(graph, state, dice)
-        scores = scoring.by_table(graph, tables, labels, candidates)
+        scores = scoring.by_table(graph, k, tables, labels, candidates)
     scores += scoring.of_vertices(model, tables.groups, sides, labels, candidates, scores.dtype)
     # A group counts once, however often it was drawn; padding vertices stay where they are.
     groups, gains, idle = list(candidates.T), [], model.columns[:, 0] == 0

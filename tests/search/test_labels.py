@@ -1,5 +1,6 @@
 """The parts of the search on labels, against the score that is written from the definition."""
 
+from functools import partial
 from itertools import islice
 
 import jax
@@ -10,12 +11,14 @@ from scipy import stats
 
 from jwsbm import Network
 from jwsbm._model.assembly import Edges, Observed, assemble
+from jwsbm._model.priors import few_filled
 from jwsbm._model.terms import groups_of_places, place, places
 from jwsbm.families import encode, normal, settle
 from jwsbm.inference import shortlist
 from jwsbm.inference.layout import Placement
-from jwsbm.search import merges, narrow, sweeps
+from jwsbm.search import merges, narrow, sweeps, tables
 from jwsbm.search.exchanges import exchanges
+from jwsbm.search.graph import tally
 from jwsbm.search.mover import Kind, Mover
 from jwsbm.search.rounds import Rounds
 from jwsbm.search.runs import Start, evaluated
@@ -86,6 +89,41 @@ def test_the_tables_scores_are_near_the_exact_change_on_a_large_network(directed
         moved = np.where(np.arange(600) == vertex, state.candidates[vertex, column], truth)
         change = at(mover, moved).evidence - partition.evidence
         assert state.scores[vertex, column] == pytest.approx(change, abs=0.3, rel=0.05)
+
+
+def many_small_groups(kind):
+    truth = np.arange(600) % 120
+    draw = partial(plant, truth, (0.5, 0.001), (2, 0), directed=kind == "directed", hidden=0.001)
+    network = Network.from_layers([draw(seed=0), draw(seed=1)]) if kind == "layers" else draw()
+    return network, np.where(np.arange(600) % 7, truth, truth[::-1])
+
+
+@pytest.mark.parametrize("kind", ["directed", "layers"])
+def test_mostly_empty_bundles_are_scored_exactly_and_so_are_their_merges(kind):
+    network, labels = many_small_groups(kind)
+    partition = at(mover_of(network), labels)
+    assert few_filled(partition.bundles, [0]) is not None
+    exact, joined = log_joint(network, labels, 120), np.where(labels == 119, 3, labels)
+    assert partition.evidence == pytest.approx(exact, abs=1e-6)
+    gain = merges.gains(partition, np.array([[3, 119]]))[0]
+    assert gain == pytest.approx(log_joint(network, joined, 119) - exact, abs=1e-6)
+
+
+@pytest.mark.parametrize(("kind", "corrected"), [("directed", False), ("layers", True)])
+def test_tables_filled_from_the_cells_equal_those_of_every_bundle(kind, corrected, monkeypatch):
+    network, labels = many_small_groups(kind)
+    mover = mover_of(network, degree_corrected=corrected, alpha=0.3)
+    at(mover, labels)
+    graph, labels = mover.graph, jax.numpy.asarray(mover._padded(labels))
+
+    def slopes(rows_a_cell):
+        monkeypatch.setattr(tables, "ROWS_A_CELL", rows_a_cell)
+        found = jax.jit(lambda own: tables.tables_of(own, 120, labels, tally(own, labels)))(graph)
+        return found.slopes, found.by_pair
+
+    for sparse, dense in zip(slopes(0), slopes(np.inf), strict=True):
+        used = places(120, network.directed)
+        np.testing.assert_allclose(sparse[:used], dense[:used], atol=1e-9)
 
 
 def test_a_vertex_with_no_other_group_has_its_own_as_second():
