@@ -16,7 +16,6 @@ from contextlib import contextmanager, suppress
 from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
-from threading import Lock
 from types import FunctionType
 from typing import Any
 from uuid import uuid4
@@ -33,7 +32,7 @@ class Kept:
     """A jitted function with no static argument, whose programs outlive the process."""
 
     def __init__(self, function: Callable[..., Any], jit: Callable[..., Any]) -> None:
-        self._function, self._jit, self._lock = function, jit, Lock()
+        self._function, self._jit = function, jit
         self._ready: dict[Any, Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
@@ -42,9 +41,8 @@ class Kept:
             return self._jitted(*args)
         leaves, tree = jax.tree.flatten(args)
         key = tree, tuple(map(jax.typeof, leaves)), bool(jax.enable_x64.value)
-        with self._lock:
-            if key not in self._ready:
-                self._ready[key] = self._program(Path(folder), key, leaves)
+        if key not in self._ready:
+            self._ready[key] = self._program(Path(folder), key, leaves)
         return self._ready[key](leaves)
 
     @cached_property

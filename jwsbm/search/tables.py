@@ -18,6 +18,7 @@ from jwsbm.search.graph import (
     block_of,
     bundle_sums,
     by_blocks,
+    over_channels,
     pick,
     rows_from,
 )
@@ -93,15 +94,17 @@ def _of_any(model: Model, sums: Array, within: Array) -> tuple[Array, Array]:
 
 def _of_empty(model: Model, sums: Array) -> Array:
     """Return the slopes of bundles between groups, had they no cell. They differ by their pairs."""
+    channel = jnp.arange(model.channels)
     slopes = _of_any(model, jnp.zeros_like(sums[:1]), jnp.zeros(1, bool))[1]
+    slopes = jnp.where(channel < model.channels - model.outer, slopes, 0)
     for terms in (terms for terms in model.terms if terms.over == "pairs"):
-        gradient = jax.vmap(jax.grad(terms.log_partition), ((None, 0),))
-        for index, (edges, prior), c in zip(
-            terms.index, terms.prior[:, 0], terms.coefficient, strict=True
-        ):
-            found = gradient((edges, prior + c * sums[:, index[1]]))
-            for row, own, usual in zip(index, found, gradient((edges, prior[None])), strict=True):
-                slopes += (c * (own - usual))[:, None, None] * (row == jnp.arange(model.channels))
+        # The edges are not mapped over the bundles, so what depends on them alone is done once.
+        gradient = jax.vmap(jax.vmap(jax.grad(terms.log_partition)), ((None, 0),))
+        (edges, prior), c = terms.prior[:, 0].T, terms.coefficient
+        by_edges, by_pairs = gradient((edges, prior + c * sums[:, terms.index[:, 1]]))
+        by_edges -= gradient((edges, prior[None]))[0]
+        for rows, own in zip(terms.index.T, (by_edges, by_pairs), strict=True):
+            slopes += over_channels((c * own)[:, None] * (rows == channel[:, None]))[:, None]
     return jnp.broadcast_to(slopes, (len(sums), *slopes.shape[1:]))
 
 
