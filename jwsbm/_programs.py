@@ -56,7 +56,9 @@ class Kept:
             return lambda leaves: self._jitted(*tree.unflatten(leaves))
         path = folder / f"{_prefix()}{self._function.__name__}-{name}"
         early = _LOADING.pop(path, None)
-        if found := early.result() if early and not early.cancel() else _loaded(path):
+        # A load that has yet to begin would wait behind others.
+        found = _loaded(path) if early is None or early.cancel() else early.result()
+        if found:
             with suppress(OSError):
                 os.utime(path)
             program, results = found[0], pickle.loads(found[1])

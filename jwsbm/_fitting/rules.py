@@ -1,6 +1,7 @@
 """Which tool of the search serves a task, and when. docs/search.md has the table."""
 
 from jwsbm._fitting.task import Task
+from jwsbm._model.assembly import Assembly
 from jwsbm.search.constants import (
     BP_GROUPS,
     CONSENSUS,
@@ -61,9 +62,9 @@ class Rules:
         affordable = k <= BP_GROUPS[doubt > FAINT] and memory.fits(k + 1) and not self._all_known
         return affordable and doubt > DOUBT and is_tree_like(task.network)
 
-    def is_cheap(self, search: Search) -> bool:
-        """Return whether many more moves cost little, under this search's families."""
-        costly = any(term.family.cost >= COSTLY for term in search.runner.assembly.terms)
+    def is_cheap(self, assembly: Assembly) -> bool:
+        """Return whether many more moves cost little, under this model's families."""
+        costly = any(term.family.cost >= COSTLY for term in assembly.terms)
         return not costly and (self.small or not self._large)
 
     def patience(self, kinds: int, share: float, long: bool = False) -> int:

@@ -153,13 +153,13 @@ class Stages:
                 break
             self._climb([partition.start], 0.5)
         assert self._rounds is not None
-        rounds, before, search = self._rounds, self._search, self._new_search("vb")
+        rounds = self._rounds
         # Where rounds cost very little, the model that is chosen gets many more.
-        lingers = self._small and self._rules.is_cheap(search)
+        lingers = self._small and self._rules.is_cheap(self._assembly)
         patience = partial(self._rules.patience, len(rounds.mover.kinds))
         if lingers:
             rounds.climb(rounds.leader(), patience(1, long=True), idle=patience(1))
-        self._search = search
+        before, self._search = self._search, self._new_search("vb")
         self._finish(rounds.at_each(patience(0.25, lingers)))
         self._run([start for start in self.task.starts if self._is_dense(len(start.sides))])
         if before.starts:
@@ -195,7 +195,7 @@ class Stages:
         if rounds is None or max(search.leader().shape) == 1:
             return
         if search.runner.method == "vb":
-            if self._few_given and self._rules.is_cheap(search):
+            if self._few_given and self._rules.is_cheap(self._assembly):
                 exchange(search, rounds, self._partition)
         elif search.starts and search.doubt > FAINT and not self._portfolio.stands_out(k):
             recut(search, rounds.mover, self._partition)

@@ -17,19 +17,15 @@ from jwsbm.search.targets import Shape, shape_of
 
 
 @lru_cache(4)
-def _numbering(room: int, directed: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows of the bundles, and their groups. Those of fewer groups come first."""
+def _numbering_with_room(room: int, directed: bool) -> tuple[np.ndarray, np.ndarray]:
     group = np.arange(room, dtype=np.int32)
     return place(group[:, None], group, directed), groups_of_places(room, directed)
 
 
-def _rows(k: int, directed: bool) -> np.ndarray:
-    return _numbering(padded_size(k, LEAST_ROOM, 2 * AMPLE_ROOM), directed)[0][:k, :k]
-
-
-def _groups(k: int, directed: bool) -> np.ndarray:
-    groups = _numbering(padded_size(k, LEAST_ROOM, 2 * AMPLE_ROOM), directed)[1]
-    return groups[:, : places(k, directed)]
+def _numbering(k: int, directed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return each bundle's row, K × K, and each row's two groups. They are cut from larger ones."""
+    rows, groups = _numbering_with_room(padded_size(k, LEAST_ROOM, 2 * AMPLE_ROOM), directed)
+    return rows[:k, :k], groups[:, : places(k, directed)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +69,7 @@ class Partition:
     @property
     def rows(self) -> np.ndarray:
         """The row of each bundle, K × K."""
-        return _rows(self.k, self.assembly.model.directed)
+        return _numbering(self.k, self.assembly.model.directed)[0]
 
     @cached_property
     def within(self) -> np.ndarray:
@@ -126,7 +122,8 @@ class Partition:
         if len(kept) == self.k:
             return self
         directed = self.assembly.model.directed
-        rows = _rows(len(kept), directed)[tuple(new[_groups(self.k, directed)])].astype(np.intp)
+        r, s = new[_numbering(self.k, directed)[1]]
+        rows = _numbering(len(kept), directed)[0][r, s].astype(np.intp)
 
         def summed(table: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
             return np.stack([np.bincount(rows, column, size) for column in table.T], 1)

@@ -32,10 +32,10 @@ class Portfolio:
     def __len__(self) -> int:
         return len(self._recipes)
 
-    def start(self, shape: Shape, number: int, sparse: bool = False) -> Start:
+    def start(self, shape: Shape, number: int, for_bp: bool = False) -> Start:
         """Return a start: each matrix in turn, then blends, totals and random labels.
 
-        In a `sparse` network, a point's length mostly tells how many edges its vertex happened to
+        On BP's sparse networks, a point's length mostly tells how many edges its vertex happened to
         get, and k-means would spend a cluster on the short ones. So only directions count there.
         """
         sides, k, rng = np.repeat([0, 1], shape), sum(shape), self._rng
@@ -50,7 +50,7 @@ class Portfolio:
             chosen = rng.permutation(len(self))[: rng.integers(1, c.BLENDED + 1) if later else None]
             points = np.hstack([self._embedding(at, k) for at in chosen])
             points = np.hstack([points, self._signals.attributes * points.std()])
-        directions = self._signals.degree_corrected or (sparse and later < 0)
+        directions = self._signals.degree_corrected or (for_bp and later < 0)
         if points is not None and (directions or rng.random() < c.ON_SPHERE * (later >= 0)):
             points = points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-12)
         labels = np.zeros(self._signals.n, int)
