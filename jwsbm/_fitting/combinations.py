@@ -13,7 +13,7 @@ _NEEDING_ONE_GROUP = (
 _BARRED = {
     "mixed=True": ("dynamic=True", *_NEEDING_ONE_GROUP, "alpha", "group_sizes='equal'"),
     "dynamic=True": _NEEDING_ONE_GROUP,
-    _COVARIATES: ("nested=True", "strength_corrected=True", "alpha='auto'"),
+    _COVARIATES: ("nested=True", "alpha='auto'"),
     "checkpoint": ("devices",),
     _IN_PARTS: (
         *(_COVARIATES, "mixed=True", "dynamic=True", "nested=True", "strength_corrected=True"),
