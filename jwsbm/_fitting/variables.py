@@ -43,6 +43,7 @@ class Variable:
     """A column without its gaps. `ends` holds the vertices of each value: two, or one.
 
     `x` counts the column's values in units of `step`. Among `hosts`, they are this one's.
+    Where the network is several `times` side by side, vertex t·n + i has the strength of vertex i.
     """
 
     column: Column
@@ -57,6 +58,7 @@ class Variable:
     evidence: dict[str, float] = field(default_factory=dict)
     trend: Trend | None = None
     hosts: Hosts = ALONE
+    times: int = 1
 
     @property
     def cost(self) -> float:
@@ -71,7 +73,8 @@ class Variable:
             pooled = np.array([self.hosts.mean(t) if t.ndim else t for t in statistics], float)
             encoded = Encoded(statistics, log_base, prior_from(self.encoding, pooled))
         else:
-            encoded = levelled(self.encoding, self.x, (self.ends[0], self.ends[1]), self.levels)
+            ends = self._ends_among(self.levels.mean.shape[1])
+            encoded = levelled(self.encoding, self.x, ends, self.levels)
         given = any(m.prior is not None and not m.built_in for m in family.members or [family])
         return Observed(
             family, encoded, self.rows, self._parts(encoded) if learn and not given else None
@@ -169,11 +172,16 @@ class Variable:
     def _level(self) -> np.ndarray | None:
         if self.levels is None:
             return None if self.trend is None else self.trend.level
-        return self.levels.mean[0, self.ends[0]] + self.levels.mean[1, self.ends[1]]
+        source, target = self._ends_among(self.levels.mean.shape[1])
+        return self.levels.mean[0, source] + self.levels.mean[1, target]
+
+    def _ends_among(self, n: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.ends[0] % n, self.ends[1] % n
 
     def _levelled(self, bundle: np.ndarray, network: Network, start: Levels | None) -> "Variable":
-        ends = (self.ends[0], self.ends[1])
-        levels = fit_levels(self.encoding, self.x, ends, bundle, network.n, network.directed, start)
+        n = network.n // self.times
+        ends = self._ends_among(n)
+        levels = fit_levels(self.encoding, self.x, ends, bundle, n, network.directed, start)
         return replace(self, levels=levels)
 
 
@@ -187,9 +195,12 @@ def _nearly_equal(a: Encoding, b: Encoding) -> bool:
 
 
 def weight_variables(
-    network: Network, weights: Any, options: Options, hosts: Hosts = ALONE
+    network: Network, weights: Any, options: Options, hosts: Hosts = ALONE, times: int = 1
 ) -> list[list[Variable]]:
-    """Return the variables of each layer. `weights` may map layers or columns to families."""
+    """Return the variables of each layer. `weights` may map layers or columns to families.
+
+    Where the network is several `times` side by side, the copies of a vertex share one strength.
+    """
     keys = [
         [(f"{layer.name}/{c.name}", c.name, layer.name) for c in layer.weights]
         for layer in network.layers
@@ -203,7 +214,13 @@ def weight_variables(
     return [
         [
             _variable(
-                column, (layer.source, layer.target), _asked(weights, own), network, options, hosts
+                column,
+                (layer.source, layer.target),
+                _asked(weights, own),
+                network,
+                options,
+                hosts,
+                times,
             )
             for column, own in zip(layer.weights, layer_keys, strict=True)
             if hosts.any(not np.isnan(column.values).all())
@@ -256,6 +273,7 @@ def _variable(
     network: Network,
     options: Options,
     hosts: Hosts,
+    times: int = 1,
 ) -> Variable:
     gaps = np.isnan(column.values)
     rows = np.flatnonzero(~gaps) if hosts.any(gaps.any()) else None
@@ -282,7 +300,7 @@ def _variable(
         dequantise = False
     encoding = _scouted(families, pool, dequantise)
     variable = Variable(
-        column, rows, x, ends, tuple(families), dequantise, encoding, step, hosts=hosts
+        column, rows, x, ends, tuple(families), dequantise, encoding, step, hosts=hosts, times=times
     )
     if not options.strength_corrected:
         return variable
