@@ -31,7 +31,9 @@ def compiled(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
 def kept(function: Callable[..., Any]) -> Callable[..., Any]:
     """Return `compiled(function)` for calls from the host, kept on disk where JAX has a cache.
 
-    The function must not call LAPACK, which JAX sets up only while it traces.
+    Under a trace it is an ordinary jitted function, so code that is made of such calls runs both
+    from the host and inside a larger program. The function must not call LAPACK, which JAX sets up
+    only while it traces.
     """
     return Kept(function, lambda own: jax.jit(own, compiler_options=_compiler_options()))
 

@@ -24,8 +24,6 @@ MOVED = {
     **_from("", "_results.", "annotate parameters summary"),
     **_from("io.", "io.formats.", "pajek text"),
     **_from("io.", "io.tables.", "arrow cells edges layout matrix"),
-    **_from("search.", "search.starts.", "arrange eigen kmeans signals spectral starting"),
-    **_from("search.", "_fitting.", "baseline estimates notes options outcome strength variables"),
     "analysis.alpha": ("_fitting.alpha",),
     "analysis.validate": ("_api.validate",),
     "convert": ("io.convert",),
@@ -38,12 +36,7 @@ MOVED = {
     "model": ("_model.terms", "_model.objective"),
     "padding": ("_compiling",),
     "result": ("_api.result", "_results.fit"),
-    "search.cost": ("search.memory",),
     "search.fit": ("_api.calls",),
-    "search.improving": ("search.rounds",),
-    "search.moves": ("search.mover",),
-    "search.stages": ("_fitting.stages", "_fitting.task"),
-    "search.vertex_data": ("_fitting.vertex_data", "search.targets"),
     "special": ("families.special",),
 }
 

@@ -13,19 +13,35 @@ import platform
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 import jax
 from jax.experimental import serialize_executable
 
 _NAMED = ("jwsbm.", "builtins.", "jax.", "jaxlib.")  # whose code `_prefix` pins down
-_AHEAD = 8  # programs that are loaded before they are asked for; a small fit uses five to seven
+_AHEAD = 12  # programs that are loaded before they are asked for; a small fit uses up to eleven
+_COMPILERS = 3  # threads; tracing, which only one can do, does not keep more of them busy
+_REHEARSING: ContextVar[bool] = ContextVar("rehearsing", default=False)
 _LOADING: dict[Path, Future[Any]] = {}
+
+
+def is_traced(values: Any) -> bool:
+    """Return whether any array among these is being traced."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+class _Program(NamedTuple):
+    """A program on a list of arrays, which may still be compiling, and the shapes of its results."""
+
+    compiled: Future[Any]
+    tree: Any
+    results: list[Any]
 
 
 class Kept:
@@ -33,52 +49,87 @@ class Kept:
 
     def __init__(self, function: Callable[..., Any], jit: Callable[..., Any]) -> None:
         self._function, self._jit = function, jit
-        self._ready: dict[Any, Callable[..., Any]] = {}
+        self._programs: dict[Any, _Program] = {}
 
     def __call__(self, *args: Any) -> Any:
-        folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
-        if not folder or "://" in folder or not _on_one_cpu():
-            return self._jitted(*args)
         leaves, tree = jax.tree.flatten(args)
+        if is_traced(leaves):
+            return self._inner(*args)
+        if not _on_one_cpu():
+            return self._jitted(*args)
         key = tree, tuple(map(jax.typeof, leaves)), bool(jax.enable_x64.value)
-        if key not in self._ready:
-            self._ready[key] = self._program(Path(folder), key, leaves)
-        return self._ready[key](leaves)
+        if (program := self._programs.get(key)) is None:
+            program = self._programs[key] = self._program(key, leaves)
+        results = program.results if _REHEARSING.get() else program.compiled.result()(leaves)
+        return program.tree.unflatten(results)
 
     @cached_property
     def _jitted(self) -> Callable[..., Any]:
         return self._jit(self._function)
 
-    def _program(self, folder: Path, key: Any, leaves: list[Any]) -> Callable[..., Any]:
-        tree, types, wide = key
-        name = _digest((tree, [(str(t), t.weak_type) for t in types], wide))
-        if name is None:
-            return lambda leaves: self._jitted(*tree.unflatten(leaves))
-        path = folder / f"{_prefix()}{self._function.__name__}-{name}"
-        early = _LOADING.pop(path, None)
-        # A load that has yet to begin would wait behind others.
-        found = _loaded(path) if early is None or early.cancel() else early.result()
-        if found:
-            with suppress(OSError):
-                os.utime(path)
-            program, results = found[0], pickle.loads(found[1])
-        else:
-            program, results = self._compiled(tree, leaves)
-            _store(path, program, results)
-        return lambda leaves: results.unflatten(program(leaves))
+    @cached_property
+    def _inner(self) -> Callable[..., Any]:
+        return jax.jit(self._function)  # Only a whole program takes options for the compiler.
 
-    def _compiled(self, tree: Any, leaves: list[Any]) -> tuple[Any, Any]:
-        """Return a program on lists of arrays, which loads without the package, and its tree."""
+    def _program(self, key: Any, leaves: list[Any]) -> _Program:
+        """Load a program, or else trace it here and let another thread compile it."""
+        (tree, types, wide), folder = key, jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
+        name = None
+        if folder and "://" not in folder:
+            name = _digest((tree, [(str(t), t.weak_type) for t in types], wide))
+        path = Path(folder) / f"{_prefix()}{self._function.__name__}-{name}" if name else None
+        if path is not None and (found := _found(path)):
+            (ready := Future[Any]()).set_result(found[0])
+            return _Program(ready, pickle.loads(found[1]), found[0].out_info)
         trees = []
 
         def flat(leaves: list[Any]) -> list[Any]:
-            results, own = jax.tree.flatten(self._function(*tree.unflatten(leaves)))
-            trees.append(own)
+            results, results_tree = jax.tree.flatten(self._function(*tree.unflatten(leaves)))
+            trees.append(results_tree)
             return results
 
         # XLA writes a broken copy of a program that came from JAX's cache. A new name never does.
-        flat.__name__ = f"{self._function.__name__}_{uuid4().hex}"
-        return self._jit(flat).lower(leaves).compile(), trees[0]
+        flat.__name__ = self._function.__name__ + f"_{uuid4().hex}" * (path is not None)
+        lowered = self._jit(flat).lower(leaves)
+
+        def compile_and_store() -> Any:
+            with jax.enable_x64(wide):  # The setting is each thread's own.
+                program = lowered.compile()
+            if path is not None:
+                _store(path, program, trees[0])
+            return program
+
+        return _Program(
+            _compilers(os.getpid()).submit(compile_and_store), trees[0], lowered.out_info
+        )
+
+
+def rehearse(work: Callable[..., Any], *args: Any) -> None:
+    """Start to compile the `Kept` functions that `work` calls, side by side, and run none of them.
+
+    They return only the shapes of their results, so `work` must do no more than pass those on.
+    """
+    if _on_one_cpu():
+        token = _REHEARSING.set(True)
+        try:
+            work(*args)
+        finally:
+            _REHEARSING.reset(token)
+
+
+@cache
+def _compilers(process: int) -> ThreadPoolExecutor:
+    """Return a process's own threads; one that was forked has none of its parent's."""
+    return ThreadPoolExecutor(_COMPILERS, "jwsbm-compiler")
+
+
+def _found(path: Path) -> tuple[Any, bytes] | None:
+    early = _LOADING.pop(path, None)
+    # A load that has yet to begin would wait behind others.
+    found = _loaded(path) if early is None or early.cancel() else early.result()
+    with suppress(OSError):
+        os.utime(path)
+    return found
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """The model as pure JAX functions, to jit, vmap and differentiate.
 
 A `Problem` is a pytree. `from_edges` builds one under any transformation; `from_network` builds
-the tuned one that `jwsbm.fit` uses. `bound` scores memberships, `solve` improves them, and `vb`
-and `bp` have the `init` and `step` for a loop of your own.
+the tuned one that `jwsbm.fit` uses. `search` finds the groups and their number. `bound` scores
+memberships, `solve` improves them, and `vb` and `bp` have the `init` and `step` for a loop of your
+own.
 
 >>> import jax, numpy as np
 >>> source, target = np.triu_indices(8, 1)
@@ -16,28 +17,36 @@ True
 """
 
 from dataclasses import replace
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
+from jwsbm._compiling import compiled
 from jwsbm._data.columns import positions
 from jwsbm._data.network import Network
-from jwsbm._model.assembly import Edges, Observed, assemble
-from jwsbm._model.terms import PADDING
+from jwsbm._model.assembly import Edges, assemble
+from jwsbm._model.existence import padded_existence
+from jwsbm._model.observed import Observed, observed
+from jwsbm._model.terms import PADDING, Channel, Model
+from jwsbm._programs import is_traced
 from jwsbm.errors import InputError
-from jwsbm.families import Family, check_weights, encode, resolve, settle
+from jwsbm.families import Family, check_weights, resolve
 from jwsbm.inference import bp, layout, vb
 from jwsbm.inference.loop import Solution, solve
 from jwsbm.inference.operators import Dense, Listed
-from jwsbm.inference.problem import Problem, bound, ways
+from jwsbm.inference.problem import Cells, Problem, bound, ways
 from jwsbm.inference.starts import random_start, spectral_start
+from jwsbm.search import whole
+from jwsbm.search.layout import cells_of
+from jwsbm.search.whole import Result
 
 __all__ = [
     "Problem",
+    "Result",
     "Solution",
     "bound",
     "bp",
@@ -46,6 +55,7 @@ __all__ = [
     "padding",
     "random_start",
     "run",
+    "search",
     "solve",
     "spectral_start",
     "vb",
@@ -65,52 +75,76 @@ def from_edges(
     degree_corrected: bool = False,
     weight_prior: Any = None,
     existence_prior: Any = None,
+    edge_mask: Bool[Array, " m"] | None = None,
+    vertex_mask: Bool[Array, " n"] | None = None,
 ) -> Problem:
-    """Build a problem for VB from arrays that may be traced.
+    """Build a problem for VB and `search` from arrays that may be traced.
 
     Traced values cannot be checked: list each pair once, with no loops, and no pair as both an
-    edge and missing. The edge pass has the type of `weight`.
+    edge and missing. The edge pass has the type of `weight`. To vmap over networks of unequal size,
+    pad them to one shape and give the masks.
 
     Args:
         source, target: The ends of each edge, from 0 to n − 1.
         weight: Each edge's weight, or None for the existence term alone.
         n, directed, family, degree_corrected: As in `jwsbm.fit`. These are static.
-        missing: The sources and targets of pairs that were not observed.
+        missing: The sources and targets of pairs that were not observed. Pad them with loops.
         alpha: The existence term counts α times and the weights 1 − α. None counts both in full.
         weight_prior: τ₀ of the weights' family, in place of the pooled default.
         existence_prior: τ₀ of the existence term: prior counts of edges, and of pairs.
+            `search` learns the priors that are not given.
+        edge_mask: False for the edges that are padding. Their ends and weights may be anything.
+        vertex_mask: False for the vertices that are padding. Their edges are padding too.
     """
     _check_alpha(alpha)
-    for end in (source, target, *(missing or ())):
-        if not isinstance(end, jax.core.Tracer):
-            positions(np.ravel(end), n)
-    source, target = jnp.asarray(source), jnp.asarray(target)
-    shapes = {source.shape, target.shape, source.shape if weight is None else jnp.shape(weight)}
-    if len(shapes) > 1 or source.ndim != 1:
+    shapes = {
+        jnp.shape(jnp.asarray(x)) for x in (source, target, weight, edge_mask) if x is not None
+    }
+    if len(shapes) > 1 or len(min(shapes)) != 1:
         raise InputError(
-            f"source, target and weight must be vectors of one length, but have the shapes "
-            f"{sorted(shapes)}. Use jax.vmap for several networks."
+            f"source, target, weight and edge_mask must be vectors of one length, but have the "
+            f"shapes {sorted(shapes)}. Use jax.vmap for several networks."
         )
-    weights, dtype = [], jnp.result_type(float)
+    if vertex_mask is not None and np.shape(vertex_mask) != (n,):
+        raise InputError(
+            f"vertex_mask has the shape {np.shape(vertex_mask)}. Give one entry for each of the "
+            f"n = {n} vertices, padding included."
+        )
+    ends, lost = _pairs(n, (source, target), edge_mask), _pairs(n, missing or ([], []))
     if weight is not None:
-        weight = jnp.asarray(weight, jnp.result_type(weight, float))
-        dtype, weights = weight.dtype, [_observed(family, weight, weight_prior)]
-    unobserved = (source[:0], target[:0]) if missing is None else tuple(map(jnp.asarray, missing))
+        weight = jnp.asarray(weight)
+        weight = weight.astype(jnp.result_type(weight, float))
+    dtype = jnp.result_type(float) if weight is None else weight.dtype
+    layer = Edges(*ends, lost, [])
+    if edge_mask is not None or vertex_mask is not None:
+        vertex_mask = jnp.ones(n) if vertex_mask is None else 1.0 * jnp.asarray(vertex_mask, bool)
+        mask = vertex_mask[ends[0]] * vertex_mask[ends[1]]
+        mask = mask if edge_mask is None else mask * jnp.asarray(edge_mask, bool)
+        existence = padded_existence(ends, lost, mask, vertex_mask, directed)
+        layer = layer._replace(existence=existence, mask=mask)
+    if weight is not None:
+        layer = layer._replace(weights=[_observed(family, weight, weight_prior, layer.mask)])
     model, channels, *_ = assemble(
         jnp,
-        [Edges(source, target, (unobserved[0], unobserved[1]), weights)],
+        [layer],
         np.zeros(n, np.int32),
         directed,
         alpha=alpha,
         degree_corrected=degree_corrected,
         existence_prior=existence_prior,
+        learn=existence_prior is None,
+        vertex_mask=vertex_mask,
     )
     model = replace(model, log_prior=model.log_prior.astype(dtype))
-    values, row, column = layout.cells_of(jnp, channels, directed, dtype)
-    rows = n * ways(model) * len(channels)
+    cells = _cells(channels, model, dtype)
+    width = ways(model) * len(channels)
+    values, row, column = layout.cells_of(jnp, layout.pieces_of(channels, directed), width, dtype)
+    rows = n * width
     if len(values) < layout.DENSE_ABOVE * rows * n:
-        return Problem(model, Listed(values, row, column, rows))
-    return Problem(model, Dense(jnp.zeros((rows, n), dtype).at[row, column].add(values)))
+        return Problem(model, Listed(values, row, column, rows), cells=cells)
+    return Problem(
+        model, Dense(jnp.zeros((rows, n), dtype).at[row, column].add(values)), cells=cells
+    )
 
 
 def from_network(
@@ -143,13 +177,59 @@ def from_network(
             gaps = len(rows) < len(column.values)
             weights.append(_observed(family, x)._replace(rows=rows if gaps else None))
         layers.append(Edges(layer.source, layer.target, layer.missing, weights))
-    model, channels, *_ = assemble(
-        np, layers, network.sides, network.directed, alpha=alpha, degree_corrected=degree_corrected
-    )
+    options: Any = {"alpha": alpha, "degree_corrected": degree_corrected, "learn": True}
+    assembly = assemble(np, layers, network.sides, network.directed, **options)
     placement = layout.Placement(
         jax.dtypes.canonicalize_dtype(dtype), jax.dtypes.canonicalize_dtype(float)
     )
-    return (layout.for_vb if method == "vb" else layout.for_bp)(model, channels, placement, dense)
+    lay_out = layout.for_vb if method == "vb" else layout.for_bp
+    problem = lay_out(assembly.model, assembly.channels, placement, dense)
+    return replace(problem, cells=placement.put(Cells(*cells_of(assembly, placement.narrow))))
+
+
+def search(
+    problem: Problem,
+    key: Array,
+    max_groups: int = 32,
+    *,
+    patience: Any = 4,
+    max_iterations: Any = 100,
+) -> Result:
+    """Find the groups, their number and the priors: the search of `jwsbm.fit`, as one program.
+
+    From one group, each round splits every group, moves the vertices, learns the priors and merges
+    groups, and is kept if the evidence rose. VB then gives each vertex a probability of its four
+    likeliest groups. Vmap it over keys for restarts, and over problems of one shape.
+
+    Args:
+        problem: From `from_edges` or `from_network`. Its family and degree correction are kept.
+        key: The same key gives the same result.
+        max_groups: The most groups to return. It is static, and sizes the tables of bundles.
+        patience: The rounds in a row that must gain next to nothing. Four try each kind of split
+            once; more vary the rounds, which pays on small networks with many groups.
+        max_iterations: The most steps of VB.
+
+    >>> import jax, numpy as np
+    >>> source, target = np.triu_indices(30, 1)
+    >>> weight = np.random.default_rng(0).normal(3.0 * (source % 3 == target % 3))
+    >>> problem = from_edges(source, target, weight, n=30, directed=False)
+    >>> result = search(problem, jax.random.key(0), max_groups=8)
+    >>> int(result.k), bool(result.max_groups_reached)
+    (3, False)
+    """
+    if not isinstance(max_groups, Integral) or max_groups < 1:
+        raise InputError(
+            f"max_groups={max_groups!r} is not usable. Give a whole number of at least 1. It sets "
+            "the shapes, so under jax.jit name it in static_argnames or bind it with partial."
+        )
+    given = problem, key, int(max_groups), patience, max_iterations
+    # Only a whole program takes options for the compiler. Under jit, even constants are traced.
+    if is_traced((given, jnp.negative(0))):
+        return _search_within(*given)
+    return compiled(whole.search, "max_groups")(*given)
+
+
+_search_within = jax.jit(whole.search, static_argnames="max_groups")
 
 
 def padding(k: Any, width: int) -> Int[Array, " width"]:
@@ -175,12 +255,35 @@ def _check_alpha(alpha: Any) -> None:
         raise InputError(f"alpha={alpha!r} is not usable. Give a number from 0 to 1, or None.")
 
 
-def _observed(family: Family | str, x: Any, prior: Any = None) -> Observed:
-    encoding = settle(resolve(family), x)
-    encoded = encode(encoding, x)
-    if prior is not None and np.shape(prior) != encoded.prior.shape:
+def _pairs(n: int, ends: Any, mask: Any = None) -> tuple[Array, Array]:
+    """Return the ends as arrays, with 0 for padding. Those that are not traced are checked."""
+    checked = []
+    for end in ends:
+        xp = jnp if is_traced((end, mask)) else np
+        end = end if mask is None else xp.where(xp.asarray(mask, bool), xp.asarray(end), 0)
+        if xp is np:
+            positions(np.ravel(end), n)
+        checked.append(jnp.asarray(end).astype(jnp.int32))
+    return checked[0], checked[1]
+
+
+def _observed(family: Family | str, x: Any, prior: Any = None, mask: Any = None) -> Observed:
+    found = observed(resolve(family), x, mask)
+    if prior is None:
+        return found
+    if np.shape(prior) != found.encoded.prior.shape:
         raise InputError(
-            f"weight_prior needs {len(encoded.prior)} entries, one for each statistic of "
-            f"{encoding.family.name}, but has the shape {np.shape(prior)}."
+            f"weight_prior needs {len(found.encoded.prior)} entries, one for each statistic of "
+            f"{found.family.name}, but has the shape {np.shape(prior)}."
         )
-    return Observed(encoding.family, encoded if prior is None else encoded._replace(prior=prior))
+    return Observed(found.family, found.encoded._replace(prior=prior))
+
+
+def _cells(channels: list[Channel], model: Model, dtype: Any) -> Cells:
+    """List one layer's edges, and then the missing pairs, which follow the loops in their channel."""
+    edges = channels[: model.channels - model.outer]
+    ends, values = jnp.stack(edges[0][:2]), jnp.stack([cells.values for cells in edges], 1)
+    if model.outer and len((lost := channels[-1].rows(slice(model.n, None))).values):
+        ends = jnp.hstack([ends, jnp.stack(lost[:2])])
+        values = jax.scipy.linalg.block_diag(values, lost.values[:, None])
+    return Cells(ends.astype(jnp.int32), values.astype(dtype))

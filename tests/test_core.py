@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -102,3 +104,36 @@ def test_arrays_of_the_wrong_shape_are_refused():
         core.from_edges([0, 1], [1], None, n=2)
     with pytest.raises(InputError, match="3 entries"):
         core.from_edges([0, 1], [1, 2], jnp.ones(2), n=3, weight_prior=jnp.ones(2))
+
+
+@pytest.mark.parametrize("family", ["normal", "lognormal", "gamma", "negative_binomial", None])
+@pytest.mark.parametrize(("directed", "density"), [(True, 0.3), (False, 0.3), (False, 1)])
+def test_padding_changes_no_bound(x64, family, directed, density):
+    network, rng = (
+        plant(TRUTH, (density,) * 2, (1, 0), directed=directed, hidden=0.05),
+        np.random.default_rng(0),
+    )
+    weight, mu = np.ceil(np.exp(network.weight)), rng.dirichlet([1, 1, 1], 30)
+    options = {"directed": directed, "family": family or "normal", "degree_corrected": directed}
+
+    @partial(jax.jit, static_argnums=0)
+    def bound(n, source, target, weight, missing, **masks):
+        weight = weight if family else None
+        problem = core.from_edges(source, target, weight, n=n, missing=missing, **options, **masks)
+        return core.bound(problem, mu[:n])
+
+    # The padding comes first. Its last edge is not masked, but ends at a vertex that is.
+    rubbish = ([99, -1, 3, 25], [0, 0, 3, 2], [np.nan, -5, 0, 1e9])
+    arrays = network.source, network.target, weight
+    padded = [np.r_[extra, array] for extra, array in zip(rubbish, arrays, strict=True)]
+    missing = tuple(np.r_[end, 5, 5] for end in network.missing)
+    masks = {"edge_mask": np.arange(network.m + 4) > 2, "vertex_mask": np.arange(30) < 24}
+    expected = float(bound(24, *arrays, network.missing))
+    assert bound(30, *padded, missing, **masks) == pytest.approx(expected, abs=1e-4)
+
+
+def test_masks_of_the_wrong_shape_are_refused():
+    with pytest.raises(InputError, match="one length"):
+        core.from_edges([0, 1], [1, 2], None, n=3, edge_mask=[True])
+    with pytest.raises(InputError, match="each of the n = 3"):
+        core.from_edges([0, 1], [1, 2], None, n=3, vertex_mask=[True])

@@ -6,7 +6,7 @@ import pytest
 
 import jwsbm
 
-# The modules of release 0.1.0.
+# The modules of release 0.1.0, but for the search's internal ones.
 MODULES = """
 _version analysis analysis.alpha analysis.assignment analysis.checks analysis.compare
 analysis.draw analysis.goodness analysis.holdout analysis.motifs analysis.pairs analysis.predict
@@ -22,11 +22,7 @@ io.arrow io.assemble io.atomic io.cells io.edges io.files io.graph io.headers io
 io.markup io.matlab io.matrix io.options io.pajek io.read io.schema io.sheets io.store io.table
 io.text io.vertices io.write layer model network padding parameters plot plot.charts plot.figure
 plot.graph plot.matrices plot.scales plot.scene plot.svg plot.view report report.page result
-search search.arrange search.baseline search.cost search.eigen search.estimates search.explore
-search.fit search.improving search.kmeans search.lanes search.method search.moves search.notes
-search.options search.outcome search.progress search.signals search.spectral search.stages
-search.starting search.strength search.targets search.variables search.vertex_data sorting special
-summary
+search search.fit sorting special summary
 """
 
 

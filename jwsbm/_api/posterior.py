@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from jwsbm._api.draws import Draws, caution
 from jwsbm._api.result import Fit, as_fit
+from jwsbm._fitting.chains.driver import Chains
+from jwsbm._fitting.hierarchy.agglomerate import by_size
 from jwsbm._fitting.rebuild import task_of
 from jwsbm._results.fit import FitData, refuse_extended
 from jwsbm.analysis.checks import generator, require, require_whole
 from jwsbm.errors import InputError
-from jwsbm.search.agglomerate import by_size
-from jwsbm.search.chains.driver import Chains
 
 _LEAST_LENGTH = 4  # draws of a chain: two in each half, without which there is no R-hat
 _WARM_UP = 20, 200  # draws of a chain: half as many as are kept, within these bounds

@@ -1,14 +1,12 @@
 """The evidence for no groups, where known labels or a map of ties bar it from the search."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import gammaln
 
+from jwsbm._fitting.runs import without_groups
 from jwsbm._fitting.stages import Stage
+from jwsbm._fitting.targets import Shape
 from jwsbm._model.terms import FORBIDDEN
-from jwsbm.search.runs import evaluated, from_labels
-from jwsbm.search.targets import Shape
 
 
 def evidence_without_groups(stage: Stage, shape: Shape) -> float:
@@ -17,14 +15,7 @@ def evidence_without_groups(stage: Stage, shape: Shape) -> float:
     The fit's evidence includes the probability of the known labels. With the same cost added here,
     the difference is the Bayes factor given those labels.
     """
-    model = stage.assembly.model
-    free = stage.assembly._replace(
-        model=replace(model, ties=None, log_prior=0 * model.log_prior[:, :1])
-    )
-    sides = np.asarray(model.sides)
-    return evaluated(free, from_labels(sides, np.unique(sides))).bound + _log_chance_of_labels(
-        stage, shape
-    )
+    return without_groups(stage.assembly) + _log_chance_of_labels(stage, shape)
 
 
 def _log_chance_of_labels(stage: Stage, shape: Shape) -> float:
@@ -34,7 +25,7 @@ def _log_chance_of_labels(stage: Stage, shape: Shape) -> float:
     possible, total = known.log_prior > FORBIDDEN, 0.0
     fixed = possible.sum(1) == 1
     for side, k in enumerate(shape[: 1 + (shape[1] > 0)]):
-        own, named = model.sides == side, np.flatnonzero(known.sides == side)
+        own, named = model.sides[: len(possible)] == side, np.flatnonzero(known.sides == side)
         counts = possible[own & fixed][:, named].sum(0)
         if model.equal_sizes:
             total -= counts.sum() * np.log(k)

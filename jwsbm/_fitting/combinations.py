@@ -6,14 +6,17 @@ from jwsbm._fitting.options import Options
 from jwsbm.errors import InputError
 
 _COVARIATES, _IN_PARTS = "positions or covariates", "A network that is read in parts"
-_NEEDING_ONE_GROUP = (
-    *(_COVARIATES, "nested=True", "strength_corrected=True", "ties", "attributes", "known"),
-    *("method='bp'", "alpha='auto'", "devices"),
-)
-_BARRED = {
-    "mixed=True": ("dynamic=True", *_NEEDING_ONE_GROUP, "alpha", "group_sizes='equal'"),
-    "dynamic=True": _NEEDING_ONE_GROUP,
-    _COVARIATES: ("nested=True", "alpha='auto'"),
+_OF_ONE_GROUP_EACH = "ties", "method='bp'", "alpha='auto'", "devices"
+_BARRED = {  # docs/extensions.md gives each reason
+    "mixed=True": (
+        "dynamic=True",
+        "nested=True",
+        *_OF_ONE_GROUP_EACH,
+        "alpha",
+        "group_sizes='equal'",
+    ),
+    "dynamic=True": _OF_ONE_GROUP_EACH,
+    _COVARIATES: ("alpha='auto'",),
     "checkpoint": ("devices",),
     _IN_PARTS: (
         *(_COVARIATES, "mixed=True", "dynamic=True", "nested=True", "strength_corrected=True"),
@@ -36,9 +39,8 @@ def refuse_combinations(options: Options, request: Any, in_parts: bool) -> None:
         "alpha": options.alpha is not None,
         "group_sizes='equal'": options.group_sizes == "equal",
         "ties": options.ties is not None,
-    } | {
-        name: getattr(request, name) is not None
-        for name in ("attributes", "known", "devices", "checkpoint")
+        "devices": request.devices is not None,
+        "checkpoint": request.checkpoint is not None,
     }
     for option, others in _BARRED.items():
         for other in (other for other in others if used[option] and used[other]):

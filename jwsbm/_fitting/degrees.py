@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from jwsbm._fitting.progress import Progress
+from jwsbm._fitting.runs import Run, evaluated, of_sums
 from jwsbm._fitting.stages import Stage, Stages
 from jwsbm._fitting.task import Task
 from jwsbm._model import priors as prior_tools
 from jwsbm._model import sums as host
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.existence import POISSON, pair_weights
-from jwsbm._model.priors import Priors
+from jwsbm._model.priors import FINAL, SEARCHING, Care
 from jwsbm._model.terms import bundle_ids
 from jwsbm._results.fit import FitData, memberships
 from jwsbm._results.parameters import propensities_by_bundle
-from jwsbm.search.constants import FEW, SMALL
-from jwsbm.search.partition import Partition
-from jwsbm.search.progress import Progress
-from jwsbm.search.runs import Run, evaluated, of_sums, relearned
+from jwsbm.search.graph import SMALL
+from jwsbm.search.merges import FEW
 
 _REACH = 0.25  # of its entropy: about the most that converging adds to the bound of a sketch
 _CELLS = 1 << 22  # edges times groups that are held at once
@@ -50,7 +50,9 @@ class Contest:
         self._leading = Stages(ahead, self._progress)
         held, trailing = self._leading.sketch(), None
         if uneven and _may_catch_up(other, held, corrected.propensities.gain):
-            rival, trailing = self._challenger(other, held)
+            # The plain model is sketched from these groups, for as long as it may catch up.
+            rival = Stages(other, self._progress)
+            trailing = rival.sketch(held.search.leader().start._replace(priors=None), _score(held))
             if _score(trailing) > _score(held):
                 self._leading, other, trailing = rival, held.task, held
 
@@ -83,16 +85,6 @@ class Contest:
         self._leading.sketch()
         return self._leading.complete()
 
-    def _challenger(self, task: Task, held: Stage) -> tuple[Stages, Stage]:
-        """Sketch the other model from these groups, for as long as it may catch up."""
-        rival, score = Stages(task, self._progress), _score(held)
-
-        def to_beat(own: Partition) -> float:
-            sums = own.bundles, own.within, own.rows
-            return score - _to_simple_graph(own.assembly, own.labels, own.priors, *sums)
-
-        return rival, rival.sketch(held.search.leader().start._replace(priors=None), to_beat)
-
 
 def _may_catch_up(plain: Task, held: Stage, gain: float) -> bool:
     """Return whether to search the plain model too, given what propensities `gain` in one group.
@@ -103,52 +95,48 @@ def _may_catch_up(plain: Task, held: Stage, gain: float) -> bool:
     if len(held.search.leader().sides) <= FEW or plain.network.n <= SMALL:
         return True
     share = 1 if plain.options.alpha is None else plain.options.alpha
-    return _score(held) - _score_under(plain.assembly(), held, final=False) < share * gain / 2
+    return _score(held) - _score_under(plain.assembly(), held, SEARCHING) < share * gain / 2
 
 
 def _score(stage: Stage) -> float:
     return _score_of(stage.assembly, stage, stage.search.leader())
 
 
-def _score_under(assembly: Assembly, stage: Stage, final: bool = True) -> float:
+def _score_under(assembly: Assembly, stage: Stage, care: Care = FINAL) -> float:
     """Return another model's score at the memberships of this stage."""
-    run, priors = stage.search.leader(), prior_tools.fixed(assembly.terms)
+    run = stage.search.leader()
     sums = host.of_assembly(assembly, host.compact(run.mu), run.sums.bundles)
-    change = of_sums(assembly, sums, priors) - of_sums(stage.assembly, run.sums, run.priors)
-    moved = replace(run, sums=sums, priors=priors, bound=run.bound + change)
-    return _score_of(assembly, stage, relearned(assembly, moved, final))
+    priors = prior_tools.learned(
+        assembly.model, *host.as_table(assembly.model, sums.bundles), care=care
+    )
+    moved = replace(run, sums=sums, priors=priors)
+    moved.bound += of_sums(assembly, moved) - of_sums(stage.assembly, run)
+    return _score_of(assembly, stage, moved)
 
 
 def _score_of(assembly: Assembly, stage: Stage, run: Run) -> float:
-    model = assembly.model
-    ids = bundle_ids(len(run.sides), model.directed, model.ties)
-    table = host.as_table(model, run.sums.bundles)
-    simple = _to_simple_graph(assembly, run.labels, run.priors, *table, ids)
-    return stage.search.evidence(run, stage.search.goal) + simple
+    return stage.search.evidence(run, stage.search.goal) + _to_simple_graph(assembly, run)
 
 
-def _to_simple_graph(
-    assembly: Assembly,
-    labels: np.ndarray,
-    priors: Priors,
-    table: np.ndarray,
-    within: np.ndarray,
-    rows: np.ndarray,
-) -> float:
+def _to_simple_graph(assembly: Assembly, run: Run) -> float:
     """Return what a degree-corrected fit gains when an edge means "one or more" Poisson events.
 
     That puts it on the Bernoulli model's sample space: λ exp(−λ) becomes 1 − exp(−λ).
     """
-    total = 0.0
+    model, total = assembly.model, 0.0
+    ids = bundle_ids(len(run.sides), model.directed, model.ties)
+    table, within = host.as_table(model, run.sums.bundles)
     for layer in assembly.layers:
         if layer.existence is not None and layer.term is not None and layer.term.family is POISSON:
-            own, (source, target) = layer.existence, layer.existence.edges
-            tau = (
-                priors.tau[assembly.number(layer.term)][within.astype(int)]
-                + table[:, layer.term.rows]
+            left, right, (source, target) = (
+                layer.existence.left,
+                layer.existence.right,
+                layer.existence.edges,
             )
-            rate = (tau[:, 0] / tau[:, 1])[rows[labels[source], labels[target]]]
-            rate *= pair_weights(own.left, own.right, source, target, assembly.model.directed)
+            stack, at = assembly.place_of(layer.term)
+            tau = run.priors.tau[stack][at, within.astype(int)] + table[:, layer.term.rows]
+            rate = (tau[:, 0] / tau[:, 1])[ids[run.labels[source], run.labels[target]]]
+            rate *= pair_weights(left, right, source, target, model.directed)
             total += layer.term.coefficient * _one_or_more(rate)
     return assembly.hosts.total(total)
 
@@ -158,7 +146,7 @@ def on_simple_graphs(fit: FitData) -> float:
     total = 0.0
     for at, (edges, layer) in enumerate(zip(fit.network.layers, fit.layers, strict=True)):
         mu, rate = np.asarray(memberships(fit, at)), np.zeros(len(edges.source))
-        for (out, into), held in propensities_by_bundle(layer):
+        for (out, into), held in () if layer.effects else propensities_by_bundle(layer):
             left, right = mu @ (layer.rate * held) * out[:, None], mu * into[:, None]
             for start in range(0, len(rate), size := _CELLS // len(held) + 1):
                 rows = slice(start, start + size)

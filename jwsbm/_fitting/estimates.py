@@ -8,20 +8,22 @@ import numpy as np
 from jwsbm._compiling import compiled
 from jwsbm._data.layer import Layer
 from jwsbm._data.network import Network
+from jwsbm._fitting.hierarchy.scorer import Levels, Scorer
+from jwsbm._fitting.runs import Run
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.variables import Variable
 from jwsbm._model import priors as prior_tools
 from jwsbm._model import sums as host
 from jwsbm._model.assembly import Term
 from jwsbm._model.existence import POISSON, light_prior
-from jwsbm._model.priors import Priors
+from jwsbm._model.objective import by_ids
+from jwsbm._model.priors import FINAL, Priors
 from jwsbm._model.terms import PADDING, Channel, are_within, bundle_ids
 from jwsbm._results.parameters import AttributeModel, LayerModel, WeightModel
 from jwsbm.families.evaluate import log_partitions
 from jwsbm.families.lattice import posterior_of
 from jwsbm.inference import layout
 from jwsbm.inference.compiled import link_sums
-from jwsbm.search.runs import Run
 
 _LEAST = 1e-9  # keeps a posterior proper where no bundle has an edge, or a non-edge
 _EMPTY = 1e-3  # pairs or weights, below which a bundle says nothing about its prior
@@ -30,20 +32,33 @@ _EMPTY = 1e-3  # pairs or weights, below which a bundle says nothing about its p
 class Bundles(ABC):
     """The sums and the priors, in the final order of the groups.
 
-    `ids` numbers the bundles, K × K or with an axis of times in front, like each of `sums`.
+    `ids` numbers the bundles, K × K or with an axis of times in front, like each of `sums`. Given
+    `levels` above the groups, the terms that follow them have the nested prior.
     """
 
     def __init__(
-        self, stage: Stage, sides: np.ndarray, ids: np.ndarray, sums: Any, priors: Priors
+        self,
+        stage: Stage,
+        sides: np.ndarray,
+        ids: np.ndarray,
+        sums: Any,
+        priors: Priors,
+        levels: Levels | None = None,
     ) -> None:
         self.stage, self.sides, self.sums, self._ids, self._priors = stage, sides, sums, ids, priors
         self.directed, self.kind = stage.assembly.model.directed, are_within(ids)[ids].astype(int)
         self.once = np.zeros(ids.shape, bool)  # one cell for each set of parameters
         self.once.flat[np.unique(ids, return_index=True)[1]] = True
+        # Whatever α is, the parameters use all the data.
+        model = stage.assembly.model.in_full()
         if stage.task.options.alpha is not None:
-            # Whatever α is, the parameters use all the data.
-            whole = [term._replace(coefficient=1.0) for term in stage.assembly.terms]
-            self._priors = prior_tools.learned(whole, *host.by_ids(ids, sums), final=True)
+            self._priors = prior_tools.learned(
+                model, by_ids(ids, sums), are_within(ids), care=FINAL
+            )
+        self._nested = None
+        if levels is not None:
+            score = Scorer(model, by_ids(ids, sums), are_within(ids), 1 * sides)
+            self._nested = score, score(levels)
 
     @abstractmethod
     def of(self, layer: int, variable: Variable, values: np.ndarray) -> np.ndarray:
@@ -61,11 +76,28 @@ class Bundles(ABC):
         """Return each bundle's τ₀, and how many edges the learned part of it is worth."""
         if not any(term is own for own in self.stage.assembly.terms):
             return term.prior, np.zeros(self.kind.shape)
-        at = self.stage.assembly.number(term)
-        tau, worth = self._priors.tau[at], self._priors.worth[at]
+        stack, at = self.stage.assembly.place_of(term)
+        if (others := self.from_relatives(term, self.added(term))) is not None:
+            floor = prior_tools.floor_of(self.stage.assembly.model.terms[stack])[at]
+            return floor + others[..., :-1], np.maximum(others[..., -1], _LEAST)
+        tau, worth = self._priors.stacks[stack].tau[at], self._priors.stacks[stack].worth[at]
         kept = np.array([self._credit(term, kind, worth[kind]) for kind in (0, 1)])
         floor = 0 if term.over == "pairs" else term.prior
         return (floor + kept[:, None] * (tau - floor))[self.kind], (kept * worth)[self.kind]
+
+    def from_relatives(self, term: Term, sums: np.ndarray) -> np.ndarray | None:
+        """Return what the nested prior passes each bundle of the others' sums, if the term has it.
+
+        The sums have a last axis of columns. One more column says how much the result is worth.
+        """
+        if self._nested is None or not any(term is one for one in self.stage.assembly.terms):
+            return None
+        (score, nesting), (stack, at) = self._nested, self.stage.assembly.place_of(term)
+        if stack not in nesting.follows or not nesting.follows[stack][at]:
+            return None
+        table = np.zeros((len(score.table), len(nesting.follows[stack]), sums.shape[-1]))
+        table[self._ids, at] = sums
+        return score.from_others(nesting, stack, table)[self._ids, at]
 
     def _credit(self, term: Term, kind: int, worth: float) -> float:
         """Return the share of a learned prior's worth that its bundles can vouch for.
@@ -102,12 +134,14 @@ class Bundles(ABC):
 class _OfRun(Bundles):
     """The bundles of a run of VB or BP. `order` maps its groups to those of μ."""
 
-    def __init__(self, stage: Stage, run: Run, mu: np.ndarray, order: np.ndarray) -> None:
+    def __init__(
+        self, stage: Stage, run: Run, mu: np.ndarray, order: np.ndarray, levels: Levels | None
+    ) -> None:
         self._mu, self._run, self._order, model = host.compact(mu), run, order, stage.assembly.model
         joint = None if run.memory is None else self._ordered(run.sums.bundles)
         sums = host.of_assembly(stage.assembly, self._mu, joint).bundles
         ids = bundle_ids(len(order), model.directed, model.ties)
-        super().__init__(stage, self._mu.T @ model.sides > 0, ids, sums, run.priors)
+        super().__init__(stage, self._mu.T @ model.sides > 0, ids, sums, run.priors, levels)
 
     def of(self, layer: int, variable: Variable, values: np.ndarray) -> np.ndarray:
         cells = Channel(variable.ends[0], variable.ends[1], values)
@@ -147,10 +181,10 @@ def observed_pairs(network: Network, layer: Layer, mu: Any) -> np.ndarray:
 
 
 def layer_models(
-    stage: Stage, run: Run, mu: np.ndarray, order: np.ndarray
+    stage: Stage, run: Run, mu: np.ndarray, order: np.ndarray, levels: Levels | None = None
 ) -> tuple[LayerModel, ...]:
     """Return the parameters of every layer. `order` maps the run's groups to those of μ."""
-    return _OfRun(stage, run, mu, order).layers()
+    return _OfRun(stage, run, mu, order, levels).layers()
 
 
 def _layer(bundles: Bundles, at: int) -> LayerModel:
@@ -198,7 +232,9 @@ def _weight(bundles: Bundles, layer: int, variable: Variable, term: Term) -> Wei
     total = bundles.of(layer, variable, variable.x - centre)
     by_kind = [np.bincount(bundles.kind.ravel(), x.ravel()) for x in (total, count)]
     usual = (by_kind[0] / np.maximum(by_kind[1], 1e-9))[bundles.kind]
-    pooled = bundles.tied(total) + worth * usual + variable.hosts.mean(variable.x) - centre
+    relatives = bundles.from_relatives(term, bundles.tied(total)[..., None])
+    lent = worth * usual if relatives is None else relatives[..., 0]
+    pooled = bundles.tied(total) + lent + variable.hosts.mean(variable.x) - centre
     smoothed = centre + pooled / (bundles.tied(count) + worth + 1)
     count, text = bundles.folded(count), variable.column.categories is not None
     mean = centre + bundles.folded(total) / np.where((count > 0.01) & (not text), count, np.nan)
@@ -219,7 +255,11 @@ def attribute_models(stage: Stage, mu: np.ndarray) -> tuple[AttributeModel, ...]
     """Return the parameters of every attribute, and whether it follows the groups."""
     models: list[Any] = []
     for variable, term in zip(stage.task.attributes, stage.assembly.attributes, strict=True):
-        sums = term.scale * (host.compact(mu).T @ stage.assembly.model.columns[:, term.rows])
+        sums = (
+            term.coefficient
+            * term.scale
+            * (host.compact(mu).T @ stage.assembly.model.columns[:, term.rows])
+        )
         tau = term.prior + np.vstack([0 * sums[0], sums.sum(0), sums])
         log_z = log_partitions(variable.encoding.family, tau)
         factor = float((log_z[2:] - log_z[0]).sum() - (log_z[1] - log_z[0]))

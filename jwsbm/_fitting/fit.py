@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.network import Network
 from jwsbm._data.part import Part
-from jwsbm._fitting import averaged, canonical, notes, vertex_data
+from jwsbm._fitting import canonical, notes, vertex_data
 from jwsbm._fitting.alpha import choose_alpha
 from jwsbm._fitting.combinations import refuse_combinations
 from jwsbm._fitting.covariates.given import covariates_of
@@ -21,16 +21,16 @@ from jwsbm._fitting.degrees import Contest
 from jwsbm._fitting.dynamic.fit import fit_dynamic
 from jwsbm._fitting.dynamic.times import as_times
 from jwsbm._fitting.fingerprint import fingerprint
-from jwsbm._fitting.mixed import with_shares
+from jwsbm._fitting.journal import checkpointed
+from jwsbm._fitting.mixed.fit import with_shares
 from jwsbm._fitting.options import Options, placement_of, plain
 from jwsbm._fitting.outcome import outcome
+from jwsbm._fitting.progress import Progress
+from jwsbm._fitting.targets import shape_of, targets_of
 from jwsbm._fitting.task import Task
 from jwsbm._fitting.variables import attribute_variables, weight_variables
 from jwsbm._results.fit import FitData, changed
 from jwsbm.errors import InputError
-from jwsbm.search.journal import checkpointed
-from jwsbm.search.progress import Progress
-from jwsbm.search.targets import shape_of, targets_of
 
 
 class Request(NamedTuple):
@@ -78,11 +78,6 @@ def _fit_share(network: Network, options: Options, request: Request, hosts: Host
             "of them, or raise k."
         )
     columns = vertex_data.attribute_columns(attributes, network)
-    plain_layers = not (columns or covariates or options.mixed or options.dynamic)
-    if plain_layers and (mean := averaged.average_to_search(network, options, weights)):
-        placement, order = placement_of(precision, devices), np.arange(network.n)
-        task = Task(network, options, targets, [], [], labels, [], placement, order)
-        return _fit_by_average(task, mean, request)
     given, order = network, canonical.canonical_order(network, hosts)
     network = canonical.reordered(given, order, hosts)
     columns = tuple(column.take(order) for column in columns)
@@ -142,19 +137,12 @@ def _fit_checked(task: Task, request: Request, record: dict[str, Any]) -> FitDat
     return changed(result, comparisons=result.comparisons | comparisons)
 
 
-def _fit_by_average(task: Task, mean: Network, request: Request) -> FitData:
-    # A family that cannot hold the weights is refused before the search.
-    weighted = max(task.network.layers, key=lambda layer: len(layer.weights))
-    weight_variables(replace(task.network, layers=(weighted,)), request.weights, task.options)
-    found = fit_network(mean, task.options, request._replace(weights="normal"))
-    with _working(task, request.progress) as progress:
-        return averaged.with_layers(found, task, request.weights, progress)
-
-
 def _fit_in_time(task: Task, weights: Any, record: dict[str, Any], shown: bool) -> FitData:
     def fit_plain(network: Network, families: Any) -> FitData:
         # The start needs no more than rough groups, and α = 0 would leave it nothing to go by.
-        options = replace(task.options, dynamic=False, alpha=None, dequantise=False)
+        options = replace(task.options, dynamic=False, nested=False, alpha=None, dequantise=False)
+        if not any(column.name.startswith("score") for column in network.layers[0].weights):
+            options = replace(options, strength_corrected=False)
         variables = weight_variables(network, families, options)
         found = _fit_task(
             replace(task, network=network, options=options, weights=variables), record, shown
@@ -180,7 +168,9 @@ def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
                 return found
             free = None
             if task.targets.listed and task.options.effort and task.options.restarts != 0:
-                own = replace(stage.task, targets=targets_of(None, task.network), starts=[])
+                own = replace(
+                    stage.task, targets=targets_of(None, task.network, task.known), starts=[]
+                )
                 free = outcome(Contest(own, progress).run(), {}, False, record)
             return notes.with_extension_notes(with_shares(found, stage.task, progress, free))
         except KeyboardInterrupt:

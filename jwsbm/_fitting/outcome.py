@@ -8,13 +8,13 @@ from jwsbm._data.thin import regrouped
 from jwsbm._fitting import notes
 from jwsbm._fitting.baseline import evidence_without_groups
 from jwsbm._fitting.estimates import attribute_models, layer_models
-from jwsbm._fitting.nested import nested_run, with_levels
+from jwsbm._fitting.hierarchy.nested import in_order, nested_run, with_levels
+from jwsbm._fitting.runs import Run
 from jwsbm._fitting.stages import Stage
+from jwsbm._fitting.targets import Shape, shape_of
 from jwsbm._fitting.task import Task
 from jwsbm._results.fit import FitData, K
 from jwsbm._version import __version__
-from jwsbm.search.runs import Run
-from jwsbm.search.targets import Shape, shape_of
 
 
 def outcome(
@@ -23,8 +23,9 @@ def outcome(
     """Return the fit of a stage's best run. `scores` are those of degree correction."""
     task, search = stage.task, stage.search
     flat, bipartite = search.leader(), task.network.bipartite
-    nested = nested_run(stage, flat) if task.options.nested and not interrupted else None
-    run = flat if nested is None else nested.run
+    run, nested = (
+        nested_run(stage, flat) if task.options.nested and not interrupted else (flat, None)
+    )
     shape = search.goal if run.shape == flat.shape else run.shape
     empty = np.repeat([0, 1], np.maximum(np.subtract(shape, run.shape), 0))
     sides = np.r_[run.sides, empty]
@@ -58,7 +59,7 @@ def outcome(
         log_evidence=log_evidence,
         evidence_by_k={key(s): v for s, v in sorted((by_k | {shape: log_evidence}).items())},
         log_bayes_factors={key(other): log_evidence - value for other, value in evidence.items()},
-        layers=layer_models(stage, run, mu, order),
+        layers=layer_models(stage, run, mu, order, nested and in_order(nested.levels, order)),
         attributes=attribute_models(stage, mu),
         method=search.runner.method,
         alpha=None if task.options.alpha is None else float(task.options.alpha),
@@ -74,7 +75,7 @@ def outcome(
         version=__version__,
     )
     if nested is not None:
-        fit = with_levels(fit, stage, nested, order)
+        fit = with_levels(fit, nested, order)
     return notes.with_notes(fit, stage)
 
 
@@ -85,7 +86,8 @@ def group_order(mu: np.ndarray, sides: np.ndarray, task: Task) -> tuple[np.ndarr
     sides, labels = np.r_[sides, empty], mu.argmax(1)
     first = np.full(len(sides), len(labels))
     np.minimum.at(first, labels, task.positions)
-    order = np.lexsort((first, -np.bincount(labels, minlength=len(sides)), sides))
+    named = np.minimum(np.arange(len(sides)), len(task.known.names) if task.known else 0)
+    order = np.lexsort((first, -np.bincount(labels, minlength=len(sides)), sides, named))
     return sides[order], order
 
 

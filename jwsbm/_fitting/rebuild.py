@@ -9,9 +9,12 @@ import numpy as np
 from jwsbm._data.layer import Column
 from jwsbm._data.thin import regrouped
 from jwsbm._fitting.estimates import attribute_models, layer_models
+from jwsbm._fitting.hierarchy.agglomerate import sides_of
 from jwsbm._fitting.options import Options, placement_of
+from jwsbm._fitting.runs import evaluated, from_labels
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.strength import Levels, fit_levels
+from jwsbm._fitting.targets import targets_of
 from jwsbm._fitting.task import Task
 from jwsbm._fitting.variables import Variable
 from jwsbm._model.propensities import Propensities
@@ -19,9 +22,6 @@ from jwsbm._model.terms import bundle_ids
 from jwsbm._results.fit import FitData, covariates_in
 from jwsbm._results.parameters import WeightModel
 from jwsbm.families import Posterior
-from jwsbm.search.agglomerate import sides_of
-from jwsbm.search.runs import evaluated, from_labels
-from jwsbm.search.targets import targets_of
 
 
 def task_of(fit: FitData) -> Task:
@@ -127,5 +127,6 @@ def _weight(
         network.n,
         network.directed,
         Levels(start, np.full_like(start, start.var()), 0.0),
+        0.0 if model.effects is None else model.effects.offset(source, target),
     )
     return replace(variable, levels=Levels(start, found.variance, 0.0))

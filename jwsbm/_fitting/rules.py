@@ -1,21 +1,21 @@
 """Which tool of the search serves a task, and when. docs/search.md has the table."""
 
-from jwsbm._fitting.task import Task
-from jwsbm._model.assembly import Assembly
-from jwsbm.search.constants import (
+from jwsbm._fitting.constants import (
     BP_GROUPS,
     CONSENSUS,
     COSTLY,
     DOUBT,
     FAINT,
-    FEW,
     LARGE,
-    LONG_PATIENCE,
-    SMALL,
 )
-from jwsbm.search.explore import Search
-from jwsbm.search.memory import Memory
-from jwsbm.search.method import is_tree_like
+from jwsbm._fitting.dense.explore import Search
+from jwsbm._fitting.memory import Memory
+from jwsbm._fitting.method import is_tree_like
+from jwsbm._fitting.runs import Start
+from jwsbm._fitting.task import Task
+from jwsbm._model.assembly import Assembly
+from jwsbm.search.graph import SMALL
+from jwsbm.search.merges import FEW
 
 
 class Rules:
@@ -28,7 +28,7 @@ class Rules:
 
     def __init__(self, task: Task) -> None:
         self._task, self._options, self.small = task, task.options, task.network.n <= SMALL
-        self._large = task.hosts.total(task.network.m) >= LARGE
+        self.large = task.hosts.total(task.network.m) >= LARGE
         self._all_known = task.known is not None and task.known.complete
         self.restarts = 0 if self._all_known else task.options.restarts
         self.on_labels = task.options.effort > 0 and not self._all_known
@@ -37,21 +37,21 @@ class Rules:
         """Return whether runs with k groups give every vertex a probability of every group."""
         bp = "bp" in (self._options.method, search.runner.method)
         asked = bp or isinstance(self._options.ties, tuple)
-        if self.small or asked or not self.on_labels:
+        if asked or not self.on_labels:
             return True
         return k <= FEW and search.runner.memory.fits(k)
 
     def has_neighbours(self, search: Search, k: int) -> bool:
         """Return whether one group more and one fewer get runs of their own."""
-        free = k <= FEW and not self._task.targets.fixed
-        return self.small or (free and search.runner.memory.fits(k + 1))
+        wanted = self.small or not self._task.targets.fixed
+        return wanted and k <= FEW and search.runner.memory.fits(k + 1)
 
     def starts_suffice(self, search: Search) -> bool:
         """Return whether the dense starts agree so well that rounds would add only their cost."""
         agreeing, made = search.agreeing(search.goal), len(search.starts.get(search.goal, ()))
         if self.small:
             return agreeing > max(1, CONSENSUS * made * self._options.effort)
-        return agreeing > 1 and self._large
+        return agreeing > 1 and self.large
 
     def wants_bp(self, search: Search) -> bool:
         """Return whether BP is to carry on from this search."""
@@ -65,8 +65,15 @@ class Rules:
     def is_cheap(self, assembly: Assembly) -> bool:
         """Return whether many more moves cost little, under this model's families."""
         costly = any(term.family.cost >= COSTLY for term in assembly.terms)
-        return not costly and (self.small or not self._large)
+        return not costly and (self.small or not self.large)
 
-    def patience(self, kinds: int, share: float, long: bool = False) -> int:
-        """Return how many idle rounds end a search: by default, one for each kind of split."""
-        return max(round(share * self._options.effort * (LONG_PATIENCE if long else kinds)), 1)
+    def starts_afresh(self, search: Search, start: Start | None) -> bool:
+        """Return whether rounds start from one group too, beside any given or another model's."""
+        if self.restarts == 0 or (self.small and search.starts):
+            return False
+        # A small network's two models can want quite different groups, and rounds cost little.
+        return start is None or self.small or len(start.sides) == 1
+
+    def patience(self, rounds: float) -> int:
+        """Return how many idle rounds end a search, given how many do at the default effort."""
+        return max(round(self._options.effort * rounds), 1)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jwsbm.families import Encoded, Encoding, encode
-from jwsbm.families.encoding import describe
+from jwsbm.families.encoding import level_derivatives
 from jwsbm.families.posterior import Posterior
 
-_SWEEPS, _DAMPING, _NUDGE = 20, 0.6, 1e-2
+_SWEEPS = 20  # of Newton steps; the levels have settled well before
+_DAMPING = 0.6  # both ends of an edge take their step at once
 
 
 class Levels(NamedTuple):
@@ -25,10 +26,17 @@ class Levels(NamedTuple):
 
 
 def levelled(
-    encoding: Encoding, x: np.ndarray, ends: tuple[np.ndarray, np.ndarray], levels: Levels
+    encoding: Encoding,
+    x: np.ndarray,
+    ends: tuple[np.ndarray, np.ndarray],
+    levels: Levels,
+    offset: np.ndarray | float = 0.0,
 ) -> Encoded:
-    """Return the statistics averaged over the levels, by a two-point rule."""
-    mean, spread = _on_edges(levels.mean, ends), np.sqrt(_on_edges(levels.variance, ends))
+    """Return the statistics averaged over the levels, by a two-point rule.
+
+    The `offset` is what covariates add to each weight's level.
+    """
+    mean, spread = offset + _on_edges(levels.mean, ends), np.sqrt(_on_edges(levels.variance, ends))
     low, high = encode(encoding, x, mean - spread), encode(encoding, x, mean + spread)
     statistics = tuple((a + b) / 2 for a, b in zip(low.statistics, high.statistics, strict=True))
     return Encoded(statistics, (low.log_base + high.log_base) / 2, (low.prior + high.prior) / 2)
@@ -42,6 +50,7 @@ def fit_levels(
     n: int,
     directed: bool,
     start: Levels | None = None,
+    offset: np.ndarray | float = 0.0,
 ) -> Levels:
     """Return the levels given each weight's bundle."""
     levels = start or Levels(np.zeros((2, n)), np.zeros((2, n)), 0.0)
@@ -53,15 +62,12 @@ def fit_levels(
 
     seen = by_vertex(None) > 0
     for sweep in range(_SWEEPS):
-        statistics, _, prior = levelled(encoding, x, ends, levels)
+        statistics, _, prior = levelled(encoding, x, ends, levels, offset)
         sums = np.stack([np.bincount(bundle, t * np.ones(len(x))) for t in statistics], 1)
         eta = Posterior(encoding, prior + sums).eta()[bundle].T
-        at = _on_edges(levels.mean, ends)
-        below, middle, above = (
-            _log_likelihood(encoding, x, at + h, eta) for h in (-_NUDGE, 0, _NUDGE)
-        )
-        slope = by_vertex((above - below) / (2 * _NUDGE))
-        information = by_vertex(np.maximum(2 * middle - above - below, 0) / _NUDGE**2)
+        derivatives = level_derivatives(encoding, x, offset + _on_edges(levels.mean, ends))
+        rise, bend = (derivatives[:, :-1] * eta).sum(1) + derivatives[:, -1]
+        slope, information = by_vertex(rise), by_vertex(np.maximum(-bend, 0))
         # MacKay's update of the prior variance, which reaches 0 quickly where there are no levels
         determined = (information * levels.variance)[seen].sum()
         spread = (levels.mean**2).sum() / max(determined, 1e-9) if sweep > 2 or start else 1.0
@@ -75,10 +81,3 @@ def fit_levels(
 
 def _on_edges(values: np.ndarray, ends: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     return values[0, ends[0]] + values[1, ends[1]]
-
-
-def _log_likelihood(
-    encoding: Encoding, x: np.ndarray, level: np.ndarray, eta: np.ndarray
-) -> np.ndarray:
-    statistics, log_base = describe(encoding, x, level)
-    return log_base + sum(t * slope for t, slope in zip(statistics, eta, strict=True))

@@ -1,21 +1,24 @@
 """A checked request for one fit, and the model that it describes."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from jwsbm._data.covariates import Covariates
 from jwsbm._data.hosts import Hosts
 from jwsbm._data.network import Network
+from jwsbm._fitting.covariates.controls import Pairs, candidates
 from jwsbm._fitting.covariates.edges import Odds, odds_of
 from jwsbm._fitting.options import Options
+from jwsbm._fitting.runs import Start
+from jwsbm._fitting.targets import Known, Targets
 from jwsbm._fitting.variables import Variable
 from jwsbm._model.assembly import Assembly, Edges, assemble
-from jwsbm._model.existence import existence
+from jwsbm._model.existence import Existence, existence
 from jwsbm._model.propensities import Propensities, propensities
+from jwsbm._model.terms import FORBIDDEN
 from jwsbm.inference.layout import Placement
-from jwsbm.search.runs import Start
-from jwsbm.search.targets import Known, Targets
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,8 @@ class Task:
     """What to fit. `positions` are the vertices' places in the user's order.
 
     `propensities` are set once degree correction is chosen, and has edges to act on. Under
-    covariates, each layer's `odds` hold its propensities instead.
+    covariates, each layer's `odds` hold its propensities instead. In a dynamic fit the network has
+    several `times` side by side, and vertex t·n + i is a copy of vertex i.
     """
 
     network: Network
@@ -38,19 +42,26 @@ class Task:
     propensities: Propensities | None = None
     covariates: Covariates | None = None
     odds: tuple[Odds | None, ...] = ()
+    times: int = 1
 
     @property
     def hosts(self) -> Hosts:
         """Those among which the edges are divided. `network` has this one's."""
         return self.placement.hosts
 
-    def with_covariates(self, covariates: Covariates) -> "Task":
-        """Return the task with the covariates' slopes in one group."""
+    def with_covariates(self, covariates: Covariates, pairs: Pairs | None = None) -> "Task":
+        """Return the task with the covariates' slopes in one group.
+
+        The `pairs` of a network of one layer stand for all its pairs. By default they are drawn.
+        """
         network, rng = self.network, np.random.default_rng(self.options.seed)
-        asked = self.options.degree_corrected
-        odds = tuple(odds_of(network, layer, covariates, asked, rng) for layer in network.layers)
+        odds = []
+        for layer in network.layers:
+            drawn = pairs or candidates(network, layer, covariates.positions, rng)
+            given = covariates, self.options.degree_corrected, rng, self.times
+            odds.append(odds_of(network, layer, drawn, *given))
         weights = [[one.with_covariates(covariates) for one in layer] for layer in self.weights]
-        return replace(self, weights=weights, covariates=covariates)._with_odds(odds)
+        return replace(self, weights=weights, covariates=covariates)._with_odds(tuple(odds))
 
     def _with_odds(self, odds: tuple[Odds | None, ...]) -> "Task":
         corrected = any(own is not None and own.propensities is not None for own in odds)
@@ -89,8 +100,13 @@ class Task:
             changes += [changed for _, changed in odds]
         return task, any(changes)
 
-    def assembly(self) -> Assembly:
-        """Build the model on the host."""
+    def assembly(
+        self, sides: np.ndarray | None = None, term: Existence | Literal[False] | None = None
+    ) -> Assembly:
+        """Build the model on the host. Times side by side bring their own `sides` and `term`.
+
+        A vertex has one attribute and one known label, so each of its copies gets a share of them.
+        """
         network, options, learn = self.network, self.options, self.options.priors == "learned"
         odds = self.odds or [None] * len(network.layers)
         layers = [
@@ -99,23 +115,32 @@ class Task:
                 layer.target,
                 layer.missing,
                 [variable.observed(learn) for variable in variables],
-                None if own is None else own.existence,
+                term if own is None else own.existence,
             )
             for layer, variables, own in zip(network.layers, self.weights, odds, strict=True)
         ]
+        n, log_prior = network.n // self.times, None
+        if self.known is not None:
+            known = self.known.log_prior
+            log_prior = np.tile(
+                np.where(known > FORBIDDEN, known / self.times, known), (self.times, 1)
+            )
         levels = sum(variable.cost for own in self.weights for variable in own)
         return assemble(
             np,
             layers,
-            network.sides,
+            network.sides if sides is None else sides,
             network.directed,
             alpha=options.alpha,
             degree_corrected=self.propensities or False,
-            attributes=[variable.observed(False) for variable in self.attributes],
-            log_prior=None if self.known is None else self.known.log_prior,
+            attributes=[
+                variable.observed(False).copied(self.times, n) for variable in self.attributes
+            ],
+            log_prior=log_prior,
             ties=options.ties,
             equal_sizes=options.group_sizes == "equal",
             learn=learn,
             log_base=-levels * (1 if options.alpha is None else 1 - options.alpha),
             hosts=self.hosts,
+            on_attributes=1 / self.times,
         )

@@ -15,7 +15,7 @@ from jwsbm._fitting.covariates.weights import Trend, fit_trend
 from jwsbm._fitting.options import Options
 from jwsbm._fitting.pool import POOLED, pool_of
 from jwsbm._fitting.strength import Levels, fit_levels, levelled
-from jwsbm._model.assembly import Observed
+from jwsbm._model.observed import Observed, parts_of
 from jwsbm._model.terms import bundle_ids
 from jwsbm.errors import InputError
 from jwsbm.families import (
@@ -33,7 +33,6 @@ from jwsbm.families.lattice import step_of
 from jwsbm.families.screen import candidates, screen
 from jwsbm.families.support import whole
 
-_BANDS = 5  # enough to move a prior's centre and to narrow or widen it
 _SAMPLE = 100_000
 _RETUNED = 0.1  # a smaller relative change of a tuned constant moves no vertex
 
@@ -74,20 +73,13 @@ class Variable:
             encoded = Encoded(statistics, log_base, prior_from(self.encoding, pooled))
         else:
             ends = self._ends_among(self.levels.mean.shape[1])
-            encoded = levelled(self.encoding, self.x, ends, self.levels)
-        given = any(m.prior is not None and not m.built_in for m in family.members or [family])
-        return Observed(
-            family, encoded, self.rows, self._parts(encoded) if learn and not given else None
-        )
-
-    def _parts(self, encoded: Encoded) -> np.ndarray:
-        """Return the mean of T, cut into what each category or band of weights contributes."""
+            encoded = levelled(self.encoding, self.x, ends, self.levels, self._trend_level())
+        if not learn:
+            return Observed(family, encoded, self.rows)
         rows, joined = self.hosts.spaced(len(self.x), _SAMPLE), self.hosts.joined
-        x, values = joined(self.x[rows]), self.encoding.support.values
-        cuts = np.quantile(x, np.arange(1, _BANDS) / _BANDS) if values is None else values[:-1]
-        band = np.searchsorted(cuts, x)
-        each = (joined(np.broadcast_to(t, self.x.shape)[rows]) for t in encoded.statistics)
-        return np.stack([np.bincount(band, t, len(cuts) + 1) for t in each], 1) / len(x)
+        sample = [joined(np.broadcast_to(t, self.x.shape)[rows]) for t in encoded.statistics]
+        parts = parts_of(self.encoding, joined(self.x[rows]), sample)
+        return Observed(family, encoded, self.rows, parts)
 
     def revised(
         self, labels: np.ndarray, network: Network, options: Options
@@ -130,10 +122,10 @@ class Variable:
         changed = new.encoding.to_json() != self.encoding.to_json()
         if self.levels is not None:
             alike = new.encoding.family.domain == self.encoding.family.domain
-            return new._levelled(bundle, network, self.levels if alike else None), True
+            new, changed = new._levelled(bundle, network, self.levels if alike else None), True
         if self.trend is not None:
             start = self.trend if new.encoding.family is self.encoding.family else None
-            trend = self._sloped(new.encoding, bundle, start)
+            trend = new._sloped(new.encoding, bundle, start)
             changed |= has_moved(self.trend.effects, trend.effects)
             new = replace(new, trend=trend)
         return new, changed
@@ -149,7 +141,8 @@ class Variable:
             if self.encoding.family.has_level
             else _scouted(able, self.x, self.dequantise)
         )
-        trend = fit_trend(encoding, self.x, self.step, design, np.zeros(len(self.x), int))
+        together = np.zeros(len(self.x), int)
+        trend = fit_trend(encoding, self.x, self.step, design, together, None, self._strengths())
         return replace(self, families=tuple(able), encoding=encoding, trend=trend)
 
     def _rivals(self, bundle: np.ndarray) -> Iterator[tuple[tuple[Family, ...], np.ndarray | None]]:
@@ -158,7 +151,7 @@ class Variable:
             yield self.families, self._level()
             return
         alike = _alike(self.families, self.encoding)
-        yield alike, self._sloped(self.encoding, bundle, self.trend).level
+        yield alike, self._strengths() + self._sloped(self.encoding, bundle, self.trend).level
         if others := [family for family in self.families if family not in alike]:
             yield (
                 tuple(others),
@@ -167,11 +160,21 @@ class Variable:
 
     def _sloped(self, encoding: Encoding, bundle: np.ndarray, start: Trend | None = None) -> Trend:
         assert self.trend is not None
-        return fit_trend(encoding, self.x, self.step, self.trend.design, bundle, start)
+        given = self.trend.design, bundle, start, self._strengths()
+        return fit_trend(encoding, self.x, self.step, *given)
 
     def _level(self) -> np.ndarray | None:
+        if self.levels is None and self.trend is None:
+            return None
+        return np.add(self._strengths(), self._trend_level())
+
+    def _trend_level(self) -> np.ndarray | float:
+        return 0.0 if self.trend is None else self.trend.level
+
+    def _strengths(self) -> np.ndarray | float:
+        """Return the sum of the levels of each weight's two ends."""
         if self.levels is None:
-            return None if self.trend is None else self.trend.level
+            return 0.0
         source, target = self._ends_among(self.levels.mean.shape[1])
         return self.levels.mean[0, source] + self.levels.mean[1, target]
 
@@ -180,8 +183,8 @@ class Variable:
 
     def _levelled(self, bundle: np.ndarray, network: Network, start: Levels | None) -> "Variable":
         n = network.n // self.times
-        ends = self._ends_among(n)
-        levels = fit_levels(self.encoding, self.x, ends, bundle, n, network.directed, start)
+        given = self._ends_among(n), bundle, n, network.directed, start, self._trend_level()
+        levels = fit_levels(self.encoding, self.x, *given)
         return replace(self, levels=levels)
 
 

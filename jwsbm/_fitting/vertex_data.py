@@ -9,10 +9,10 @@ import numpy as np
 from jwsbm._data import columns
 from jwsbm._data.layer import Column
 from jwsbm._data.network import Network
+from jwsbm._fitting.runs import Start
+from jwsbm._fitting.targets import Known
 from jwsbm._model.terms import FORBIDDEN
 from jwsbm.errors import InputError
-from jwsbm.search.runs import Start
-from jwsbm.search.targets import Known
 
 
 def per_vertex(values: Any, network: Network, what: str) -> list[Any]:

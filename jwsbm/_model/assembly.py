@@ -6,34 +6,25 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from jwsbm._data.hosts import ALONE, Hosts
-from jwsbm._model.existence import POISSON, Existence, existence
+from jwsbm._model.existence import POISSON, Existence, either_log_partition, existence
+from jwsbm._model.observed import Observed
 from jwsbm._model.propensities import Propensities, propensities
 from jwsbm._model.terms import Channel, Model, Terms, Ties
 from jwsbm.families import Family
-from jwsbm.families.encoding import Encoded
-
-
-class Observed(NamedTuple):
-    """A column's statistics under its family. `rows` picks the entries that are not gaps.
-
-    `parts` are the mean statistics, cut into what weights of each size contribute. A prior can be
-    learned only where they are given.
-    """
-
-    family: Family
-    encoded: Encoded
-    rows: Any = None
-    parts: Any = None
 
 
 class Edges(NamedTuple):
-    """One layer, ready to become terms. `existence` replaces the usual term; False is none."""
+    """One layer, ready to become terms. `existence` replaces the usual term; False is none.
+
+    `mask` is 1 for an edge and 0 for padding, whose statistics must be 0.
+    """
 
     source: Any
     target: Any
     missing: tuple[Any, Any]
     weights: Sequence[Observed]
     existence: Existence | Literal[False] | None = None
+    mask: Any = None
 
 
 class Term(NamedTuple):
@@ -47,10 +38,6 @@ class Term(NamedTuple):
     family: Family
     over: str
     parts: Any = None
-
-    def statistics(self, table: np.ndarray) -> np.ndarray:
-        """Return what each row of sums adds to τ."""
-        return self.coefficient * self.scale * table[:, self.rows]
 
 
 class LayerTerms(NamedTuple):
@@ -76,15 +63,12 @@ class Assembly(NamedTuple):
     terms: list[Term]
     hosts: Hosts = ALONE
 
-    def number(self, term: Term) -> int:
-        """Return a term's place among `terms`, and so among their priors."""
-        return [own is term for own in self.terms].index(True)
-
-    def stacked(self, priors: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
-        """Return the argument of `Model.with_priors`, given a 2 × s prior for each of `terms`."""
-        every = [*priors, *(np.stack([term.prior] * 2) for term in self.attributes)]
-        return tuple(
-            np.stack([every[at] for at in own]) for own in _alike(self.terms + self.attributes)
+    def place_of(self, term: Term) -> tuple[int, int]:
+        """Return which of the model's stacks holds one of `terms`, and its place there."""
+        number = [one is term for one in self.terms].index(True)
+        stacks = enumerate(_alike(self.terms + self.attributes))
+        return next(
+            (stack, members.index(number)) for stack, members in stacks if number in members
         )
 
 
@@ -104,11 +88,14 @@ def assemble(
     learn: bool = False,
     log_base: Any = 0.0,
     hosts: Hosts = ALONE,
+    vertex_mask: Any = None,
+    on_attributes: float = 1.0,
 ) -> Assembly:
     """Build the model with `xp`: NumPy on the host, or `jax.numpy` under a trace.
 
     `degree_corrected` may be the propensities themselves. True gives them a prior of one class.
-    With `learn`, the prior on edges is left open to be learned.
+    With `learn`, the prior on edges is left open to be learned. `vertex_mask` is 0 for padding.
+    The attributes count `on_attributes` times.
     """
     n = len(sides)
     on_edges, on_weights = (1.0, 1.0) if alpha is None else (alpha, 1 - alpha)
@@ -117,7 +104,8 @@ def assemble(
     counted: list[int] = []  # the channel of each layer's edges, as the existence term counts them
     for layer in layers:
         ends, count, weights = (layer.source, layer.target), len(channels), []
-        channels.append(Channel(*ends, _ones(xp, len(layer.source))))
+        counts = _ones(xp, len(layer.source)) if layer.mask is None else layer.mask
+        channels.append(Channel(*ends, counts))
         for observed in layer.weights:
             own, own_count = ends, count
             if observed.rows is not None:
@@ -148,7 +136,8 @@ def assemble(
     if degree_corrected and present:
         if not isinstance(degree_corrected, Propensities):
             degree_corrected = propensities(xp, list(present.values()), directed)
-        log_base += on_edges * degree_corrected.log_base
+        bears = next(iter(present.values())).bears
+        log_base += on_edges * bears * degree_corrected.log_base
         for (at, plain), (out, into) in zip(present.items(), degree_corrected.means, strict=True):
             present[at] = plain._replace(
                 family=POISSON, left=plain.left * out, right=plain.right * into
@@ -156,23 +145,25 @@ def assemble(
     for at, exists in present.items():
         rows, free = [counted[at], len(channels)], exists.parts if learn else None
         prior = exists.prior if existence_prior is None else existence_prior
-        count = parts[at].edges
-        terms.append(Term(count, rows, xp.ones(2), prior, on_edges, exists.family, "pairs", free))
+        count, share = parts[at].edges, on_edges * exists.bears
+        terms.append(Term(count, rows, xp.ones(2), prior, share, exists.family, "pairs", free))
         parts[at] = parts[at]._replace(existence=exists, term=terms[-1])
         channels.append(exists.unobserved(xp, directed))
 
     lefts, rights = ([getattr(e, end) for e in present.values()] for end in ("left", "right"))
-    columns, vertex_terms = [xp.ones(n), *lefts, *rights], []
+    columns = [xp.ones(n) if vertex_mask is None else vertex_mask, *lefts, *rights]
+    vertex_terms = []
     for observed in attributes:
-        term, varying = _term(xp, observed, len(columns), len(columns) + 1, 1.0)
+        term, varying = _term(xp, observed, len(columns), len(columns) + 1, on_attributes)
         for values in (1.0, *varying):
             columns.append(np.zeros(n))
             columns[-1][slice(None) if observed.rows is None else observed.rows] = values
         vertex_terms.append(term._replace(over="vertices"))
-        log_base += observed.encoded.log_base.sum()
+        log_base += on_attributes * observed.encoded.log_base.sum()
 
+    every = terms + vertex_terms
     model = Model(
-        _stacked(xp, terms + vertex_terms),
+        tuple(_stacked(xp, [every[at] for at in stack]) for stack in _alike(every)),
         xp.asarray(log_base, float),
         xp.stack(columns, 1),
         xp.asarray(sides),
@@ -209,22 +200,28 @@ def _term(
 
 def _alike(terms: list[Term]) -> list[list[int]]:
     """Return the places of the terms that can share compiled code."""
-    found: dict[tuple[Any, str, int], list[int]] = {}
+    found: dict[tuple[Any, ...], list[int]] = {}
     for at, term in enumerate(terms):
-        found.setdefault((term.family.log_partition, term.over, len(term.rows)), []).append(at)
+        key = term.family.log_partition, term.over, len(term.rows), np.shape(term.parts)
+        found.setdefault(key, []).append(at)
     return list(found.values())
 
 
-def _stacked(xp: Any, terms: list[Term]) -> tuple[Terms, ...]:
-    return tuple(
-        Terms(
-            xp.asarray([term.rows for term in group], np.int32),
-            xp.asarray([term.scale for term in group], float),
-            xp.asarray([[term.prior] * 2 for term in group], float),
-            xp.asarray([term.counter for term in group], np.int32),
-            xp.asarray([term.coefficient for term in group], float),
-            group[0].family.log_partition,
-            group[0].over,
-        )
-        for group in ([terms[at] for at in own] for own in _alike(terms))
+def _stacked(xp: Any, terms: list[Term]) -> Terms:
+    first, switch = terms[0], None
+    log_partition: Any = first.family.log_partition
+    if first.over == "pairs" and xp is np:
+        switch, log_partition = np.asarray(first.family is POISSON), either_log_partition
+    return Terms(
+        xp.asarray([term.rows for term in terms], np.int32),
+        xp.asarray([term.scale for term in terms], float),
+        xp.asarray([[term.prior] * 2 for term in terms], float),
+        xp.asarray([term.counter for term in terms], np.int32),
+        xp.asarray([term.coefficient for term in terms], float),
+        None if first.parts is None else xp.stack([term.parts for term in terms]),
+        switch,  # type: ignore[arg-type]
+        log_partition,
+        first.family.cost,
+        first.family.built_in,
+        first.over,
     )

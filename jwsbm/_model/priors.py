@@ -10,243 +10,236 @@ bundles of n edges say about their common mean under a prior worth ν. Where lea
 it, the fixed prior stays.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial, reduce
-from typing import Any, NamedTuple, cast
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
+from jwsbm._blocks import by_blocks, rows_from
 from jwsbm._compiling import kept
-from jwsbm._data.sorting import in_threads
-from jwsbm._model.assembly import Term
-from jwsbm.families.evaluate import log_partitions
+from jwsbm._model.bundle_sample import EMPTY, Sample, drawn
+from jwsbm._model.objective import of_bundles
+from jwsbm._model.sums import padded_table
+from jwsbm._model.terms import LEAST_ROOM, Model, Table, Terms, rows_of
 from jwsbm.families.screen import price_of_prior
 
 # The fixed prior on a density is worth 1 / density pairs, which is what merges small dense groups.
 # A learned one therefore starts from almost nothing. One on weights starts from the fixed prior.
 _FLOOR_ON_PAIRS = np.array([0.01, 0.02])
-_EMPTY = 1e-3  # expected edges, below which a bundle counts as having none
-_BINS_A_NAT = 4  # empty bundles are pooled by the logarithm of their pairs
-_BLOCK, _LEAST_ROOM = 64, 4096  # rows evaluated at once, and the room of the first compiled loop
-_MANY_EDGES = 1 << 17  # from which the next room costs next to nothing, and is taken at once
-# Bundles without edges are set apart among so many, if no more than this share have some.
-_MANY_BUNDLES, _FILLED = 4096, 0.3
-_THREADED = 512  # bundles, from which learning takes longer than starting a thread
+_BLOCK = 64  # bundles that are evaluated at once
 _MOST_STEPS = 400
 _BOUND = 25.0  # on the logits, which run away where the optimum is on an edge
-# The least gain in nats, the steps to wait for one, and the most bundles of a kind to learn from.
-# Drawing S of B bundles loses about B / S nats for each parameter of the prior.
-_SEARCHING, _FINAL = (0.05, 8, 3584), (1e-3, 30, 14_336)
+
+
+class Care(NamedTuple):
+    """The least gain in nats, the steps to wait for one, and the most bundles to learn from.
+
+    Drawing S of B bundles loses about B / S nats for each parameter of the prior.
+    """
+
+    tolerance: Any
+    patience: Any
+    bundles: Any
+
+
+SEARCHING = Care(np.float32(0.05), np.int32(8), np.int32(3584))
+FINAL = Care(np.float32(1e-3), np.int32(30), np.int32(11_264))
+
+
+class Prior(NamedTuple):
+    """The priors of one stack of terms, between groups and within them.
+
+    Attributes:
+        worth: How many of its term's edges each is worth, or 0 if it is the fixed one.
+        price: What learning has cost each term, in nats.
+        logits: Where learning can resume, or NaN.
+    """
+
+    tau: Float[Array, "t 2 s"]
+    worth: Float[Array, "t 2"]
+    price: Float[Array, " t"]
+    logits: Float[Array, "t 2 logits"]
 
 
 class Priors(NamedTuple):
-    """For each term, a 2 × s prior and how many of its edges each kind is worth (0 if fixed).
+    """A `Prior` for each of a model's `terms`."""
 
-    `price` is that of all of them, in nats. Learning can resume from the `logits`.
-    """
+    stacks: tuple[Prior, ...]
 
-    tau: tuple[np.ndarray, ...]
-    worth: tuple[np.ndarray, ...]
-    price: float = 0.0
-    logits: tuple[Any, ...] | None = None
+    @property
+    def tau(self) -> tuple[Any, ...]:
+        """The argument of `Model.with_priors`."""
+        return tuple(prior.tau for prior in self.stacks)
+
+    @property
+    def price(self) -> Any:
+        """The price of them all."""
+        return sum((prior.price.sum() for prior in self.stacks), 0.0)
 
 
-def fixed(terms: Sequence[Term]) -> Priors:
-    """Return the priors that the terms were built with."""
-    return Priors(tuple(np.stack([term.prior] * 2) for term in terms), (np.zeros(2),) * len(terms))
+def fixed(model: Model) -> Priors:
+    """Return the priors that the model was built with."""
+    stacks = []
+    for terms in model.terms:
+        nothing = np.zeros(terms.prior.shape[:2], terms.prior.dtype)
+        logits = 0 if terms.parts is None else terms.parts.shape[1] + 2
+        unlearned = np.full((*nothing.shape, logits), np.nan, nothing.dtype)
+        stacks.append(Prior._make((terms.prior, nothing, nothing[:, 0], unlearned)))
+    return Priors(tuple(stacks))
 
 
-def on_host(term: Term, tau: np.ndarray, table: np.ndarray, within: Any) -> np.ndarray:
-    """Return each bundle's log Z(τ₀ + c⟨T⟩) − log Z(τ₀) in one term, given a τ₀ for each kind."""
-    kind, out = np.broadcast_to(np.asarray(within, np.int8), len(table)), np.zeros(len(table))
-    rows: Any = slice(None)
-    if term.over != "pairs":
-        rows = np.flatnonzero(table[:, term.counter] > 0)
-    elif (filled := few_filled(table, term.rows[:1])) is not None:
-        rows, out = np.flatnonzero(filled | kind), without_edges(term, tau, table[:, term.rows[1]])
-    log_z = log_partitions(
-        term.family, np.vstack([tau, tau[kind[rows]] + term.statistics(table[rows])])
+def floor_of(terms: Terms) -> Float[Array, "t s"]:
+    """Return the τ₀ of a bundle about which the others say nothing. `terms` has the fixed prior."""
+    first = terms.prior[:, 0]
+    return 0 * first + _FLOOR_ON_PAIRS.astype(first.dtype) if terms.over == "pairs" else first
+
+
+def learn(model: Model, table: Table, before: Priors, care: Care = SEARCHING) -> Priors:
+    """Return the priors that suit a table's bundles. The model has the fixed ones."""
+    if all(terms.parts is None for terms in model.terms):
+        return before
+    places = model.without_families().terms
+    sample = kept(drawn)(places, table.bundles, table.within, table.used, care.bundles)
+    stacks = (
+        prior if terms.parts is None else kept(_ascend)(terms, sample, prior.logits, care)
+        for terms, prior in zip(model.terms, before.stacks, strict=True)
     )
-    out[rows] = log_z[len(tau) :] - log_z[kind[rows]]
-    return out
-
-
-def few_filled(table: np.ndarray, channels: Sequence[int]) -> np.ndarray | None:
-    """Return which bundles have anything in these channels, if that is few among many."""
-    if len(table) <= _MANY_BUNDLES:
-        return None
-    filled = reduce(np.logical_or, (table[:, channel] != 0 for channel in channels))
-    return filled if filled.mean() <= _FILLED else None
-
-
-def without_edges(term: Term, tau: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Return `on_host` of a term over pairs, for bundles between groups that have no edge.
-
-    All have one first parameter, so what log Z does with that alone is done once.
-    """
-    (edges, prior), log_z = tau[0], cast(Any, term.family.log_partition)
-    return log_z((edges, prior + term.coefficient * pairs)) - log_z((edges, prior))
-
-
-def evidence(terms: Sequence[Term], priors: Priors, table: np.ndarray, within: np.ndarray) -> float:
-    """Return the bundles' part of the bound, less the priors' price."""
-    each = (on_host(*own, table, within).sum() for own in zip(terms, priors.tau, strict=True))
-    return float(sum(each)) - priors.price
+    return Priors(tuple(stacks))
 
 
 def learned(
-    terms: Sequence[Term],
-    table: np.ndarray,
+    model: Model,
+    bundles: np.ndarray,
     within: np.ndarray,
     before: Priors | None = None,
-    final: bool = False,
+    care: Care = SEARCHING,
 ) -> Priors:
-    """Return the priors for bundles with these sums. A term without `parts` keeps its own."""
-    resumed = before.logits if before and before.logits else [None] * len(terms)
-    until, wide = _FINAL if final else _SEARCHING, bool(jax.enable_x64.value)
-
-    def learn(at: int) -> tuple[np.ndarray, np.ndarray, float, Any]:
-        with jax.enable_x64(wide):  # The setting is each thread's own.
-            return _learn(terms[at], resumed[at], table, within, until)
-
-    found = in_threads(learn, range(len(terms)), len(table) > _THREADED)
-    tau, worth, prices, logits = zip(*found, strict=True) if found else ((),) * 4
-    return Priors(tau, worth, sum(prices), logits)
+    """`learn` on the host, from the sums of any bundles."""
+    if len(bundles) == 1:
+        return fixed(model)
+    room = LEAST_ROOM
+    while rows_of(room, model.directed) < len(bundles):
+        room *= 2
+    table = padded_table(model, bundles, within, room)
+    found = learn(model, table, before or fixed(model), care)
+    return jax.tree.map(partial(np.asarray, dtype=float), found)
 
 
-def _learn(
-    term: Term, logits: Any, table: np.ndarray, within: np.ndarray, until: tuple[float, int, int]
-) -> tuple[np.ndarray, np.ndarray, float, Any]:
-    tau = np.stack([term.prior] * 2)
-    if term.parts is None or not term.coefficient:
-        return tau, np.zeros(2), 0.0, None
-    if (table[:, term.counter] > _EMPTY).sum() > until[2]:
-        until = *_SEARCHING[:2], until[2]  # A sample's optimum is not worth finding closely.
-    table, kind, times = _condensed(term, table, within, until[2])
-    # One bundle alone can say nothing about how bundles vary.
-    learnable = np.bincount(kind, times, 2) > 1
-    if not learnable.any():
-        return tau, np.zeros(2), 0.0, None
-    sums, counts = term.statistics(table), term.coefficient * table[:, term.counter]
-    member = (kind == np.arange(2)[:, None]) * times
-    observations = member @ (sums[:, 1] if term.over == "pairs" else counts)
-    anchors = np.concatenate(
-        [(member @ sums)[:, None], observations[:, None, None] * term.parts * len(term.parts)], 1
-    )
-    if logits is None:
-        # Each kind starts at about one bundle's worth of its own pooled data.
-        logits = np.full((2, anchors.shape[1] + 1), -np.log(20.0 * len(term.parts)))
-        logits[:, 0], logits[:, 1] = -np.log(member.sum(1) + 1), 0
-    room = _LEAST_ROOM * (8 if times @ table[:, term.counter] > _MANY_EDGES else 1)
-    while room < len(table):
-        room *= 8
-    rows = np.zeros((room, sums.shape[1] + 3))
-    rows[: len(table)] = np.column_stack([kind, times, counts, sums])
-    floor = _FLOOR_ON_PAIRS if term.over == "pairs" else term.prior
-    log_partition = jax.tree_util.Partial(term.family.log_partition)
-    out = kept(_ascend)(
-        log_partition, rows, -(-len(table) // _BLOCK), floor, anchors, logits, *until[:2]
-    )
-    logits, best, found, worth, price = (np.asarray(part, float) for part in out)
-    better = learnable & (best > member @ on_host(term, tau, table, kind))
-    # Logits that ran to an edge would take long to come back from it.
-    resume = np.c_[
-        logits[:, :1].clip(max=3), (logits[:, 1:] - logits[:, 1:].max(1)[:, None]).clip(-8)
-    ]
-    return np.where(better[:, None], found, tau), better * worth, float(price[better].sum()), resume
+def evidence(model: Model, priors: Priors, bundles: np.ndarray, within: np.ndarray) -> float:
+    """Return the bundles' part of the bound, less the priors' price."""
+    return float(of_bundles(model.with_priors(priors.tau), bundles, within).sum() - priors.price)
 
 
-def _condensed(
-    term: Term, table: np.ndarray, within: np.ndarray, most: int
-) -> tuple[np.ndarray, ...]:
-    """Return the rows that bear on a term, their kind, and how many bundles each stands for."""
-    filled, kind = table[:, term.counter] > _EMPTY, within.astype(int)
-    rows, stands_for = _drawn(table[:, term.counter], np.flatnonzero(filled), within, most)
-    if term.over != "pairs":
-        return table[rows], kind[rows], stands_for
-    empty = ~filled & (table[:, term.rows[1]] > _EMPTY)
-    pairs = table[empty, term.rows[1]]
-    bins = 2 * (_BINS_A_NAT * np.log(pairs / _EMPTY)).astype(int) + kind[empty]
-    times = np.bincount(bins)
-    used = np.flatnonzero(times)
-    pooled = np.zeros((len(used), table.shape[1]))
-    pooled[:, term.rows[1]] = np.bincount(bins, pairs)[used] / times[used]
-    return (
-        np.vstack([table[rows], pooled]),
-        np.r_[kind[rows], used % 2],
-        np.r_[stands_for, times[used]],
-    )
+def _ascend(terms: Terms, sample: Sample, logits: Array, care: Care) -> Prior:
+    """Raise the evidence in the logits. Arrays here have the axes kind × term × ….
 
-
-def _drawn(
-    counts: np.ndarray, rows: np.ndarray, within: np.ndarray, most: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return about `most` of the bundles between groups and all those within, with their weights.
-
-    They are taken at even steps in the order of their sizes, and the large ones more often.
-    """
-    if len(rows) <= most:
-        return rows, np.ones(len(rows))
-    rows = rows[np.argsort(counts[rows].astype(np.float32), kind="stable")]
-    pull = np.sqrt(counts[rows]) * ~within[rows]
-    chance = np.where(within[rows], 1, np.minimum(most * pull / max(pull.sum(), 1e-9), 1))
-    taken = np.diff(np.floor(chance.cumsum() + 0.5), prepend=0) > 0
-    return rows[taken], 1 / chance[taken]
-
-
-def _ascend(
-    log_partition: Callable[[Any], Any],
-    rows: jax.Array,
-    blocks: Any,
-    floor: jax.Array,
-    anchors: jax.Array,
-    logits: jax.Array,
-    tolerance: Any,
-    patience: Any,
-) -> tuple[jax.Array, ...]:
-    """Return each kind's best logits, with their priced evidence, τ₀, worth and price.
-
-    The first logit is the prior's share of the data's worth. The others mix the anchors.
+    The first logit is the prior's share of the data's worth. The others mix the `_anchors`.
     """
     import optax  # slow to import, and fixed priors do not need it
 
-    counts = (rows[:, 0] == np.arange(2)[:, None]) @ (rows[:, 1] * rows[:, 2])
-
-    def prior_at(logits: jax.Array) -> tuple[jax.Array, jax.Array]:
-        share = jax.nn.sigmoid(logits[:, 0])
-        mix = (jax.nn.softmax(logits[:, 1:])[..., None] * anchors).sum(1)
-        return floor + share[:, None] * mix, share * counts + 1e-9
-
-    def add_block(tau: jax.Array, worth: jax.Array, at: Any, totals: jax.Array) -> jax.Array:
-        block = jax.lax.dynamic_slice_in_dim(rows, at * _BLOCK, _BLOCK)
-        member, count = block[:, 0] == np.arange(2)[:, None], block[:, 2]
-        kind = block[:, 0].astype(int)
-        points = jnp.concatenate([tau[kind] + block[:, 3:], tau])
-        both = jnp.column_stack(jax.vmap(jax.value_and_grad(log_partition))(points))
-        pooling = count / (count + worth[kind])
-        each = jnp.column_stack([pooling * worth[kind], pooling**2, both[:-2] - both[-2:][kind]])
-        return totals + ((member * block[:, 1])[..., None] * each).sum(1)
-
+    on_pairs, fixed_tau = terms.over == "pairs", terms.prior.swapaxes(0, 1)
+    edges, anchors = terms.coefficient * sample.totals[:, terms.counter], _anchors(terms, sample)
+    bundles = sample.present[:, terms.index[:, 1] if on_pairs else terms.counter]
+    # One bundle alone can say nothing about how bundles vary.
+    learnable = (bundles > 1) & (terms.coefficient > 0) & (edges > EMPTY)
+    # Each kind starts at about one bundle's worth of its own pooled data.
+    first = jnp.full_like(logits.swapaxes(0, 1), -np.log(20.0 * (anchors.shape[2] - 1)))
+    first = first.at[..., 0].set(-jnp.log1p(bundles)).at[..., 1].set(0)
+    logits = jnp.where(jnp.isnan(logits.swapaxes(0, 1)), first, logits.swapaxes(0, 1))
+    # A sample's optimum is not worth finding closely.
+    tolerance = jnp.where(sample.is_whole, care.tolerance, SEARCHING.tolerance)
+    patience = jnp.where(sample.is_whole, care.patience, SEARCHING.patience)
     # Rprop follows only the signs of the slopes, whose sizes differ by many orders here.
     optimiser = optax.rprop(0.2, eta_plus=1.4, max_step_size=2.0)
 
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        logits, moments, best, idle, count = state
-        (tau, worth), pull_back = jax.vjp(prior_at, logits)
-        nothing = jnp.zeros((2, len(floor) + 3), tau.dtype)
-        totals = jax.lax.fori_loop(0, blocks, partial(add_block, tau, worth), nothing)
-        (information, by_worth, value), by_tau = totals.T[:3], totals[:, 3:]
-        price, rise = jax.jvp(partial(price_of_prior, size=len(floor)), (information,), (by_worth,))
-        (slope,) = pull_back((by_tau, -rise))
-        value -= price
-        idle = jnp.where((value > best[1] + tolerance).any(), 0, idle + 1)
-        pairs = zip((logits, value, tau, worth, price), best, strict=True)
-        best = tuple(jnp.where(value > best[1], new.T, old.T).T for new, old in pairs)
-        change, moments = optimiser.update(-jnp.nan_to_num(slope), moments)
-        return (logits + change).clip(-_BOUND, _BOUND), moments, best, idle, count + 1
+    def prior_at(logits: Array) -> tuple[Array, Array]:
+        share = jax.nn.sigmoid(logits[..., 0])
+        mix = (jax.nn.softmax(logits[..., 1:])[..., None] * anchors).sum(2)
+        return floor_of(terms) + share[..., None] * mix, share * edges + 1e-9
 
-    worst = jnp.full(2, -jnp.inf, floor.dtype)
-    first = logits, optimiser.init(logits), (logits, worst, anchors[:, 0], worst, worst), 0, 0
-    return jax.lax.while_loop(lambda s: (s[3] < patience) & (s[4] < _MOST_STEPS), step, first)[2]
+    def step(at: _Ascent) -> _Ascent:
+        (tau, worth), pull_back = jax.vjp(prior_at, at.logits)
+        # Step 0 scores the fixed prior instead, so that log Z is compiled once.
+        started = at.steps > 0
+        totals = _totals(terms, sample, jnp.where(started, tau, fixed_tau), worth)
+        information, by_worth, value = jnp.unstack(totals[..., :3], axis=-1)
+        priced = partial(price_of_prior, size=tau.shape[-1])
+        price, rise = jax.jvp(priced, (information,), (by_worth,))
+        (slope,) = pull_back((totals[..., 3:], -rise))
+        gain = jnp.where(started & learnable, value - price - at.fixed, -jnp.inf)
+        idle = jnp.where((gain > at.gain + tolerance).any(), 0, at.idle + 1)
+        better, trial = gain > at.gain, (tau, worth, price, at.logits)
+        best = jax.tree.map(lambda new, old: jnp.where(better.T, new.T, old.T).T, trial, at.best)
+        change, moments = optimiser.update(-jnp.nan_to_num(slope) * started, at.moments)
+        logits = (at.logits + change).clip(-_BOUND, _BOUND)
+        gain, fixed = jnp.where(better, gain, at.gain), jnp.where(started, at.fixed, value)
+        return _Ascent(logits, moments, best, gain, fixed, idle, at.steps + 1)
+
+    def going(at: _Ascent) -> Array:
+        return learnable.any() & (at.idle < patience) & (at.steps < _MOST_STEPS)
+
+    nothing, zero = jnp.zeros_like(edges), np.int32(0)
+    best = fixed_tau, nothing, nothing, logits
+    start = _Ascent(logits, optimiser.init(logits), best, nothing - jnp.inf, nothing, zero, zero)
+    end = jax.lax.while_loop(going, step, start)
+    (tau, worth, price, logits), pays = end.best, end.gain > 0
+    # Logits that ran to an edge would take long to come back from it.
+    mix = (logits[..., 1:] - logits[..., 1:].max(-1, keepdims=True)).clip(-8)
+    resume = jnp.concatenate([logits[..., :1].clip(max=3), mix], -1)
+    return Prior(
+        jnp.where(pays[..., None], tau, fixed_tau).swapaxes(0, 1),
+        jnp.where(pays, worth, 0).T,
+        jnp.where(pays, price, 0).sum(0),
+        jnp.where(learnable[..., None], resume, jnp.nan).swapaxes(0, 1),
+    )
+
+
+class _Ascent(NamedTuple):
+    """`best` is τ₀ with its worth, price and logits. `gain` is its lead over the `fixed` prior."""
+
+    logits: Any
+    moments: Any
+    best: tuple[Any, ...]
+    gain: Any
+    fixed: Any
+    idle: Any
+    steps: Any
+
+
+def _anchors(terms: Terms, sample: Sample) -> Float[Array, "2 t anchors s"]:
+    """Return what a prior is mixed from: each kind's pooled sums, and as much of each part."""
+    assert terms.parts is not None
+    pooled = terms.statistics(sample.totals)
+    edges = terms.coefficient * sample.totals[:, terms.counter]
+    observations = pooled[..., 1] if terms.over == "pairs" else edges
+    parts = observations[..., None, None] * terms.parts * terms.parts.shape[1]
+    return jnp.concatenate([pooled[:, :, None], parts], 2)
+
+
+def _totals(terms: Terms, sample: Sample, tau: Array, worth: Array) -> Float[Array, "2 t 3+s"]:
+    """Sum over each kind's bundles: I, its slope in ν, the evidence, and its slopes in τ₀."""
+
+    def add_block(totals: Array, first: Any) -> Array:
+        sums, within, times = (rows_from(array, first, _BLOCK) for array in sample[:3])
+
+        def of_kind(values: Array) -> Array:
+            return jnp.where(within[:, None, None], values[1], values[0])
+
+        points = jnp.concatenate([of_kind(tau) + terms.statistics(sums), tau])
+        log_z, eta = jax.vmap(jax.vmap(jax.value_and_grad(terms.log_z)))(points)
+        both = jnp.concatenate([log_z[..., None], eta], -1)
+        edges, nu = (
+            (terms.coefficient * sums[:, terms.counter])[..., None],
+            of_kind(worth[..., None]),
+        )
+        pooling = edges / (edges + nu)
+        each = jnp.concatenate([pooling * nu, pooling**2, both[:-2] - of_kind(both[-2:])], -1)
+        weights = jnp.stack([~within, within]) * times
+        return totals + (weights[..., None, None] * each).sum(1)
+
+    nothing = jnp.zeros((*worth.shape, 3 + tau.shape[-1]), tau.dtype)
+    rows = sample.size if terms.over == "pairs" else sample.filled
+    return by_blocks(add_block, nothing, _BLOCK, rows)

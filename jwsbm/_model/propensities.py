@@ -50,9 +50,10 @@ def propensities(
     """Fit a prior of one class, with `xp`; or, on the host and given labels, as many as pay."""
     n, ends, flexible = len(layers[0].left), (0, 1) if directed else (0,), labels is not None
     groups, ones = np.zeros(n, int) if labels is None else labels, xp.ones(n)
+    real = 1.0 * (layers[0].left + layers[0].right > 0)  # 0 for vertices that are padding
     degrees = xp.stack(
         [
-            sum(_summed(xp, one.edges[at], None, n) for at in ((end,) if directed else (0, 1)))
+            sum(_summed(xp, one.edges[at], one.mask, n) for at in ((end,) if directed else (0, 1)))
             for one in layers
             for end in ends
         ],
@@ -69,12 +70,12 @@ def propensities(
 
     expected = even = expected_under(xp.ones_like(degrees))
     for _ in range(_SWEEPS - 1):
-        expected = expected_under(_em(xp, degrees, expected, ones, ones[:, None], 1).means)
+        expected = expected_under(_em(xp, degrees, expected, real, ones[:, None], 1).means)
     if flexible:
         means, log_base = of_degrees(degrees, expected)
     else:
-        best = _em(xp, degrees, expected, ones, ones[:, None], 1)
-        means, log_base = best.means, best.log_evidence + (best.means * expected).sum()
+        best = _em(xp, degrees, expected, real, ones[:, None], 1)
+        means, log_base = best.means, best.log_evidence + real @ (best.means * expected).sum(1)
     gain = log_base + (degrees * xp.log(expected_under(means) / even)).sum()
     return Propensities(by_layer(means), log_base, gain)
 
@@ -104,7 +105,7 @@ def _expected(xp: Any, layer: Existence, means: Any, labels: np.ndarray, directe
     totals = [_summed(xp, own, factor, k) for factor in scaled]
     pairs = xp.outer(*totals) - xp.diag(_summed(xp, own, scaled[0] * scaled[1], k))
     pairs -= by_bundle(layer.missing, pair_weights(*scaled, *layer.missing, directed))
-    edges = layer.hosts.total(by_bundle(layer.edges, None))
+    edges = layer.hosts.total(by_bundle(layer.edges, layer.mask))
     rate = (
         edges / xp.maximum(pairs, 1e-9)
         if directed
@@ -115,7 +116,8 @@ def _expected(xp: Any, layer: Existence, means: Any, labels: np.ndarray, directe
         others, hidden = scaled[1 - at], 0.0
         for end in (at,) if directed else (0, 1):
             vertex, partner = layer.missing[end], layer.missing[1 - end]
-            hidden += _summed(xp, vertex, towards[own[vertex], own[partner]] * others[partner], n)
+            each = towards[own[vertex], own[partner]] * others[partner] * (vertex != partner)
+            hidden += _summed(xp, vertex, each, n)
         found.append(
             plain[at] * ((towards @ totals[1 - at])[own] - rate[own, own] * others - hidden)
         )

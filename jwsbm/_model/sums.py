@@ -7,7 +7,8 @@ from scipy import sparse
 
 from jwsbm._data.thin import Thin
 from jwsbm._model.assembly import Assembly
-from jwsbm._model.terms import Channel, Model, Sums, are_within, bundle_ids
+from jwsbm._model.objective import by_ids
+from jwsbm._model.terms import Channel, Model, Sums, Table, are_within, bundle_ids, rows_of
 
 _SPARSE_BELOW = 0.1  # the share of μ that is not 0, below which sparse products are the faster
 
@@ -48,10 +49,12 @@ def of_assembly(assembly: Assembly, mu: Any, listed: np.ndarray | None = None) -
 
 def as_table(model: Model, bundles: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return a row of sums for each of `bundle_ids`, and whether it lies within groups."""
-    return by_ids(bundle_ids(bundles.shape[1], model.directed, model.ties), bundles)
+    ids = bundle_ids(bundles.shape[1], model.directed, model.ties)
+    return by_ids(ids, bundles), are_within(ids)
 
 
-def by_ids(ids: np.ndarray, bundles: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return `as_table` for any numbering of the bundles, which may have further axes in front."""
-    table = np.stack([np.bincount(ids.ravel(), channel.ravel()) for channel in bundles], 1)
-    return table, are_within(ids)
+def padded_table(model: Model, bundles: np.ndarray, within: np.ndarray, room: int) -> Table:
+    """Return `as_table`'s arrays as compiled code takes them, without the groups' sums."""
+    extra = 0, rows_of(room, model.directed) - len(bundles)
+    padded = np.pad(bundles, (extra, (0, 0))), np.pad(within, extra)
+    return Table._make((*padded, np.int32(len(bundles)), None))

@@ -10,12 +10,19 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
+
+from jwsbm._compiling import padded_size
+from jwsbm.families.arrays import namespace
 
 Ties = str | tuple[tuple[int, ...], ...] | None
 
 PADDING = -1  # the side of a column of μ that is no group
 FORBIDDEN = -1e30  # log 0, kept finite so that 0 · log 0 is 0
+LEAST_ROOM = (
+    64  # groups in a table on the host; a smaller one would be compiled for, and save little
+)
+_LEAST_BLOCK = 256  # bundles that are evaluated at once; fewer would cost mostly overhead
 
 
 def static(**options: Any) -> Any:
@@ -42,23 +49,55 @@ class Sums(NamedTuple):
     groups: Float[Array, "columns k"]
 
 
+class Table(NamedTuple):
+    """Sums with a row for each bundle, in the order of `place`, and one for each group.
+
+    There is room for more groups than there are. Only the first `used` bundles are not 0.
+    """
+
+    bundles: Float[Array, "rows channels"]
+    within: Bool[Array, " rows"]
+    used: Int[Array, ""]
+    groups: Float[Array, "room columns"]
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Terms:
     """The terms that share a log-partition function, stacked so that they compile once.
 
     Statistic s of term t is `scale[t, s]` times row `index[t, s]` of the bundle sums, or of the
-    group sums for terms over vertices. `prior[t]` holds τ₀ for the bundles between groups, and then
-    for those within one. `counter[t]` is the row that counts the term's edges or values.
+    group sums for terms over vertices.
+
+    Attributes:
+        prior: τ₀ for each kind of bundle. The kinds are between groups and within one; under the
+            nested prior each bundle is a kind of its own.
+        counter: The row that counts the term's edges or values.
+        parts: The mean statistics, cut into what weights of each size contribute. A learned prior
+            is made of them. None where the prior is not to be learned.
+        switch: If given, a first argument of `log_partition`, by which two families share a program.
+        cost, built_in: Those of the family.
     """
 
     index: Int[Array, "t s"]
     scale: Float[Array, "t s"]
-    prior: Float[Array, "t 2 s"]
+    prior: Float[Array, "t kinds s"]
     counter: Int[Array, " t"]
     coefficient: Float[Array, " t"]
-    log_partition: Callable[[Array], Array] = static()
+    parts: Float[Array, "t parts s"] | None
+    switch: Bool[Array, ""] | None
+    log_partition: Callable[..., Array] = static()
+    cost: float = static()
+    built_in: bool = static()
     over: str = static()  # "pairs", "edges" or "vertices"
+
+    def log_z(self, tau: Any) -> Any:
+        """Return log Z of one τ."""
+        return self.log_partition(*() if self.switch is None else (self.switch,), tau)
+
+    def statistics(self, table: Any) -> Any:
+        """Return what each row of sums adds to each term's τ: c⟨T⟩, rows × t × s."""
+        return self.coefficient[:, None] * self.scale * table[:, self.index]
 
 
 @jax.tree_util.register_dataclass
@@ -92,16 +131,33 @@ class Model:
         """The number of vertices."""
         return self.columns.shape[-2]
 
+    @property
+    def named(self) -> int:
+        """How many of the first groups stand for known labels. They stay, even when empty."""
+        return self.log_prior.shape[-1] - 1
+
     def with_priors(self, priors: tuple[Any, ...]) -> "Model":
         """Return the model with another `prior` for each of its `terms`."""
         pairs = zip(self.terms, priors, strict=True)
         return replace(self, terms=tuple(replace(terms, prior=prior) for terms, prior in pairs))
 
+    def in_full(self) -> "Model":
+        """Return the model in which every term counts once, whatever α is."""
+        whole = (replace(terms, coefficient=terms.coefficient**0) for terms in self.terms)
+        return replace(self, terms=tuple(whole))
+
+    def without_families(self) -> "Model":
+        """Return the model with only its terms' places, for programs that serve any family."""
+        blank: dict[str, Any] = dict.fromkeys(
+            ("prior", "parts", "switch", "log_partition", "cost", "built_in")
+        )
+        return replace(self, terms=tuple(replace(terms, **blank) for terms in self.terms))
+
     def padded(self, n: int) -> "Model":
-        """Return the host's model with n vertices. The new ones count 0 in every column."""
+        """Return the model with n vertices. The new ones count 0 in every column."""
         arrays = {name: getattr(self, name) for name in ("columns", "sides", "log_prior")}
-        extra = [(0, n - self.n), (0, 0)]
-        more: dict[str, Any] = {name: np.pad(x, extra[: x.ndim]) for name, x in arrays.items()}
+        extra, xp = [(0, n - self.n), (0, 0)], namespace(self.columns)
+        more: dict[str, Any] = {name: xp.pad(x, extra[: x.ndim]) for name, x in arrays.items()}
         return replace(self, **more)
 
     def factors(self, rows: Any) -> tuple[Any, Any]:
@@ -121,10 +177,8 @@ def bundle_ids(k: int, directed: bool, ties: Ties) -> np.ndarray:
         ids[:size, :size] = np.array(ties)[:size, :size]
     elif ties == "within-between":
         ids = (r != s).astype(int)
-    elif ties == "symmetric" or not directed:
-        ids = np.minimum(r, s) * k + np.maximum(r, s)
     else:
-        ids = r * k + s
+        return place(r, s, directed and ties != "symmetric")
     return np.unique(ids, return_inverse=True)[1].reshape(k, k)
 
 
@@ -152,10 +206,31 @@ def places(k: Any, directed: bool) -> Any:
     return k * k if directed else k * (k + 1) // 2
 
 
-def groups_of_places(k: int, directed: bool) -> np.ndarray:
-    """Invert `place`: return the two groups of each row, as a 2 × rows array."""
-    ends = np.indices((k, k), np.int32).reshape(2, -1)
-    ends = ends if directed else ends[:, ends[0] >= ends[1]]
-    found = np.empty_like(ends)
-    found[:, place(ends[0], ends[1], directed)] = ends
-    return found
+def groups_of(rows: Any, directed: bool) -> tuple[Any, Any]:
+    """Invert `place`: return the two groups of each row.
+
+    >>> [end.tolist() for end in groups_of(np.arange(4), True)]
+    [[0, 1, 1, 0], [0, 0, 1, 1]]
+    """
+    xp = namespace(rows)
+    # The root is within one of the later group, also in single precision.
+    high = xp.sqrt((rows * (1 if directed else 2)).astype(np.float32)).astype(rows.dtype)
+    high = high - (places(high, directed) > rows) + (places(high + 1, directed) <= rows)
+    rest = rows - places(high, directed)
+    forward = rest <= high
+    return xp.where(forward, high, rest - high - 1), xp.where(forward, rest, high)
+
+
+def block_of(room: int) -> int:
+    """Return how many bundles are evaluated at once: enough that a large table has few blocks."""
+    return max(_LEAST_BLOCK, 4 * padded_size(room, 1))
+
+
+def rows_of(room: int, directed: bool) -> int:
+    """Return the length of a table with room for so many groups, in whole blocks."""
+    return places(room, directed) + -places(room, directed) % block_of(room)
+
+
+def room_for(k: float) -> int:
+    """Return the room that the host gives k groups: a power of two, so that few are compiled."""
+    return max(LEAST_ROOM, 1 << int(np.ceil(np.log2(max(k, 1)))))

@@ -11,154 +11,184 @@ normal weights of known variance it is the hierarchical normal model, whatever t
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float, Int
 
-from jwsbm._model.assembly import Term
-from jwsbm._model.terms import FORBIDDEN, place
-from jwsbm.families.evaluate import log_partitions
+from jwsbm._blocks import by_blocks, pick, rows_from, with_rows
+from jwsbm._model.priors import floor_of
+from jwsbm._model.terms import FORBIDDEN, Terms, groups_of, place, places
 
-_FLOOR_ON_PAIRS = np.array([0.01, 0.02])  # next to nothing, since a density can lie anywhere
 _NOTHING = 1e-6  # observations, below which a bundle has none
 _RANGE = -6.0, 14.0  # of log ν, from a mean bundle's worth: from no pooling to complete pooling
-_PROBE, _STRIDE = 0.5, 2.5  # in log ν: the step that finds the curvature, and the longest move
-_MOST_STEPS = 20
-_AT_ONCE = 1 << 14  # leaves, over all the ν that are tried together, which then stay in the cache
+_STRIDE = 2.5  # the longest step in log ν
+_MOST_STEPS = 60
+_LEAST_LEAVES, _DEPTH_STEP = 1024, 4  # to pad to, so that few shapes of forest are compiled
+_BLOCK = 64  # leaves that are evaluated at once
 
 
-class Branch(NamedTuple):
-    """One tree: the table's `rows` are its leaves, in order.
+class Forest(NamedTuple):
+    """The trees of all bundles. Each depth has its nodes in order, padded with empty ones.
 
-    `up[d]` numbers the parent of each node at height d, and never falls. `starts[d]` is where
-    each parent's children begin.
+    A bundle's *height* is the number of levels at which its two groups are apart. The bundles of
+    one height form a tree, which has a ν for each depth.
+
+    Attributes:
+        rows: Each leaf's row in the table of bundles.
+        up, first, height: Each node's parent, its first sibling, and the height of its tree.
+        links: Which depths each height's tree has. Above its root a tree passes nothing.
     """
 
-    rows: np.ndarray
-    up: list[np.ndarray]
-    starts: list[np.ndarray]
+    rows: Int[np.ndarray, " leaves"]
+    up: Int[np.ndarray, "depths nodes"]
+    first: Int[np.ndarray, "depths nodes"]
+    height: Int[np.ndarray, "depths nodes"]
+    links: Bool[np.ndarray, "heights depths"]
+    count: Any
+
+    def leaves(self, table: np.ndarray) -> np.ndarray:
+        """Return a table's rows in the order of the leaves, with zeros for the padding."""
+        return table[self.rows] * (np.arange(len(self.rows)) < self.count)[:, None]
 
 
-def floor_of(term: Term) -> np.ndarray:
-    """Return the τ₀ of a bundle about which the others say nothing."""
-    return _FLOOR_ON_PAIRS if term.over == "pairs" else term.prior
+def forest_of(levels: Sequence[np.ndarray], directed: bool, eras: int = 1) -> Forest:
+    """Return the forest of these levels, which give each finest group its group at every level.
+
+    Bundles within a group climb through every level. The others climb to the level at which their
+    groups meet, and there join all those of their height. Each of several `eras` has its own table
+    of bundles, one after the other, and its own trees.
+    """
+    size, depths = places(len(levels[0]), directed), len(levels) + -len(levels) % _DEPTH_STEP
+    era, row = np.divmod(np.arange(eras * size), size)
+    r, s = groups_of(row, directed)
+    height = np.sum([level[r] != level[s] for level in levels], 0)
+    climbs = np.minimum(np.r_[len(levels), 1 : depths + 1], len(levels) - 1)
+    keys = np.zeros((depths, len(row)), int)
+    for depth, level in enumerate(levels[1:]):
+        keys[depth] = place(level[r], level[s], directed) * (depth < climbs[height])
+    tree = era * (depths + 1) + height
+    nodes = order = np.lexsort([row, *keys, tree])
+    room = _LEAST_LEAVES
+    while room <= len(order):
+        room *= 2 if room > _LEAST_LEAVES else 4
+    up, first, heights = (
+        np.zeros((3, depths, room), np.int32) + np.int32([room - 1, room - 1, 0])[:, None, None]
+    )
+    for depth, key in enumerate(keys):
+        new = np.r_[True, (np.diff(key[nodes]) != 0) | (np.diff(tree[nodes]) != 0)]
+        up[depth, : len(nodes)], heights[depth, : len(nodes)] = new.cumsum() - 1, height[nodes]
+        first[depth, : len(nodes)] = np.flatnonzero(new)[new.cumsum() - 1]
+        nodes = nodes[new]
+    rows, links = np.pad(order, (0, room - len(order))), np.arange(depths) <= climbs[:, None]
+    return Forest(rows.astype(np.int32), up, first, heights, links, np.int32(len(order)))
 
 
-def worth_of(term: Term, table: np.ndarray) -> np.ndarray:
+def observations(terms: Terms, table: Any) -> Float[Array, "rows t"]:
     """Return each bundle's number of observations: its pairs, or its weights."""
-    return table[:, term.rows[1] if term.over == "pairs" else term.counter]
+    return table[:, terms.index[:, 1] if terms.over == "pairs" else terms.counter].clip(0)
 
 
-def heights(ends: np.ndarray, levels: Sequence[np.ndarray]) -> np.ndarray:
-    """Return, for each bundle, the number of levels at which its two groups are apart.
-
-    `levels` give each group of the finest level its group at every level, that one included.
-    """
-    return np.sum([level[ends[0]] != level[ends[1]] for level in levels], 0)
-
-
-def branch_of(
-    rows: np.ndarray, ends: np.ndarray, levels: Sequence[np.ndarray], height: int, directed: bool
-) -> Branch:
-    """Return the tree of the bundles `rows`, all of this height.
-
-    Those within a group climb through every level. The others climb to the level at which their
-    groups meet, where they join those of their height in the other groups of that level.
-    """
-    r, s = ends[:, rows]
-    keys = [place(level[r], level[s], directed) for level in levels[1:][: height or None]]
-    order = np.lexsort([rows, *keys])
-    up, first = [], order
-    for key in keys:
-        new = np.r_[True, np.diff(key[first]) != 0]
-        up.append(np.cumsum(new) - 1)
-        first = first[new]
-    up.append(np.zeros(len(first), int))
-    return Branch(rows[order], up, [np.flatnonzero(np.diff(own, prepend=-1)) for own in up])
-
-
-def passed(branch: Branch, sums: np.ndarray, worths: np.ndarray, earlier: bool) -> np.ndarray:
+def passed(
+    forest: Forest,
+    sums: Float[Array, "leaves t columns"],
+    worths: Float[Array, "heights depths t"],
+    earlier: Any,
+) -> Float[Array, "leaves t columns"]:
     """Return what reaches each leaf from the `earlier` ones, or else from all the others.
 
-    `sums` has a column for each leaf, and its last row is their numbers of observations. Several
-    rows of `worths` give the result a middle axis.
+    The last column of `sums` holds the numbers of observations.
     """
-    sent, links = [], np.moveaxis(worths, -1, 0)[..., None]
-    sums = np.expand_dims(sums, tuple(range(1, worths.ndim)))
-    for up, starts, worth in zip(branch.up, branch.starts, links, strict=True):
-        own = sums * (worth / (worth + sums[-1]))
-        sums = np.add.reduceat(own, starts, -1)
-        if earlier:
-            before = np.cumsum(own, -1) - own
-            sent.append(before - before.take(starts, -1).take(up, -1))
-        else:
-            sent.append(sums.take(up, -1) - own)
-    above = np.zeros_like(sums)
-    for up, worth, beside in zip(branch.up[::-1], links[::-1], sent[::-1], strict=True):
-        above = above.take(up, -1) + beside
-        above *= worth / (worth + above[-1])
-    return above
+    links = worths[forest.height, np.arange(len(forest.up))[:, None]][..., None]
 
+    def shrunk(sums: Array, worth: Array) -> Array:
+        return sums * (worth / (worth + sums[..., -1:].clip(0)))
 
-class Leaves:
-    """One term's statistics on one tree."""
+    def climb(sums: Array, depth: tuple[Array, ...]) -> tuple[Array, Array]:
+        up, first, worth = depth
+        sent = shrunk(sums, worth)
+        parents, before = jax.ops.segment_sum(sent, up, len(up), True), sent.cumsum(0) - sent
+        return parents, jnp.where(earlier, before - pick(before, first), pick(parents, up) - sent)
 
-    def __init__(self, term: Term, table: np.ndarray, branch: Branch) -> None:
-        self.term, self.branch, own = term, branch, table[branch.rows]
-        self.sums = np.vstack([term.statistics(own).T, np.maximum(worth_of(term, own), 0)])
-        self.unit = self.sums[-1].mean()
+    def descend(above: Array, depth: tuple[Array, ...]) -> tuple[Array, None]:
+        up, beside, worth = depth
+        return shrunk(pick(above, up) + beside, worth), None
 
-    def evidence(self, worths: np.ndarray) -> np.ndarray:
-        """Return Σ log Z(τ₀ + c⟨T⟩) − log Z(τ₀), for each row of the links' ν."""
-        if len(worths) > 1 and len(worths) * self.sums.shape[1] > _AT_ONCE:
-            return np.concatenate([self.evidence(row[None]) for row in worths])
-        others = passed(self.branch, self.sums, worths, True)[:-1]
-        prior = floor_of(self.term)[:, None, None] + others
-        both = np.stack([prior + self.sums[:-1, None], prior], 1).reshape(len(prior), -1)
-        log_z = log_partitions(self.term.family, both.T).reshape(2, len(worths), -1)
-        total = (log_z[0] - log_z[1]).sum(1)
-        return np.where(np.isfinite(total), total, FORBIDDEN)
+    beside = jax.lax.scan(climb, sums, (forest.up, forest.first, links))[1]
+    return jax.lax.scan(descend, 0 * sums, (forest.up, beside, links), reverse=True)[0]
 
 
 class Links(NamedTuple):
-    """The ν of a tree's links, from the leaves up, and its evidence, less their price."""
+    """The ν of a stack of terms, and each term's evidence less their price.
 
-    worths: np.ndarray
-    evidence: float
-
-
-def observed(term: Term, table: np.ndarray) -> np.ndarray:
-    """Return which bundles bear on a term."""
-    return worth_of(term, table) > _NOTHING
-
-
-def learned(leaves: Leaves, start: np.ndarray | None, tolerance: float) -> Links:
-    """Maximise the evidence in the log ν, by a Newton step on each, until that gains little.
-
-    The price is Laplace's, for a uniform prior on log ν, and a nat more for each link.
+    `logs` are those of the ν over a mean bundle's observations, from which learning can resume.
     """
-    count = len(leaves.branch.up)
-    x = np.zeros(count) if start is None else np.log(start / leaves.unit).clip(*_RANGE)
 
-    probes, curvatures = _PROBE * np.vstack([np.eye(count), -np.eye(count)]), np.zeros(count)
-    (best,) = leaves.evidence(leaves.unit * np.exp(x[None]))
-    for _ in range(_MOST_STEPS):
-        values = leaves.evidence(leaves.unit * np.exp(x + probes))
-        high, low = values.reshape(2, count)
-        slopes = (high - low) / (2 * _PROBE)
-        curvatures = (2 * best - high - low).clip(0) / _PROBE**2
-        move = slopes / np.maximum(curvatures, abs(slopes) / _STRIDE + 1e-300)
-        move = (x + move).clip(*_RANGE) - x
-        if slopes @ move < tolerance:
-            break
-        # The links pull on one another, so the whole move can be too long.
-        trials = x + np.array([[1.0], [0.4]]) * move
-        values = np.r_[values, leaves.evidence(leaves.unit * np.exp(trials))]
-        gain = values.max() - best
-        if gain > 0:
-            x, best = np.vstack([x + probes, trials])[values.argmax()], values.max()
-        if gain < tolerance:
-            break
-    spread = np.ptp(_RANGE) ** 2 / (2 * np.pi)
-    price = float((np.log1p(spread * curvatures) / 2 + 1).sum())
-    return Links(leaves.unit * np.exp(x), float(best) - price)
+    worths: Float[Array, "heights depths t"]
+    logs: Float[Array, "heights depths t"]
+    evidence: Float[Array, " t"]
+
+
+def learned(terms: Terms, forest: Forest, leaves: Array, logs: Array, tolerance: Any) -> Links:
+    """Raise the evidence in the log ν until less than `tolerance` nats are on offer.
+
+    The price is Laplace's, for a uniform prior on log ν, and a nat more for each link. Each factor
+    is a probability given the earlier ones, so their squared slopes sum to Fisher's information.
+    """
+    import optax  # slow to import
+
+    counts = observations(terms, leaves)
+    sums = jnp.concatenate([terms.statistics(leaves), counts[..., None]], 2)
+    by_height = partial(jax.ops.segment_sum, segment_ids=forest.height[0], num_segments=len(logs))
+    observed = by_height(1.0 * (counts > _NOTHING))
+    unit = jnp.where(observed > 0, by_height(counts) / jnp.maximum(observed, 1), 1)[:, None]
+    one_depth = jnp.broadcast_to(
+        jnp.eye(logs.shape[1])[:, None, :, None], (logs.shape[1], *logs.shape)
+    )
+    optimiser = optax.rprop(0.5, eta_plus=1.5, max_step_size=_STRIDE)
+
+    def priors(logs: Array) -> Array:
+        return floor_of(terms) + passed(forest, sums, unit * jnp.exp(logs), True)[..., :-1]
+
+    def step(at: tuple[Any, ...]) -> tuple[Any, ...]:
+        logs, moments, best, _, steps = at
+        tau, changes = jax.vmap(lambda way: jax.jvp(priors, (logs,), (way,)), out_axes=(None, 1))(
+            one_depth
+        )
+        factors, eta = _factors(terms, tau, sums[..., :-1], forest.count)
+        slopes = (changes * eta[:, None]).sum(3)
+        value, slope, information = (
+            by_height(factors)[:, None],
+            by_height(slopes),
+            by_height(slopes**2),
+        )
+        slope = jnp.where(logs == (logs + slope).clip(*_RANGE), 0, jnp.nan_to_num(slope))
+        on_offer = jnp.minimum(slope**2 / (2 * information + 1e-30), _STRIDE * abs(slope)).sum()
+        best = jax.tree.map(partial(jnp.where, value > best[0]), (value, logs, information), best)
+        change, moments = optimiser.update(-slope, moments)
+        return (logs + change).clip(*_RANGE), moments, best, on_offer, steps + 1
+
+    best = jnp.full_like(unit, FORBIDDEN), logs, 0 * logs
+    start = logs, optimiser.init(logs), best, jnp.full((), jnp.inf, logs.dtype), 0
+    end = jax.lax.while_loop(lambda at: (at[3] > tolerance) & (at[4] < _MOST_STEPS), step, start)
+    value, logs, information = end[2]
+    prices = jnp.log1p(np.ptp(_RANGE) ** 2 / (2 * np.pi) * information) / 2 + 1
+    price = (prices * forest.links[..., None] * (observed > 0)[:, None]).sum((0, 1))
+    return Links(unit * jnp.exp(logs), logs, value.sum((0, 1)) - price)
+
+
+def _factors(terms: Terms, tau: Array, sums: Array, count: Any) -> tuple[Array, Array]:
+    """Return each leaf's log Z(τ₀ + c⟨T⟩) − log Z(τ₀), and its slopes in τ₀."""
+
+    def fill(found: tuple[Array, Array], first: Any) -> tuple[Array, Array]:
+        prior = rows_from(tau, first, _BLOCK)
+        points = jnp.concatenate([prior + rows_from(sums, first, _BLOCK), prior])
+        both = jax.vmap(jax.vmap(jax.value_and_grad(terms.log_z)))(points)
+        return jax.tree.map(
+            lambda old, x: with_rows(old, x[:_BLOCK] - x[_BLOCK:], first), found, both
+        )
+
+    return by_blocks(fill, (jnp.zeros_like(tau[..., 0]), jnp.zeros_like(tau)), _BLOCK, count)

@@ -70,9 +70,10 @@ class WeightModel:
 
     def level(self, source: np.ndarray, target: np.ndarray) -> np.ndarray | None:
         """Return the pairs' own levels, or None without strength correction or covariates."""
-        if self.effects is not None:
-            return self.effects.offset(source, target)
-        return None if self.levels is None else self.levels[0, source] + self.levels[1, target]
+        offset = None if self.effects is None else self.effects.offset(source, target)
+        if self.levels is None:
+            return offset
+        return self.levels[0, source] + self.levels[1, target] + (0 if offset is None else offset)
 
 
 @dataclass(frozen=True, eq=False)

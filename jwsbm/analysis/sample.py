@@ -1,6 +1,6 @@
 """Networks drawn from a fit, or from given parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -111,24 +111,39 @@ def from_fit(rng: Generator, fit: FitData, terms: list[Edges]) -> Sample:
 
 def _from_labels(rng: Generator, term: Edges, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     layer, directed, k = term.layer, term.fit.network.directed, len(term.rate)
-    if layer.effects is not None:
-        block, bound = blocks(layer, len(labels))
-        source, target = draw_edges(rng, block, bound, directed)
-        size, bundle = len(source), labels[source] * k + labels[target]
-        p = term.given(source, target, Mixture(slice(size), np.arange(size), bundle, np.ones(size)))
-        kept = rng.random(size) * bound[block[source], block[target]] < p
-        return source[kept], target[kept]
-    rate = term.rate if layer.propensities is None else term.intensity
-    source, target = draw_edges(rng, labels, rate, directed, layer.propensities)
+    if layer.effects is None:
+        rate = term.rate if layer.propensities is None else term.intensity
+        source, target = draw_edges(rng, labels, rate, directed, layer.propensities)
+    else:
+
+        def chance(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+            size, bundle = len(source), labels[source] * k + labels[target]
+            return term.given(
+                source, target, Mixture(slice(size), np.arange(size), bundle, np.ones(size))
+            )
+
+        source, target = _under_covariates(rng, term, chance)
     if layer.presence is None:
         return source, target
     there = rng.random(len(labels)) < layer.presence
     return source[kept := there[source] & there[target]], target[kept]
 
 
+def _under_covariates(
+    rng: Generator, term: Edges, chance: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw too many pairs, by a bound on their chances, and keep each by its own `chance`."""
+    block, bound = blocks(term.layer, term.fit.network.n)
+    source, target = draw_edges(rng, block, bound, term.fit.network.directed)
+    kept = rng.random(len(source)) * bound[block[source], block[target]] < chance(source, target)
+    return source[kept], target[kept]
+
+
 def _from_shares(rng: Generator, term: Edges) -> tuple[np.ndarray, np.ndarray]:
     """Draw edges between the vertices' parts, as if each were a vertex with its share of φ."""
     network = term.fit.network
+    if term.layer.effects is not None:
+        return _under_covariates(rng, term, term.probability)
     if term.layer.propensities is None:  # Every pair is an edge, or none is.
         return draw_edges(rng, term.fit.labels, term.rate, network.directed)
     vertex, group = np.nonzero(term.mu)

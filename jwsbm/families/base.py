@@ -1,5 +1,6 @@
 """The family type. A family is the log-partition function of its conjugate prior."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -63,12 +64,18 @@ class Family:
         fixed = tuple(sorted((dict(self.fixed) | checked).items()))
         return self if fixed == self.fixed else _with_fixed(self, fixed)
 
-    def constants_for(self, x: Any) -> dict[str, Any]:
-        """Return the constants for the weights x: the given ones, and the rest from x."""
+    def constants_for(self, x: Any, where: Any = None) -> dict[str, Any]:
+        """Return the constants for the weights x: the given ones, and the rest from x.
+
+        `where` marks the weights that are not padding, for a function that has such an argument.
+        """
         fixed = {key: np.asarray(value) for key, value in self.fixed}
         if fixed and fixed.keys() == set(self.constant_names):
             return fixed
-        return (self.constants(x) if self.constants else {}) | fixed
+        if self.constants is None:
+            return fixed
+        masked = where is not None and "where" in inspect.signature(self.constants).parameters
+        return self.constants(x, **{"where": where} if masked else {}) | fixed
 
     def support_for(self, constants: dict[str, Any]) -> Support:
         """Return the set of possible weights at these constants."""

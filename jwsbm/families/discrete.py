@@ -95,10 +95,11 @@ def _orderings(x: Any, shift: Any, r: Any = 1.0, exposure: Any = 1.0) -> Any:
     return -log_beta(x - shift + 1, r * exposure) - log(x - shift + r * exposure)
 
 
-def _shift_and_r(x: Any) -> dict[str, Any]:
+def _shift_and_r(x: Any, where: Any = True) -> dict[str, Any]:
     xp, shift = namespace(x), _shift(x)["shift"]
-    mean = xp.maximum(x.mean() - shift, 1e-6)
-    excess = xp.maximum(x.var() - mean, mean**2 / 100)  # variance = mean + mean² / r
+    where = xp.broadcast_to(where, x.shape)
+    mean = xp.maximum(x.mean(where=where) - shift, 1e-6)
+    excess = xp.maximum(x.var(where=where) - mean, mean**2 / 100)  # variance = mean + mean² / r
     return {"shift": shift, "r": xp.maximum(mean**2 / excess, 0.05)}
 
 

@@ -83,11 +83,12 @@ class Encoded(NamedTuple):
     prior: Any
 
 
-def settle(family: Family, x: Any, dequantise: bool = False) -> Encoding:
+def settle(family: Family, x: Any, dequantise: bool = False, *, where: Any = None) -> Encoding:
     """Set a family up for the weights x, which may be NumPy, JAX or traced.
 
     With `dequantise`, a continuous family scores the unit interval about each weight. Use the
     result's `family` from here on: that of a categorical or a mixture depends on the data.
+    `where` is False for weights that only pad x, by repeating others.
 
     >>> from jwsbm.families import poisson
     >>> float(settle(poisson, np.array([1.0, 4.0])).constants["shift"])
@@ -99,11 +100,11 @@ def settle(family: Family, x: Any, dequantise: bool = False) -> Encoding:
     extent = Extent(x.min(), x.max(), deviation(x, magnitude(x.max())))
     if family.members:
         dequantise = dequantise or family.discrete
-        members = tuple(settle(member, x, dequantise) for member in family.members)
+        members = tuple(settle(member, x, dequantise, where=where) for member in family.members)
         family = mixture(tuple(member.family for member in members))
         return Encoding({}, family, any(member.dequantised for member in members), extent, members)
     dequantise = bool(dequantise) and not family.discrete
-    constants = family.constants_for(x)
+    constants = family.constants_for(x, where)
     if dequantise and family.built_in and "minimum" in constants and not family.fixed:
         constants = {"minimum": constants["minimum"] - 0.5}
     if family.specialise:
@@ -149,6 +150,20 @@ def describe(encoding: Encoding, x: Any, level: Any = None) -> tuple[tuple[Any, 
             if part.ndim:
                 filled[rows] = part
     return tuple(out[:-1]), out[-1]
+
+
+def level_derivatives(encoding: Encoding, x: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Return the first two derivatives of T(x) and then of log h(x) in each weight's own level.
+
+    The result is 2 × (s + 1) × weights.
+    """
+    _ = [part.family.domain for part in (encoding, *encoding.members)]  # inferred outside the trace
+    chunks = []
+    with jax.enable_x64(True):
+        for start in range(0, len(x), _CHUNK):
+            padded = (np.resize(part[start : start + _CHUNK], _CHUNK) for part in (x, level))
+            chunks.append(np.asarray(_level_derivatives(encoding, *padded)))
+    return np.concatenate(chunks, 2)[..., : len(x)]
 
 
 def require_level(family: Family, level: Any) -> None:
@@ -241,6 +256,18 @@ def _prior(encoding: Encoding, pooled: Any, empty: Any) -> Any:
         widened = xp.stack([t.mean() for t in _at_points(encoding, pair, None)[0]])
         pooled = xp.where((least == greatest) | empty, widened, pooled)
     return xp.asarray(family.prior(pooled), pooled.dtype) if family.prior else pooled
+
+
+@jax.jit
+def _level_derivatives(encoding: Encoding, x: Any, level: Any) -> Any:
+    def described(level: Any) -> Any:
+        statistics, log_base = _describe(encoding, x, level)
+        return jnp.stack(jnp.broadcast_arrays(*statistics, log_base, x)[:-1])
+
+    def slope(level: Any) -> Any:
+        return jax.jvp(described, (level,), (jnp.ones_like(level),))[1]
+
+    return jnp.stack(jax.jvp(slope, (level,), (jnp.ones_like(level),)))
 
 
 _compiled_describe = jax.jit(_describe)

@@ -1,6 +1,6 @@
 """Channels laid out, on the host, as the operator and the links of a problem."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -41,6 +41,10 @@ class Placement(NamedTuple):
         """How many of those come from this host's edges."""
         return self.devices // self.hosts.count
 
+    def widened(self, tree: Any) -> Any:
+        """Return arrays on the host with every real number in the wide type."""
+        return jax.tree.map(lambda x: x.astype(self.wide) if x.dtype.kind == "f" else x, tree)
+
     def put(self, tree: Any, split: int | None = None) -> Any:
         """Move arrays to the devices: whole to each, or split along the axis `split`.
 
@@ -73,13 +77,13 @@ def pieces_of(channels: Sequence[Channel], directed: bool) -> Iterator[Piece]:
         yield Piece(target, back + at, source, values, factor)
 
 
-def cells_of(xp: Any, channels: Sequence[Channel], directed: bool, dtype: Any) -> tuple[Any, ...]:
-    """Return the operator's values, rows and columns."""
-    width, pieces = len(channels) * (2 if directed else 1), list(pieces_of(channels, directed))
+def cells_of(xp: Any, pieces: Iterable[Piece], width: int, dtype: Any) -> tuple[Any, ...]:
+    """Return the values, rows and columns of an operator with `width` rows for each vertex."""
+    pieces = list(pieces)
     parts = (
-        ([own.values.astype(dtype) * own.factor for own in pieces], dtype),
-        ([own.vertex * width + own.offset for own in pieces], np.int32),
-        ([own.column for own in pieces], np.int32),
+        ([piece.values.astype(dtype) * piece.factor for piece in pieces], dtype),
+        ([piece.vertex * width + piece.offset for piece in pieces], np.int32),
+        ([piece.column for piece in pieces], np.int32),
     )
     return tuple(xp.concatenate(part or [xp.zeros(0, kind)]) for part, kind in parts)
 
@@ -161,27 +165,52 @@ def _in_blocks(rows: np.ndarray, placement: Placement) -> np.ndarray:
 
 
 def _placed(model: Model, placement: Placement) -> Model:
-    cast = jax.tree.map(lambda x: x.astype(placement.wide) if x.dtype.kind == "f" else x, model)
-    return placement.put(replace(cast, log_prior=model.log_prior.astype(placement.narrow)))
+    log_prior = model.log_prior.astype(placement.narrow)
+    return placement.put(replace(placement.widened(model), log_prior=log_prior))
+
+
+def symmetrised(
+    cells: Channel, n: int, placement: Placement, skew: bool, dense: bool | None
+) -> Any:
+    """Return the operator M + Mᵀ, or with `skew` M − Mᵀ, given the cells of M."""
+
+    def pieces(share: Sequence[Channel]) -> list[Piece]:
+        ((source, target, values),) = share
+        return [Piece(source, 0, target, values), Piece(target, 0, source, values, 1.0 - 2 * skew)]
+
+    return _laid_out([cells], pieces, n, 1, placement, dense)
 
 
 def _operator(
     model: Model, channels: Sequence[Channel], placement: Placement, dense: bool | None
 ) -> Any:
-    width = ways(model) * len(channels)
-    shape = model.n * width, model.n
+    pieces = partial(pieces_of, directed=model.directed)
+    return _laid_out(channels, pieces, model.n, ways(model) * len(channels), placement, dense)
+
+
+def _laid_out(
+    channels: Sequence[Channel],
+    pieces: Callable[[Sequence[Channel]], Iterable[Piece]],
+    n: int,
+    width: int,
+    placement: Placement,
+    dense: bool | None,
+) -> Any:
+    """Return an operator with `width` rows for each vertex, in the form that is fastest."""
     if dense is None:
         cells = 2 * sum(len(channel.values) for channel in channels)
-        dense = cells >= DENSE_ABOVE * shape[0] * shape[1] or model.n <= 64
+        dense = cells >= DENSE_ABOVE * width * n**2 or n <= 64
     if not channels or (dense and placement.mesh is None):
-        values, *cell = cells_of(np, channels, model.directed, placement.narrow)
-        return placement.put(Dense(sparse.coo_array((values, tuple(cell)), shape).toarray()))
+        values, *cell = cells_of(np, pieces(channels), width, placement.narrow)
+        return placement.put(
+            Dense(sparse.coo_array((values, tuple(cell)), (n * width, n)).toarray())
+        )
     shares = [
-        [own.rows(even_share(len(own.values), at, placement.shares)) for own in channels]
+        [cells.rows(even_share(len(cells.values), at, placement.shares)) for cells in channels]
         for at in range(placement.shares)
     ]
-    pieces = [list(pieces_of(share, model.directed)) for share in shares]
-    parts = by_rows(pieces, model.n, width, placement.narrow, placement.hosts)
+    shared = [list(pieces(share)) for share in shares]
+    parts = by_rows(shared, n, width, placement.narrow, placement.hosts)
     if placement.mesh is None:
         return placement.put(jax.tree.map(lambda x: x[0], parts))
     return Sharded(placement.put(parts, split=0), placement.mesh)

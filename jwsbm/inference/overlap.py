@@ -8,6 +8,10 @@ bundle, and the parts as hard labels.
 A further group may divide a vertex's edges or add to them. So all vertices in as many groups have
 two activities in common: one for the bundles between groups, and one for those within.
 
+Under covariates the existence term stays Bernoulli: each pair draws a group for each end from θ,
+as in Airoldi, Blei, Fienberg and Xing (2008), and there are no activities. An attribute counts in
+each of its vertex's groups by θ, and a known label is that of the group with the most parts.
+
 A step offers each vertex every way to deal its parts among its own groups and a few drawn from
 nearby. It costs O(m + K²).
 """
@@ -20,11 +24,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jwsbm._model.objective import of_bundles
+from jwsbm._model.objective import by_ids, of_attributes, of_bundles
 from jwsbm._model.parts import DEALS, PARTS, SLOTS, log_prior_of_deals
-from jwsbm._model.terms import FORBIDDEN, Model, are_within, bundle_ids
+from jwsbm._model.terms import FORBIDDEN, Model, are_within, bundle_ids, static
 from jwsbm.inference.operators import product
-from jwsbm.inference.problem import Sides
+from jwsbm.inference.problem import Sides, lead
 
 _MOVING = 0.7  # the share of vertices that move at once; with all, neighbours swap for ever
 _SETTLING = 2  # steps without moves, in which the bundles and activities adjust to a new start
@@ -39,8 +43,9 @@ class Overlaps:
     """A model's edges, layer after layer, padded with zeros to whole blocks.
 
     Attributes:
-        counted: 1 for the edges of layers that have an existence term.
-        hidden, lost: The loops and missing pairs, and what each takes from the counts of pairs.
+        counted: 1 for the edges of layers that have a Poisson existence term.
+        hidden, lost: The loops and missing pairs, and what each takes from the counts of pairs; or
+            under covariates the non-edges, and what each adds.
         linked, first, degrees: The vertices' neighbours, and where each one's lie.
     """
 
@@ -54,9 +59,10 @@ class Overlaps:
     linked: Int[Array, " ends"]
     first: Int[Array, " n"]
     degrees: Int[Array, " n"]
+    has_activities: bool = static()
 
 
-class Dealt(NamedTuple):
+class Parts(NamedTuple):
     """What a run carries on from, on the host or the device.
 
     Attributes:
@@ -85,7 +91,7 @@ class State(NamedTuple):
     sides: Sides
     bound: Float[Array, ""]
     gap: Float[Array, ""]
-    dealt: Dealt
+    parts: Parts
     ends: Float[Array, "n slots"]
     beliefs: Float[Array, "edges slots slots"]
     steps: Int[Array, ""]
@@ -93,11 +99,11 @@ class State(NamedTuple):
 
 def step(problem: Overlaps, state: State) -> State:
     """Offer every vertex new parts, and then place the edges."""
-    model, dealt, k, narrow = problem.model, state.dealt, len(state.sides), problem.values.dtype
-    n, keys = model.n, jax.random.split(jax.random.key(dealt.seed + state.steps, impl="rbg"))
+    model, parts, k, narrow = problem.model, state.parts, len(state.sides), problem.values.dtype
+    n, keys = model.n, jax.random.split(jax.random.key(parts.seed + state.steps, impl="rbg"))
     deals, (source, target) = jnp.asarray(DEALS / PARTS, narrow), problem.ends
-    eta = jax.grad(_collapsed, 1)(model, dealt.bundles)
-    groups, barred = _offered(problem, dealt, state.sides, keys[0])
+    eta = jax.grad(_collapsed, 1)(model, parts.bundles)
+    groups, barred = _offered(problem, parts, state.sides, keys[0])
     sizes, within = jnp.asarray(_SIZES), groups[source][:, :, None] == groups[target][:, None]
     # Whether each bundle of each edge goes by the activity between groups, within them, or neither
     kind = jnp.where(problem.counted[:, None, None] > 0, within, 2).astype(jnp.int32)
@@ -121,41 +127,47 @@ def step(problem: Overlaps, state: State) -> State:
         total = joint.sum((1, 2))
         return joint * (problem.real / total)[:, None, None], total
 
-    each = thetas(dealt.activity)
-    (cost,) = jax.vjp(pairs, each[:, dealt.deal])[1](-eta[model.channels - model.outer :])
-    offers = _of_edges(problem, likelihood, kind, each, dealt.deal)
+    each = thetas(parts.activity)
+    (cost,) = jax.vjp(pairs, each[:, parts.deal])[1](-eta[model.channels - model.outer :])
+    offers = _of_edges(problem, likelihood, kind, each, parts.deal)
     offers -= product(jnp.hstack(cost), jnp.hstack(each).T)
-    offers += log_prior_of_deals(groups, dealt.deal, model.sides, state.sides).astype(narrow)
+    offers += log_prior_of_deals(groups, parts.deal, model.sides, state.sides).astype(narrow)
+    by_group = jax.grad(lambda sums: of_attributes(model, sums).sum())(_columns(model, parts, k))
+    offers += product((by_group[groups] * model.columns[:, None]).sum(2).astype(narrow), deals.T)
+    offers += (known := _of_known_labels(model, groups)).astype(narrow)
     offers = jnp.where(product(barred.astype(narrow), deals.T) > 0, FORBIDDEN, offers)
-    offers -= jnp.take_along_axis(offers, dealt.deal[:, None], 1)
+    offers -= jnp.take_along_axis(offers, parts.deal[:, None], 1)
     moving = (jax.random.uniform(keys[1], (n,)) < _MOVING) & (state.steps >= _SETTLING)
-    deal = jnp.where(moving, offers.argmax(1), dealt.deal).astype(jnp.int32)
+    deal = jnp.where(moving, offers.argmax(1), parts.deal).astype(jnp.int32)
 
     inside = (placed(each[:, deal])[0] * within).sum((1, 2))
     by_kind = problem.counted[:, None] * jnp.stack([1 - inside, inside], 1)
     nothing = jnp.ones((SLOTS + 1, 2), narrow)
     seen = nothing.at[sizes[deal][problem.ends]].add(by_kind)
     expected = nothing.at[sizes[deal]].add((cost[:2] * deals[deal]).sum(2).T)
-    activity = dealt.activity * ((seen / expected).T / dealt.activity) ** _DAMPING
-    activity = jnp.where(np.arange(SLOTS + 1) > 1, activity, 1)
+    activity = parts.activity * ((seen / expected).T / parts.activity) ** _DAMPING
+    activity = jnp.where((np.arange(SLOTS + 1) > 1) & problem.has_activities, activity, 1)
 
-    theta, wide = thetas(activity)[:, deal], dealt.bundles.dtype
+    theta, wide = thetas(activity)[:, deal], parts.bundles.dtype
     beliefs, total = placed(theta)
     added = (beliefs[..., None] * problem.values[:, None, None]).astype(wide)
     listed = jnp.zeros((k * k, added.shape[-1]), wide).at[cells].add(added).T.reshape(-1, k, k)
-    bundles = jnp.concatenate([listed, pairs(theta)])
+    listed = jnp.pad(listed, ((0, model.channels - len(listed)), (0, 0), (0, 0)))
+    new = Parts(groups, deal, activity, listed + lead(pairs(theta), model.channels), parts.seed)
     # Σ q (log θ θ − log q), in which only the likelihood and the normaliser are left
     rest = problem.real * jnp.log(total) - (beliefs * jnp.log(likelihood)).sum((1, 2))
-    bound = model.log_base + _collapsed(model, bundles) + rest.astype(wide).sum()
+    bound = model.log_base + _collapsed(model, new.bundles) + rest.astype(wide).sum()
+    bound += of_attributes(model, _columns(model, new, k)).sum()
+    bound += jnp.take_along_axis(known, deal[:, None], 1).sum()
     ends = jnp.zeros_like(state.ends).at[source].add(beliefs.sum(2)).at[target].add(beliefs.sum(1))
     ahead = deals + ends[:, None] / (PARTS * (ends.sum(1)[:, None, None] + 1))
+    ahead -= (_by_slot(model, groups) < FORBIDDEN / 2)[:, None]
     mu = jax.nn.softmax(offers)[..., None] * (ahead.argmax(2)[..., None] == np.arange(SLOTS))
     gap = abs(bound - state.bound) + offers.max(1).sum() + n * (state.steps < _SETTLING)
-    new = Dealt(groups, deal, activity, bundles, dealt.seed)
     return State(mu.sum(1), state.sides, bound, gap, new, ends, beliefs, state.steps + 1)
 
 
-def unevaluated(problem: Overlaps, mu: Array, sides: Any, memory: Dealt) -> State:
+def unevaluated(problem: Overlaps, mu: Array, sides: Any, memory: Parts) -> State:
     """Return the state before the first step, which takes ⟨η⟩ from the sums in `memory`."""
     far = jnp.full((), -FORBIDDEN, memory.bundles.dtype)
     beliefs = jnp.zeros((len(problem.values), SLOTS, SLOTS), mu.dtype)
@@ -164,8 +176,26 @@ def unevaluated(problem: Overlaps, mu: Array, sides: Any, memory: Dealt) -> Stat
 
 def _collapsed(model: Model, bundles: Array) -> Array:
     ids = bundle_ids(bundles.shape[1], model.directed, None)
-    table = jax.ops.segment_sum(bundles.reshape(-1, ids.size).T, ids.ravel(), int(ids.max()) + 1)
-    return of_bundles(model, table, are_within(ids)).sum()
+    return of_bundles(model, by_ids(ids, bundles), are_within(ids)).sum()
+
+
+def _columns(model: Model, parts: Parts, k: int) -> Float[Array, "k columns"]:
+    """Return each group's sums of the vertex columns, in which a vertex counts by its parts."""
+    each = (jnp.asarray(DEALS)[parts.deal] / PARTS)[..., None] * model.columns[:, None]
+    return jnp.zeros((k, each.shape[-1]), model.columns.dtype).at[parts.groups].add(each)
+
+
+def _by_slot(model: Model, groups: Array) -> Float[Array, "n slots"]:
+    """Return each vertex's log prior factor for the group in each of its slots."""
+    return jnp.take_along_axis(model.log_prior, jnp.minimum(groups, model.named), 1)
+
+
+def _of_known_labels(model: Model, groups: Array) -> Float[Array, "n deals"]:
+    """Return each deal's log prior factor: the best of its groups that have the most parts."""
+    if not model.named:
+        return jnp.zeros((model.n, len(DEALS)), jnp.float32)
+    is_main = DEALS.max(1, keepdims=True) == DEALS
+    return jnp.where(is_main, _by_slot(model, groups)[:, None], FORBIDDEN).max(2)
 
 
 def _pairs(problem: Overlaps, groups: Array, theta: Array, k: int) -> Float[Array, "outer k k"]:
@@ -182,9 +212,9 @@ def _pairs(problem: Overlaps, groups: Array, theta: Array, k: int) -> Float[Arra
     return left[:, :, None] * right[:, None] + lost.T.reshape(model.outer, k, k)
 
 
-def _offered(problem: Overlaps, dealt: Dealt, sides: Sides, key: Array) -> tuple[Array, Array]:
+def _offered(problem: Overlaps, parts: Parts, sides: Sides, key: Array) -> tuple[Array, Array]:
     """Fill each vertex's idle slots from one and two steps away, and bar those that repeat."""
-    n, parts = problem.model.n, jnp.asarray(DEALS)[dealt.deal]
+    n, sixths = problem.model.n, jnp.asarray(DEALS)[parts.deal]
     dice = jax.random.uniform(key, (3, n, SLOTS), jnp.float32)
 
     def neighbour(vertex: Array, roll: Array) -> Array:
@@ -195,10 +225,10 @@ def _offered(problem: Overlaps, dealt: Dealt, sides: Sides, key: Array) -> tuple
     near = neighbour(jnp.arange(n)[:, None], dice[0])
     twice = problem.model.sides.any() | (dice[2] * PARTS % 1 < 1 / 3)
     other = jnp.where(twice, neighbour(near, dice[1]), near)
-    slot = (parts.cumsum(1)[other] <= dice[2, ..., None] * PARTS).sum(2)
-    groups = jnp.where(parts > 0, dealt.groups, dealt.groups[other, slot])
-    before = (parts > 0)[:, None] | np.tri(SLOTS, k=-1, dtype=bool)
-    repeated = ((groups[:, :, None] == groups[:, None]) & before).any(2) & (parts == 0)
+    slot = (sixths.cumsum(1)[other] <= dice[2, ..., None] * PARTS).sum(2)
+    groups = jnp.where(sixths > 0, parts.groups, parts.groups[other, slot])
+    before = (sixths > 0)[:, None] | np.tri(SLOTS, k=-1, dtype=bool)
+    repeated = ((groups[:, :, None] == groups[:, None]) & before).any(2) & (sixths == 0)
     return groups, repeated | (sides[groups] != problem.model.sides[:, None])
 
 

@@ -1,7 +1,7 @@
 """A model with its edge operator, and the sums and fields that both methods take from it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,13 @@ from jwsbm.inference.operators import Operator, product
 Memberships = Float[Array, "n k"]
 Sides = Int[Array, " k"]
 Products = Float[Array, "n ways_channels_k"]
+
+
+class Cells(NamedTuple):
+    """The pairs that are edges or missing, and their value in each channel."""
+
+    ends: Int[Array, "2 cells"]
+    values: Float[Array, "cells listed"]
 
 
 @jax.tree_util.register_dataclass
@@ -38,12 +45,14 @@ class Problem:
     """What inference needs to know.
 
     The operator has a row for each vertex, direction and channel. With `links`, for belief
-    propagation, it holds only the channels that count pairs, without the linked pairs.
+    propagation, it holds only the channels that count pairs, without the linked pairs. The core's
+    problems also have their `cells` as a list, for the search on labels and the spectral start.
     """
 
     model: Model
     operator: Operator
     links: Links | None = None
+    cells: Cells | None = None
 
     @property
     def dtype(self) -> Any:
@@ -116,7 +125,7 @@ def field_of(model: Model, products: Products, groups: Array, eta: Sums) -> Memb
 
 def vertex_terms(model: Model, mu: Memberships, sides: Sides) -> Float[Array, ""]:
     """Return the entropy of μ plus the vertices' own log priors."""
-    nats = mu * (log_prior(model, sides) - safe_log(mu))
+    nats = jnp.where(model.columns[:, :1] > 0, mu * (log_prior(model, sides) - safe_log(mu)), 0)
     return nats.sum().astype(model.columns.dtype)
 
 

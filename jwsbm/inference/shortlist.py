@@ -4,7 +4,6 @@ The bound and the step are those of `vb`, but μ has a column for each entry of 
 An iteration costs O(m + K²), where one over all groups costs O(m K + n K²).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import gcd
@@ -12,38 +11,42 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
+from jwsbm._blocks import added, by_blocks, over_channels, pick, rows_from
 from jwsbm._model.objective import collapsed
 from jwsbm._model.terms import FORBIDDEN, Model, Sums, static
-from jwsbm.inference.problem import Sides, lead, safe_log
+from jwsbm.inference.problem import Cells, Sides, lead, no_sums, safe_log
 
 Shares = Float[Array, "n c"]
-Rows = Callable[..., Array]
-_MOST_AT_ONCE, _BLOCKS = 1 << 23, 8  # cells, each of which takes some 80 bytes while it is summed
+_LINKS_AT_ONCE, _VERTICES_AT_ONCE = 2048, 1 << 16
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Shortlists:
-    """A model restricted to some groups for each vertex. An *entry* is a vertex with one of them.
+    """A model restricted to some groups for each vertex.
+
+    An *entry* is a vertex with one of its groups, and a *link* is a cell with an entry of each end.
 
     Attributes:
         groups: Each entry's group.
         log_prior: Each entry's log prior factor, or `FORBIDDEN` where it is padding.
-        ends, values: Each cell, once for every two entries of its ends, which are numbered flat.
-        settled: The sums of the cells whose ends have one entry each. Those are not listed.
-        mesh: The devices that each have a share of the cells.
+        cell, slots, count: Each link's cell; its two entries' columns, as one number; and how many
+            links there are.
+        settled: The sums of the cells whose ends have one entry each. Those have no links.
+        devices: The axes over which the cells are shared, within a `jax.shard_map`.
     """
 
     model: Model
     groups: Int[Array, "n c"]
     log_prior: Shares
-    ends: Int[Array, "2 cells"]
-    values: Float[Array, "cells listed"]
-    settled: Float[Array, "listed k k"]
-    mesh: Mesh | None = static(default=None)
+    cells: Cells
+    cell: Int[Array, " links"]
+    slots: Int[Array, " links"]
+    count: Int[Array, ""]
+    settled: Float[Array, "k_k listed"]
+    devices: tuple[str, ...] = static(default=())
 
 
 class State(NamedTuple):
@@ -58,61 +61,67 @@ class State(NamedTuple):
     bend: Float[Array, ""]
 
 
-def sums_of(problem: Shortlists, mu: Shares, k: int) -> Sums:
-    """Return ⟨T⟩ without the settled cells."""
-    model, listed = problem.model, _of_cells(problem, mu, k)
+def _over_links(problem: Shortlists, k: int, fold: Any, total: Array) -> Array:
+    """Apply `fold(total, entries, bundles, values)` to each block of links, on every device."""
+    size, width = gcd(len(problem.cell), _LINKS_AT_ONCE), problem.groups.shape[1]
 
-    def of_vertices(rows: Rows) -> tuple[Array, Array]:
-        own, groups, columns = map(rows, (mu, problem.groups, model.columns))
+    def add_block(total: Array, first: Any) -> Array:
+        cell, slots = rows_from(problem.cell, first, size), rows_from(problem.slots, first, size)
+        columns = zip(problem.cells.ends, jnp.divmod(slots, width), strict=True)
+        entries = [pick(end, cell) * width + column for end, column in columns]
+        r, s = (pick(problem.groups.ravel(), entry) for entry in entries)
+        real = first + jnp.arange(size) < problem.count
+        return fold(total, entries, r * k + s, pick(problem.cells.values, cell) * real[:, None])
+
+    return jax.lax.psum(by_blocks(add_block, total, size, problem.count), problem.devices)
+
+
+def _of_links(problem: Shortlists, mu: Shares, k: int) -> Float[Array, "k_k listed"]:
+    def add(sums: Array, entries: list[Array], bundles: Array, values: Array) -> Array:
+        first, second = (pick(mu.ravel(), entry) for entry in entries)
+        return added(sums, bundles, (first * second)[:, None] * values)
+
+    return _over_links(problem, k, add, jnp.zeros_like(problem.settled))
+
+
+def _field_of_links(problem: Shortlists, mu: Shares, eta: Float[Array, "channels k k"]) -> Shares:
+    """Return the slope of ⟨η⟩ · `_of_links` in μ. A loop of traced length has no `jax.grad`."""
+    slopes = eta[: problem.settled.shape[1]].reshape(problem.settled.shape[::-1]).T
+
+    def add(field: Array, entries: list[Array], bundles: Array, values: Array) -> Array:
+        score = over_channels(pick(slopes, bundles) * values)
+        for entry, other in (entries, entries[::-1]):
+            field = added(field, entry, score * pick(mu.ravel(), other))
+        return field
+
+    return _over_links(problem, eta.shape[1], add, jnp.zeros(mu.size, mu.dtype)).reshape(mu.shape)
+
+
+def _of_vertices(problem: Shortlists, k: int, mu: Shares) -> Sums:
+    """Return the groups' sums of the vertex columns, and the bundles' counts of pairs."""
+    model, size = problem.model, gcd(len(mu), _VERTICES_AT_ONCE)
+
+    def add_block(total: tuple[Array, Array], block: Any) -> tuple[tuple[Array, Array], None]:
+        shares, groups, columns = block
         left, right = model.factors(columns.T)
-        loops = (own[:, :, None] * own[:, None])[..., None] * (left * right).T[:, None, None]
-        loops = _summed(loops, groups[:, :, None] * k + groups[:, None], k * k)
-        return _summed(own[..., None] * columns[:, None], groups, k), loops
+        loops = (shares[:, :, None] * shares[:, None])[..., None] * (left * right).T[:, None, None]
+        by_group = added(total[0], groups, shares[..., None] * columns[:, None])
+        return (by_group, added(total[1], groups[:, :, None] * k + groups[:, None], loops)), None
 
-    columns, loops = _over_blocks(of_vertices, len(mu), mu.shape[1] ** 2)
-    left, right = model.factors(columns)
-    outer = left[:, :, None] * right[:, None] - loops.reshape(-1, k, k)
-    listed = jnp.pad(listed, ((0, model.channels - len(listed)), (0, 0))).reshape(-1, k, k)
-    return Sums(listed + lead(outer, model.channels), columns)
-
-
-def _of_cells(problem: Shortlists, mu: Shares, k: int) -> Array:
-    def of_share(ends: Array, values: Array, groups: Array, mu: Array) -> Array:
-        def of_block(rows: Rows) -> Array:
-            own = rows(ends, axis=1)
-            (r, s), cells = groups[own], mu[own[0]] * mu[own[1]]
-            return _summed(cells[:, None] * rows(values), r * k + s, k * k)
-
-        return _over_blocks(of_block, len(values), 1)
-
-    given = problem.ends, problem.values, problem.groups.ravel(), mu.ravel()
-    if problem.mesh is None:
-        return of_share(*given)
-    names, whole = problem.mesh.axis_names, PartitionSpec()
-    specs = PartitionSpec(None, names), PartitionSpec(names), whole, whole
-    return jax.shard_map(
-        lambda *own: jax.lax.psum(of_share(*own), names),
-        mesh=problem.mesh,
-        in_specs=specs,
-        out_specs=whole,
-    )(*given)
+    blocks = [x.reshape(-1, size, x.shape[1]) for x in (mu, problem.groups, model.columns)]
+    nothing = (
+        jnp.zeros((k, len(model.columns.T)), mu.dtype),
+        jnp.zeros((k * k, model.outer), mu.dtype),
+    )
+    by_group, loops = jax.lax.scan(add_block, nothing, blocks)[0]
+    left, right = model.factors(by_group.T)
+    pairs = left[:, :, None] * right[:, None] - loops.T.reshape(model.outer, k, k)
+    return Sums(lead(pairs, model.channels), by_group.T)
 
 
-def _over_blocks(work: Callable[[Rows], Any], count: int, cells_each: int) -> Any:
-    """Sum what `work` makes of some rows: all at once or, of very many, a block at a time."""
-    if count * cells_each <= _MOST_AT_ONCE:
-        return work(lambda array, axis=0: array)
-    size = count // gcd(count, _BLOCKS)
-
-    @jax.checkpoint
-    def of_block(first: Array) -> Any:
-        return work(partial(jax.lax.dynamic_slice_in_dim, start_index=first, slice_size=size))
-
-    return jax.tree.map(lambda x: x.sum(0), jax.lax.map(of_block, jnp.arange(0, count, size)))
-
-
-def _summed(values: Array, rows: Array, size: int) -> Array:
-    return jnp.zeros((size, values.shape[-1]), values.dtype).at[rows].add(values).T
+def _with_listed(sums: Sums, listed: Float[Array, "k_k listed"]) -> Sums:
+    listed = jnp.pad(listed.T, ((0, len(sums.bundles) - len(listed.T)), (0, 0)))
+    return sums._replace(bundles=sums.bundles + listed.reshape(sums.bundles.shape))
 
 
 def init(problem: Shortlists, mu: Shares, sides: Sides) -> State:
@@ -125,12 +134,15 @@ def step(problem: Shortlists, state: State) -> State:
     gap, k = jnp.maximum(state.gap, 0), len(state.sides)
     t = jnp.where(state.bend > gap, gap / jnp.where(state.bend > gap, state.bend, 1), 1)
     mu = (1 - t) * state.mu + t * jnp.exp(state.log_target)
-    sums, pull_back = jax.vjp(lambda mu: sums_of(problem, mu, k), mu)
-    sums = sums._replace(bundles=sums.bundles.at[: len(problem.settled)].add(problem.settled))
+    sums, pull_back = jax.vjp(partial(_of_vertices, problem, k), mu)
+    sums = _with_listed(sums, problem.settled + _of_links(problem, mu, k))
     value, eta = jax.value_and_grad(collapsed, 1)(problem.model, sums, state.sides)
-    log_target = jax.nn.log_softmax(pull_back(eta)[0] + problem.log_prior)
+    field = pull_back(eta)[0] + _field_of_links(problem, mu, eta.bundles)
+    log_target = jax.nn.log_softmax(field + problem.log_prior)
     gap = jnp.sum(mu * (safe_log(mu) - log_target))
-    bend = -2 * jnp.sum(eta.bundles * sums_of(problem, jnp.exp(log_target) - mu, k).bundles)
+    move = jnp.exp(log_target) - mu
+    change = _with_listed(_of_vertices(problem, k, move), _of_links(problem, move, k))
+    bend = -2 * jnp.sum(eta.bundles * change.bundles)
     bound = value + jnp.sum(mu * (problem.log_prior - safe_log(mu)))
     return State(mu, state.sides, bound, gap, sums, log_target, bend)
 
@@ -138,6 +150,5 @@ def step(problem: Shortlists, state: State) -> State:
 def unevaluated(problem: Shortlists, mu: Shares, sides: Any, memory: None = None) -> State:
     """Return the state that one step turns into `init`'s, so that a loop compiles `step` once."""
     far, nothing = jnp.full((), -FORBIDDEN, mu.dtype), jnp.zeros((), mu.dtype)
-    shapes = jax.eval_shape(lambda mu: sums_of(problem, mu, len(sides)), mu)
-    sums = jax.tree.map(jnp.zeros_like, shapes)
+    sums = no_sums(problem.model, len(sides))
     return State(mu, sides, -far, far, sums, jnp.where(mu > 0, safe_log(mu), FORBIDDEN), nothing)

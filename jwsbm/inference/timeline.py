@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jwsbm._model.objective import log_group_prior, of_bundles
+from jwsbm._model.objective import by_ids, log_group_prior, log_prior, of_attributes, of_bundles
 from jwsbm._model.terms import FORBIDDEN, Sums, are_within, bundle_ids
 from jwsbm.families.arrays import log_beta
 from jwsbm.inference.problem import Problem, Sides, edge_pass, field_of, sums_of
@@ -83,14 +83,15 @@ def stays_and_leaves(stays: Any, vertices: Any, times: int, sides: Any) -> tuple
 def step(timeline: Timeline, state: State) -> State:
     """Make one iteration."""
     problem, sides, (times, n, k) = timeline.problem, state.sides, state.mu.shape
-    model, own_sides = problem.model, problem.model.sides[:n]
-    allowed = own_sides[:, None] == sides
+    model, vertex_sides = problem.model, problem.model.sides[:n]
+    known = log_prior(model, sides).reshape(times, n, k)
+    allowed, known = known > FORBIDDEN / 2, jnp.where(known > FORBIDDEN / 2, known, 0)
     field, stickiness = jax.tree.map(
         lambda now, target: now + state.pace * (target - now), state.paths, state.target
     )
     barred = Paths(jnp.where(allowed, field, FORBIDDEN), stickiness)
-    log_z, (mu, stays) = jax.value_and_grad(log_normaliser)(barred, own_sides)
-    entropy = log_z - (mu * field).sum() - stays @ stickiness
+    log_z, (mu, stays) = jax.value_and_grad(log_normaliser)(barred, vertex_sides)
+    entropy = log_z + (mu * (known - field)).sum() - stays @ stickiness
 
     narrow, columns = mu.astype(problem.dtype), model.columns.reshape(times, n, -1)
     products = edge_pass(problem, narrow.reshape(-1, k)).reshape(times, n, -1)
@@ -102,20 +103,19 @@ def step(timeline: Timeline, state: State) -> State:
         ids = bundle_ids(k, model.directed, None)
         within = are_within(ids)
         rows = timeline.era[:, None, None] * len(within) + ids
-        cells = jnp.moveaxis(sums.bundles, 1, -1)
-        table = jnp.zeros((times * len(within), model.channels), cells.dtype).at[rows].add(cells)
-        stayed, left, others = stays_and_leaves(stays, own_sides, times, sides)
+        table = by_ids(rows, sums.bundles.swapaxes(0, 1), times * len(within))
+        stayed, left, others = stays_and_leaves(stays, vertex_sides, times, sides)
         moves = log_beta(stayed + 1, left.sum() + 1) - left @ jnp.log(others)
         first = log_group_prior(model, sums.groups[0, 0], sides)
-        return (
-            model.log_base + of_bundles(model, table, np.tile(within, times)).sum() + first + moves
-        )
+        terms = of_bundles(model, table, np.tile(within, times)).sum()
+        terms += of_attributes(model, sums.groups.sum(0).T).sum()
+        return model.log_base + terms + first + moves
 
     value, (eta, wanted) = jax.value_and_grad(collapsed, (0, 1))(sums, stays)
     target = jax.vmap(lambda own, *at: field_of(replace(model, columns=own), *at))(
         columns, products, sums.groups, eta
     )
-    target = jnp.where(allowed, target, -jnp.inf).astype(field.dtype)
+    target = jnp.where(allowed, target + known, -jnp.inf).astype(field.dtype)
     target = jnp.where(allowed, target - target.max(2, keepdims=True), 0)
     bound = value + entropy
     gain = jnp.where(state.bound > FORBIDDEN / 2, bound - state.bound, n * times)

@@ -1,1 +1,5 @@
-"""The search for the best groups: starts, split and merge, and the choice of K and family."""
+"""The search on labels, as pure JAX functions.
+
+`rounds` lists its steps: `splits`, `sweeps`, the learning of priors, and `merges`. `core.search`
+runs them inside one program, and `jwsbm.fit` calls the same steps from the host.
+"""

@@ -1,148 +1,177 @@
 """Many disjoint pairs of groups merged at once, each scored exactly on the bundle sums."""
 
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool, Float, Int
 
-from jwsbm._data.sorting import in_threads
-from jwsbm._model.objective import log_group_prior
-from jwsbm._model.priors import few_filled, without_edges
-from jwsbm._model.terms import FORBIDDEN
-from jwsbm.families.arrays import gammaln
-from jwsbm.search.constants import FEW, OUTVOTED, RIVALLING, SCORED_AT_ONCE, SIMILAR
-from jwsbm.search.partition import Partition
-from jwsbm.search.targets import Shape
+from jwsbm._blocks import added, by_blocks, pick
+from jwsbm._model.objective import log_count_prior, of_attributes, of_bundles
+from jwsbm._model.terms import FORBIDDEN, Model, Table, block_of
+from jwsbm.families.special import gammaln
+from jwsbm.search.graph import place_of
+from jwsbm.search.partition import Partition, by_bundle, evidence_of, joined, ranks_of
 
+Pairs = Int[Array, "2 pairs"]
 
-def merged(partition: Partition, least: Shape, most: Shape) -> Partition:
-    """Merge while that gains evidence and leaves `least` groups, and in any case down to `most`."""
-    pairs = similar(partition)
-    while len(pairs):
-        gain = gains(partition, pairs)
-        into = matched(partition, pairs, gain, least, most)
-        if (into == np.arange(partition.k)).all():
-            break
-        partition, new = partition.joined(into), np.unique(into, return_inverse=True)[1]
-        forced = np.greater(partition.shape, most).any()
-        # A merge that would lose is scored again only if one of its groups has changed.
-        changed = np.bincount(new) > 1
-        pairs = new[pairs]
-        pairs = (
-            similar(partition) if forced else _distinct(pairs[(gain > 0) | changed[pairs].any(1)])
-        )
-    return partition
+FEW = 16  # groups, up to which work for every pair of groups costs about as much as a sweep
+_SIMILAR = 3  # beyond that, the groups that each is scored against
+_OUTVOTED = 10  # times the votes of a pair, with which its rival makes it not worth scoring
+_RIVALLING = 0.25  # of the best merge's gain; other merges seldom take that much of it away
 
 
-def gains(partition: Partition, pairs: np.ndarray) -> np.ndarray:
-    """Return the change in the evidence, at the same priors, were each pair alone merged."""
-    size = max(SCORED_AT_ONCE // partition.k, 1)
-    parts = np.split(pairs, range(size, len(pairs), size))
-    filled = few_filled(partition.bundles, [layer.edges for layer in partition.assembly.layers])
-    score = partial(_in_bundles, partition, partition.by_bundle, filled)
-    total = np.concatenate(in_threads(score, parts, True))
-    return np.nan_to_num(total + _in_groups(partition, *pairs.T), nan=-np.inf)
+class _Merging(NamedTuple):
+    """The groups are about to be joined `into` others. Only `active` ones are scored after that."""
+
+    partition: Partition
+    table: Table
+    into: Any
+    active: Any
+    evidence: Any
+    passes: Any
 
 
-def _in_bundles(
-    partition: Partition, own: np.ndarray, filled: np.ndarray | None, pairs: np.ndarray
-) -> np.ndarray:
-    sums, rows, (a, b) = partition.bundles, partition.rows, pairs.T
-    directed, pair = partition.assembly.model.directed, np.arange(len(a))
-    inner = [rows[a, a], rows[b, b], rows[a, b]] + [rows[b, a]] * directed
-    total = partition.of_bundles(sums[inner].sum(0), True) - own[inner].sum(0)
-    for way in (rows, rows.T)[: 1 + directed]:
-        first, second = (way[end].ravel().astype(np.intp) for end in (a, b))
-        joined = _joined(partition, first, second, filled)
-        change = (joined - own[first] - own[second]).reshape(len(a), -1)
-        change[pair, a] = change[pair, b] = 0
-        total += change.sum(1)
-    return total
+def merge(
+    model: Model, partition: Partition, table: Table, least: Array, most: Array
+) -> tuple[Partition, Array, Array]:
+    """Drop the empty groups, and merge while that gains and leaves `least` groups on each side.
 
-
-def _joined(
-    partition: Partition, first: np.ndarray, second: np.ndarray, filled: np.ndarray | None
-) -> np.ndarray:
-    """Return the evidence of each two bundles between groups, taken as one.
-
-    Where few are `filled` with edges, the others need only their pairs.
+    Merges that lose are made too, until there are at `most` so many groups. Return the partition,
+    its evidence, and whether any groups were merged.
     """
-    sums, out = partition.bundles, np.zeros(len(first))
-    some: Any = slice(None)
-    if filled is not None:
-        some = np.flatnonzero(filled[first] | filled[second])
-        for term, tau in zip(partition.assembly.terms, partition.priors.tau, strict=True):
-            if term.over == "pairs":
-                pairs = sums[:, term.rows[1]]
-                out += without_edges(term, tau, pairs[first] + pairs[second])
-    out[some] = partition.of_bundles(sums.take(first[some], 0) + sums.take(second[some], 0), False)
-    return out
+    group = jnp.arange(len(partition.sides), dtype=jnp.int32)
+
+    def one_pass(at: _Merging) -> _Merging:
+        partition, table, new = joined(model.directed, at.partition, at.table, at.into)
+        active = jnp.zeros_like(at.active).at[new].max(at.active) | (partition.shape > most).any()
+        active &= pick(partition.shape > least, partition.sides.clip(0))
+        bundles = by_bundle(model, table)
+        pairs, count = _candidates(model, partition, table.groups[:, 0], active)
+        gain = gains(model, partition.sides, table, bundles, pairs, count)
+        gain += _of_known_labels(model, partition, pairs)
+        into = matched(partition, pairs, gain, least, most)
+        # A merge that would lose is scored again only if one of its groups has changed.
+        active = (into != group).at[pairs].max(gain > 0)
+        evidence = evidence_of(model, partition, table, bundles)
+        return _Merging(partition, table, into, active, evidence, at.passes + 1)
+
+    def going(at: _Merging) -> Array:
+        return (at.passes == 0) | (at.into != group).any()
+
+    filled = (table.groups[:, 0] > 0.5) | (group < model.named)
+    into = jnp.where(filled, group, filled.argmax().astype(group.dtype))
+    start = _Merging(partition, table, into, filled, table.groups[0, 0], np.int32(0))
+    end = jax.lax.while_loop(going, one_pass, start)
+    return end.partition, end.evidence, end.passes > 1
 
 
-def _in_groups(partition: Partition, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    model, sums, sides = partition.assembly.model, partition.groups, partition.sides
-    own, sizes = partition.of_attributes(sums), sums[:, 0]
-    total = partition.of_attributes(sums[a] + sums[b]) - own[a] - own[b]
-    if not model.equal_sizes:
-        total += gammaln(sizes[a] + sizes[b] + 1) - gammaln(sizes[a] + 1) - gammaln(sizes[b] + 1)
-    for side in np.unique(sides[a]):
-        # With a side's vertices all in one group, only the number of its groups matters.
-        k, n = (sides == side).sum(), sizes[sides == side].sum()
-        fewer, same = (
-            log_group_prior(model, n * np.eye(1, j)[0], np.full(j, side)) for j in (k - 1, k)
-        )
-        total += (sides[a] == side) * (fewer - same)
-    if partition.named:
-        known = np.stack([np.bincount(partition.labels, p, partition.k) for p in model.log_prior.T])
-        total += known[np.minimum(a, partition.named), b] - known[-1, b]
-    return total
+def gains(
+    model: Model, sides: Array, table: Table, bundles: Array, pairs: Pairs, count: Any
+) -> Float[Array, " pairs"]:
+    """Return the change in the evidence, were each of the first `count` pairs alone merged.
+
+    `bundles` is `by_bundle` of the table. The priors stay as they are, and known labels are left
+    out. The other pairs get −∞.
+    """
+    ways, size = 1 + model.directed, block_of(len(sides))
+    k = (sides >= 0).sum(dtype=jnp.int32)
+
+    def add_block(total: Array, first: Any) -> Array:
+        # Each entry is one bundle of a pair's union: with the group s, in one direction.
+        pair, rest = jnp.divmod(first + jnp.arange(size, dtype=jnp.int32), k * ways)
+        (s, way), pair = jnp.divmod(rest, ways), jnp.minimum(pair, count)
+        a, b = (pick(groups, jnp.minimum(pair, count - 1)) for groups in pairs)
+        # The entry s = a stands for the union's bundle with itself, which has up to four parts.
+        inner = s == a
+        parts = [place_of(model, a, s, way), place_of(model, b, s, way)]
+        parts += [place_of(model, b, b), place_of(model, a, b)][:ways]
+        counted = [True, True, inner, inner][: len(parts)]
+        rows = list(zip(parts, (jnp.broadcast_to(x, inner.shape) for x in counted), strict=True))
+        sums = sum(pick(table.bundles, row) * weight[:, None] for row, weight in rows)
+        before = sum(pick(bundles, row) * weight for row, weight in rows)
+        change = of_bundles(model, sums, inner) - before
+        return added(total, pair, jnp.where((s == b) | (inner & (way > 0)), 0, change))
+
+    total = by_blocks(add_block, jnp.zeros(len(pairs.T) + 1, bundles.dtype), size, count * k * ways)
+    total = total[:-1] + _in_groups(model, sides, table.groups, pairs)
+    return jnp.where((jnp.arange(len(total)) < count) & ~jnp.isnan(total), total, -jnp.inf)
 
 
-def similar(partition: Partition) -> np.ndarray:
-    """Return pairs a < b: each group with the few that its vertices most often like second best."""
-    k, sides = partition.k, partition.sides
-    barred = (sides[:, None] != sides) | np.eye(k, dtype=bool)
-    barred[: partition.named, : partition.named] = True
-    if k <= FEW:
-        return np.argwhere(np.triu(~barred))
-    votes = np.bincount(partition.labels * k + partition.second, minlength=k * k).reshape(k, k)
+def _in_groups(model: Model, sides: Array, groups: Array, pairs: Pairs) -> Array:
+    """Return what merges do to the attributes' evidence, and to the prior on the groups."""
+    first, second = pick(groups, pairs)
+    sums = jnp.concatenate([first + second, first, second])
+    each = of_attributes(model, sums) + (0 if model.equal_sizes else gammaln(sums[:, 0] + 1))
+    union, first, second = each.reshape(3, -1)
+    on_side = sides == np.arange(2)[:, None]
+    counts = on_side.sum(1) - np.arange(2)[:, None]
+    same, fewer = log_count_prior(model, (on_side * groups[:, 0]).sum(1), counts)
+    return union - first - second + pick(fewer - same, pick(sides, pairs[0]).clip(0))
+
+
+def _of_known_labels(model: Model, partition: Partition, pairs: Pairs) -> Any:
+    """Return what the second group's vertices gain in their own priors by joining the first."""
+    if not model.named:
+        return 0
+    known = jax.ops.segment_sum(model.log_prior, partition.labels, len(partition.sides))
+    return known[pairs[1], jnp.minimum(pairs[0], model.named)] - known[pairs[1], -1]
+
+
+def _candidates(
+    model: Model, partition: Partition, sizes: Array, active: Bool[Array, " room"]
+) -> tuple[Pairs, Array]:
+    """Return pairs a < b that have an active group, and their number.
+
+    A few groups make every pair. Of more, each meets those that its vertices like second best.
+    """
+    sides, room = partition.sides, len(partition.sides)
+    group, real = jnp.arange(room, dtype=jnp.int32), model.columns[:, 0].astype(jnp.float32)
+    allowed = (sides[:, None] == sides) & (group[:, None] != group)
+    allowed &= jnp.maximum(group[:, None], group) >= model.named
+    votes = added(
+        jnp.zeros(room * room, real.dtype), partition.labels * room + partition.second, real
+    )
     # A group that is cut off from all others has no votes, and meets those nearest its size.
-    sizes = np.log1p(partition.groups[:, 0])
-    distance = np.where(barred, np.inf, abs(sizes[:, None] - sizes) / (1 + sizes.max()) - votes)
-    nearest = distance.argpartition(SIMILAR)[:, :SIMILAR]
-    pairs = np.c_[np.repeat(np.arange(k), SIMILAR), nearest.ravel()]
-    outvoted = votes[tuple(pairs.T)] + 1 < np.where(barred, 0, votes).max(1)[pairs[:, 0]] / OUTVOTED
-    return _distinct(pairs[~barred[tuple(pairs.T)] & ~outvoted])
+    logs = jnp.log1p(sizes).astype(real.dtype)
+    liking = votes.reshape(room, room) - abs(logs[:, None] - logs) / (1 + logs.max())
+    liking, nearest = jax.lax.top_k(jnp.where(allowed, liking, -jnp.inf), _SIMILAR)
+    wanted = jnp.ceil(liking) + 1 >= jnp.maximum(liking[:, :1], 0) / _OUTVOTED
+    offered = jnp.where(wanted, nearest, -1)
+    twice = (nearest < group[:, None]) & (pick(offered, nearest) == group[:, None, None]).any(2)
+    ends = jnp.minimum(nearest, group[:, None]), jnp.maximum(nearest, group[:, None])
 
-
-def _distinct(pairs: np.ndarray) -> np.ndarray:
-    return np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], 1), axis=0)
+    every = np.array(np.triu_indices(min(FEW, room), 1), np.int32)
+    a, b = pairs = jnp.hstack([every, jnp.stack(ends).reshape(2, -1)])
+    few = partition.k <= FEW
+    live = jnp.concatenate([few & allowed[*every], ~few & (wanted & ~twice).ravel()])
+    live &= (pick(sides, a) >= 0) & (pick(active, a) | pick(active, b))
+    slots = jnp.where(live, live.cumsum(dtype=jnp.int32) - 1, len(live))
+    return jnp.zeros_like(pairs).at[:, slots].set(pairs, mode="drop"), live.sum(dtype=jnp.int32)
 
 
 def matched(
-    partition: Partition, pairs: np.ndarray, gain: np.ndarray, least: Shape, most: Shape
-) -> np.ndarray:
-    """Choose disjoint pairs, the best first, and return the group that each becomes part of.
+    partition: Partition, pairs: Pairs, gain: Array, least: Array, most: Array
+) -> Int[Array, " room"]:
+    """Choose pairs that are each other's best, and return the group that each becomes part of.
 
     A merge looks better among many groups than it will among fewer, and one that is forced may
     have been passed over for a rival. So only the better half, and those near the best, are taken
     before scoring again.
     """
-    into, taken = np.arange(partition.k), np.zeros(partition.k, bool)
-    spare = np.subtract(partition.shape, least)
-    forced = -(-np.subtract(partition.shape, most).clip(0) // 2)
-    chosen = []
-    for at in np.argsort(-gain, kind="stable").tolist():
-        a, b = pairs[at].tolist()
-        side = partition.sides[a]
-        wanted = (
-            (gain[at] > 0 or forced[side] > 0) and gain[at] > FORBIDDEN / 2 and b >= partition.named
-        )
-        if wanted and spare[side] > 0 and not (taken[a] or taken[b]):
-            taken[[a, b]] = True
-            spare[side], forced[side] = spare[side] - 1, forced[side] - 1
-            chosen.append((a, b, gain[at]))
-    for a, b, own in chosen:
-        if own <= 0 or own >= RIVALLING * chosen[0][2] or own >= chosen[len(chosen) // 2][2]:
-            into[b] = a
-    return into
+    a, sides = pairs[0], partition.sides
+    group, number = jnp.arange(len(sides), dtype=a.dtype), jnp.arange(len(gain), dtype=a.dtype)
+    best = jnp.full(len(sides), FORBIDDEN / 2, gain.dtype).at[pairs].max(gain)
+    # Of equal gains, each group takes the first pair.
+    offers = jnp.where(gain == pick(best, pairs), number, len(gain))
+    choice = jnp.full_like(group, len(gain)).at[pairs].min(offers)
+    partner = a[jnp.minimum(choice, len(gain) - 1)]
+    leaves = (choice < len(gain)) & (partner != group) & (pick(choice, partner) == choice)
+
+    side = sides.clip(0)
+    rank = ranks_of(best, leaves & (sides[:, None] == sides))
+    forced = rank < pick(-(-(partition.shape - most) // 2), side)
+    wanted = leaves & ((best > 0) | forced) & (rank < pick(partition.shape - least, side))
+    near = (best >= _RIVALLING * best.max()) & (best > 0)
+    return jnp.where(wanted & (near | (rank <= wanted.sum() // 2)), partner, group)

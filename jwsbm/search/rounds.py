@@ -1,206 +1,236 @@
-"""The search on labels. A round is split, sweep, merge, sweep, and is kept if the evidence rose."""
+"""The search on labels: rounds of split, sweep, learn and merge, each kept if the evidence rose.
+
+Each step is a program of its own, and the code between them only passes their results on. So the
+same code runs in two ways: under a trace, where `loop` is `lax.while_loop`, and from the host, where
+it is a Python loop and each program is compiled once for all the models that can share it.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import cycle
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
-from jwsbm.search.constants import (
-    CATCHING_UP,
-    CLEAR,
-    DEEP,
-    DEEP_SIZE,
-    FEW,
-    HASTY_SWEEPS,
-    HUGE,
-    LEAST_GAIN,
-    PROGRESS,
-    RETURN,
-    SMALL,
-    VARIANTS,
-)
-from jwsbm.search.merges import merged
-from jwsbm.search.mover import Kind, Mover
+from jwsbm._compiling import kept
+from jwsbm._dice import dice_of, next_seed
+from jwsbm._model.priors import Priors, learn
+from jwsbm._model.terms import LEAST_ROOM, Model, Table
+from jwsbm.search import merges, splits, sweeps
+from jwsbm.search.graph import Graph, sharded
+from jwsbm.search.merges import FEW
 from jwsbm.search.partition import Partition
-from jwsbm.search.regions import aligned
-from jwsbm.search.targets import Shape, Targets
+
+Loop = Callable[[Callable[[Any], Any], Callable[[Any], Any], Any], Any]
+
+SWEEPS = 5  # after a split or a merge; the next round does more than further ones would
+ALL = np.iinfo(np.int32).max // 2  # more groups than there can be
+LEAST_GAIN = 2e-3  # nats a vertex, which hard labels gain by fitting noise a little better
+DEEP, DEEP_SIZE = LEAST_ROOM, 3  # a deep split aims at so many groups, of this size or more
+_HOT_SWEEPS = 2  # with noise, after a split
+_MOST_PASSES = 3  # from a round's last split; by then its merges have nearly always ended
+_PROGRESS = 1e-3  # the share of all that the groups explain, below which a gain is not progress
+_CATCHING_UP = 0.25  # the share of its deficit that a round must make up; gains shrink by rounds
+_VARIANTS = 4  # of a round, in turn: a deep split, a split of some groups, and two dissolutions
 
 
-def _distance(shape: Shape, least: Shape, most: Shape) -> int:
-    """Count the groups that a shape lacks, or has too many."""
-    return int(np.maximum(np.subtract(least, shape), np.subtract(shape, most)).clip(0).sum())
+class Scored(NamedTuple):
+    """A partition with the priors that suit it, and log p(network, labels) less their price."""
+
+    partition: Partition
+    priors: Priors
+    evidence: Any
 
 
-class Rounds:
-    """Searches one model, and remembers the best partition of each shape that it met.
+class Plan(NamedTuple):
+    """What one round does.
 
-    Under covariates, `regions` draws a division of the vertices into small, close-knit sets.
+    Attributes:
+        least, most: The groups on each side, within which its merges end.
+        splits: How many times the groups are split and swept before any merge.
+        kind, cuts, first: The kind of split, the most groups that it cuts, and one that it prefers.
+        dissolves: Whether a random group is dissolved in place of the first split.
+        sweeps: The most sweeps after each split, and after the merges.
     """
 
-    def __init__(
-        self,
-        mover: Mover,
-        targets: Targets,
-        report: Callable[[int], None],
-        regions: Callable[[], np.ndarray] | None = None,
-    ) -> None:
-        self._regions = regions
-        self.mover, self._targets, self._report = mover, targets, report
-        self._kinds = cycle(mover.kinds)
-        self._kind = next(self._kinds)
-        self.best: dict[Shape, Partition] = {}
+    seed: Any
+    least: Any
+    most: Any
+    splits: Any
+    kind: Any
+    cuts: Any
+    first: Any
+    dissolves: Any
+    sweeps: Any
 
-    def climb(
-        self,
-        current: Partition,
-        patience: int,
-        shape: Shape | None = None,
-        to_beat: Callable[[Partition], float] | None = None,
-        idle: int = 0,
-    ) -> None:
-        """Make rounds, at any wanted K or at one `shape`, until `patience` in a row are idle.
 
-        While the evidence is short of `to_beat`, only a fair part of the way there is progress,
-        and each kind of split gets one try. `idle` counts the rounds that have failed already.
-        """
-        bounds = self._targets.bounds if shape is None else (shape, shape)
-        none, kinds, returns, behind = current.without_groups, len(self.mover.kinds), 0, 0.0
-        self._keep(current)
-        while idle + returns < (kinds if behind > 0 else patience) + self._goes_deep(current):
-            # With few groups, a split that failed may need every sweep to show what it can gain.
-            hasty = self.mover.is_large and idle < kinds and (not idle or current.k > FEW)
-            trial = (
-                self._hasty(current, idle, *bounds)
-                if hasty
-                else self._settled(self._proposal(current, idle), *bounds)
-            )
-            trial = self._aligned(trial, *bounds)
-            self._keep(trial)
-            gain = trial.evidence - current.evidence
-            nearer = _distance(current.shape, *bounds) - _distance(trial.shape, *bounds)
-            if nearer > 0 or (nearer == 0 and gain > 0):
-                current = trial
-            behind = 0.0 if to_beat is None else to_beat(current) - current.evidence
-            explained = current.evidence - none
-            margin = max(
-                LEAST_GAIN * len(current.labels), PROGRESS * explained, CATCHING_UP * behind
-            )
-            idle = 0 if nearer > 0 or (nearer == 0 and gain > margin) else idle + 1
-            # Varied rounds that come back to the same optimum show a smooth landscape.
-            returns = returns + RETURN * (abs(gain) < margin) if idle > kinds else 0
-            if idle:
-                self._kind = next(self._kinds)
-            self._report(current.k)
-        # The last sweeps may have left a merge that gains.
-        while (fewer := merged(current, *bounds)) is not current:
-            self._keep(current := fewer.relearned())
+def plan_of(
+    seed: Any,
+    least: Any = (ALL, ALL),
+    most: Any = (ALL, ALL),
+    *,
+    splits: int = 0,
+    kind: int = 0,
+    cuts: int = ALL,
+    first: int = -1,
+    sweeps: int = 0,
+) -> Plan:
+    """Return a plan. By default it changes nothing, and only scores the labels."""
+    numbers = (np.asarray(x, np.int32) for x in (least, most, splits, kind, cuts, first))
+    return Plan._make((seed, *numbers, np.False_, np.int32(sweeps)))
 
-    def leader(self) -> Partition:
-        """Return the best partition that is not too large; at a fixed K, one that fills it."""
-        targets = self._targets
-        return (
-            self.best.get(targets.smallest, self._natural()) if targets.fixed else self._natural()
-        )
 
-    def at_each(self, patience: int) -> list[Partition]:
-        """Search each listed shape, outwards from the leader's, and return the best of each."""
-        targets, first = self._targets, self.leader()
-        listed = sorted(targets.listed or (), key=lambda s: _distance(s, first.shape, first.shape))
-        for shape in () if targets.fixed else listed:
-            nearest = min(self.best, key=lambda own: _distance(own, shape, shape))
-            self.climb(self.best[nearest], patience, shape)
-        found = [self.leader(), self._natural(), *(self.best[s] for s in listed if s in self.best)]
-        return list(dict.fromkeys(found))
+class Goal(NamedTuple):
+    """What stays the same in all rounds.
 
-    def reshaped(self, partition: Partition, shape: Shape) -> Partition:
-        """Return a partition near this one with that shape, or as near to it as the data allow."""
-        if np.greater(shape, partition.shape).any():
-            partition = self.mover.swept(self.mover.split(partition, self.mover.kinds[0]), most=1)
-        return merged(partition, shape, shape)
+    Attributes:
+        patience: The idle rounds in a row that end the search.
+        kinds: How many kinds of split there are.
+        vertices: The number of vertices.
+        to_beat: Another model's evidence. Short of it, only a fair part of the way is progress.
+    """
 
-    def supports_more(self, partition: Partition) -> bool:
-        """Return whether some kind of split leads to more groups with more evidence."""
-        mover, any_more = self.mover, (len(partition.labels),) * 2
-        splits = (mover.swept(mover.split(partition, kind), hot=True) for kind in mover.kinds)
-        trials = (self._settled(split, partition.shape, any_more) for split in splits)
-        return any(own.k > partition.k and own.evidence > partition.evidence for own in trials)
+    patience: Any
+    kinds: Any
+    vertices: Any
+    to_beat: Any = -np.inf
 
-    def leads(self, shape: Shape) -> dict[Shape, float]:
-        """Return how far the best partition of a shape leads the others, its best merges too."""
-        own = self.best[shape]
-        for fewer in (other for other in self._targets.around(shape) if sum(other) < own.k):
-            self._keep(merged(own, fewer, fewer))
-        others = sorted(self.best.keys() - {shape})
-        return {other: own.evidence - self.best[other].evidence for other in others}
 
-    def _goes_deep(self, partition: Partition) -> bool:
-        """Return whether one more round looks for small groups. It costs as much as several."""
-        filled = self._targets.fixed and partition.shape in self._targets
-        return partition.k <= FEW and not (filled and len(partition.labels) > HUGE)
+class State(NamedTuple):
+    """A search between two rounds.
 
-    def _natural(self) -> Partition:
-        wanted = [own for shape, own in self.best.items() if self._targets.holding(shape)]
-        return max(wanted or self.best.values(), key=lambda own: own.evidence)
+    Attributes:
+        best: The partition that the next round starts from.
+        baseline: The evidence of one group, or −∞ to take that of the first round.
+        kind: The kind of split that is in use until it stops gaining.
+        idle: The rounds since the last progress.
+        returns: Those of them that varied the split and still came back to the same optimum.
+    """
 
-    def _keep(self, partition: Partition) -> None:
-        rival = self.best.get(partition.shape)
-        if rival is None or partition.evidence > rival.evidence:
-            self.best[partition.shape] = partition
+    best: Scored
+    plan: Plan
+    baseline: Any
+    kind: Any
+    idle: Any
+    returns: Any
+    rounds: Any
+    going: Any
 
-    def _proposal(self, partition: Partition, idle: int) -> Partition:
-        """Return the partition split and swept. Once every kind of split has failed, vary how."""
-        mover, again = self.mover, idle - len(self.mover.kinds)
-        if again < 0:
-            return self._split(partition, self._kind)
-        cycles, turn = divmod(again, VARIANTS)
-        if turn == 1 or (turn == 0 and partition.k > FEW):
-            # Disturbing a few groups can gain where disturbing all of them loses more elsewhere.
-            some = int(partition.k ** mover.rng.random())
-            return self._split(partition, self._kind, some)
-        if turn:
-            # A merge that loses at first can gain once the vertices have moved.
-            return self._split(mover.swept(mover.dissolved(partition)), self._kind)
-        # Small groups can be clear although no union of them is worth a group.
-        kind, wanted = mover.kinds[cycles % 2], min(DEEP, len(partition.labels) // DEEP_SIZE)
-        for _ in range(max(int(np.log2(max(wanted, 1) / partition.k)), 2)):
-            partition = self._split(partition, kind)
-        return partition
 
-    def _split(self, partition: Partition, kind: Kind, some: int | None = None) -> Partition:
-        # At a fixed K the halves need not prove their worth, and a small network has many rounds.
-        brief = self._targets.fixed and len(partition.labels) <= SMALL
-        halves = self.mover.split(partition, kind, some)
-        return self.mover.swept(halves, hot=True, most=HASTY_SWEEPS if brief else None)
+class _Pass(NamedTuple):
+    trial: Scored
+    number: Any
+    going: Any
 
-    def _hasty(self, current: Partition, idle: int, least: Shape, most: Shape) -> Partition:
-        """Make a round with few sweeps, and none after the merges unless they changed something."""
-        mover = self.mover
-        proposal = mover.swept(mover.split(current, self._kind), hot=True, most=HASTY_SWEEPS)
-        fewer = merged(proposal, least, most)
-        if fewer is proposal and proposal.k > current.k:
-            return proposal  # Every split stands, and the next round's sweeps serve for both.
-        if idle and fewer.k == current.k:
-            shared = np.bincount(fewer.labels * fewer.k + current.labels, None, fewer.k**2)
-            if (shared.reshape(fewer.k, -1).max(1) > CLEAR * fewer.groups[:, 0]).all():
-                return current
-        return self._settled(fewer, least, most, merging=False)
 
-    def _aligned(self, partition: Partition, least: Shape, most: Shape) -> Partition:
-        """Give the groups the same numbers in all regions, if that gains."""
-        if self._regions is None or not 1 < partition.k <= FEW or partition.named:
-            return partition
-        labels = aligned(self.mover.graph, partition, self._regions())
-        if len(np.unique(labels * partition.k + partition.labels)) == partition.k:
-            return partition
-        trial = self.mover.swept(replace(partition, labels=labels), hot=True)
-        return max(partition, self._settled(trial, least, most), key=lambda own: own.evidence)
+def init(start: Scored, plan: Plan, baseline: float = -np.inf, idle: int = 0) -> State:
+    """Return the state before a first round, whose plan is to score the start."""
+    zero, wide = np.int32(0), start.evidence.dtype.type
+    unscored = start._replace(evidence=wide(-np.inf))
+    return State(unscored, plan, wide(baseline), plan.kind, np.int32(idle), zero, zero, np.True_)
 
-    def _settled(
-        self, partition: Partition, least: Shape, most: Shape, merging: bool = True
-    ) -> Partition:
-        mover = self.mover
-        partition = mover.swept(merged(partition, least, most) if merging else partition)
-        # Sweeps can leave a remnant of a group, and new priors can make other merges worthwhile.
-        fewer = merged(partition, least, most)
-        return partition if fewer is partition else mover.swept(fewer)
+
+def step(graph: Graph, goal: Goal, state: State, loop: Loop) -> tuple[State, Scored]:
+    """Make one round. Return the next state, and the partition that the round ended with."""
+    trial = trial_of(graph, state.best, state.plan, loop)
+    return kept(_judge)(goal, state, trial), trial
+
+
+def trial_of(graph: Graph, start: Scored, plan: Plan, loop: Loop) -> Scored:
+    """Carry out a plan, in passes: one for each split, and then more while groups are merged."""
+    any_family = replace(graph, model=graph.model.without_families())
+
+    def one_pass(at: _Pass) -> _Pass:
+        partition, priors, _ = at.trial
+        partition, schedule = kept(_split)(any_family, partition, plan, at.number)
+        swept = kept(sweeps.sweep)(graph, priors.tau, partition, schedule)
+        priors = learn(graph.model, swept.table, priors)
+        merged = kept(_merge)(graph.model, priors, swept.partition, swept.table, plan, at.number)
+        return _Pass(Scored(merged[0], priors, merged[1]), *merged[2:])
+
+    return loop(lambda at: at.going, one_pass, _Pass(start, np.int32(0), np.True_)).trial
+
+
+def on_host(going: Callable[[Any], Any], advance: Callable[[Any], Any], state: Any) -> Any:
+    """Do in Python what `lax.while_loop` does."""
+    while going(state):
+        state = advance(state)
+    return state
+
+
+@sharded
+def _split(
+    graph: Graph, partition: Partition, plan: Plan, number: Array
+) -> tuple[Partition, sweeps.Schedule]:
+    """Split or dissolve, if this pass is to, and say how to sweep after that."""
+    seed, dissolving = next_seed(plan.seed, number), plan.dissolves & (number == 0)
+    splitting = (number < plan.splits) & ~dissolving
+    group = jnp.where(dissolving, (dice_of(seed, (1, 1))[0, 0] * partition.k).astype(jnp.int32), -1)
+    partition = splits.dissolved(graph.model, partition, group)
+    # Under vmap both branches run. With no groups to cut, the first makes no power steps.
+    cut = partition, seed, plan.kind, plan.cuts * splitting, plan.first
+    partition = jax.lax.cond(splitting, lambda: splits.split(graph, *cut), lambda: partition)
+    hot = jnp.where(splitting, _HOT_SWEEPS, 0).astype(jnp.int32)
+    return partition, sweeps.Schedule(seed + 2, hot, plan.sweeps, np.float32(sweeps.MOVING))
+
+
+def _merge(
+    model: Model, priors: Priors, partition: Partition, table: Table, plan: Plan, number: Array
+) -> tuple[Partition, Array, Array, Array]:
+    """Merge, unless splits are still to come, and say whether another pass follows."""
+    early = number + 1 < plan.splits
+    least, most = jnp.where(early, ALL, jnp.stack([plan.least, plan.most]))
+    model = model.with_priors(priors.tau)
+    partition, evidence, changed = merges.merge(model, partition, table, least, most)
+    going = early | (changed & (number + 2 < jnp.maximum(plan.splits, 1) + _MOST_PASSES))
+    return partition, evidence - priors.price, number + 1, going
+
+
+def _judge(goal: Goal, state: State, trial: Scored) -> State:
+    """Keep the trial if it is nearer to a wanted number of groups, or as near and better."""
+
+    def distance(partition: Partition) -> Array:
+        shape = partition.shape
+        return jnp.maximum(state.plan.least - shape, shape - state.plan.most).clip(0).sum()
+
+    gain, first = trial.evidence - state.best.evidence, state.rounds == 0
+    nearer = jnp.where(first, 1, distance(state.best.partition) - distance(trial.partition))
+    better = (nearer > 0) | ((nearer == 0) & (gain > 0))
+    best = jax.tree.map(lambda new, old: jnp.where(better, new, old), trial, state.best)
+
+    baseline = jnp.where(state.baseline > -jnp.inf, state.baseline, trial.evidence)
+    margin = jnp.maximum(LEAST_GAIN * goal.vertices, _PROGRESS * (best.evidence - baseline))
+    margin = jnp.maximum(margin, _CATCHING_UP * (goal.to_beat - best.evidence))
+    idle = jnp.where((nearer > 0) | (better & (gain > margin)), 0, state.idle + 1)
+    idle = jnp.where(first, state.idle, idle)
+    # Varied rounds that come back to the same optimum show a smooth landscape, and count twice.
+    returns = jnp.where(idle > goal.kinds, state.returns + (abs(gain) < margin), 0)
+    kind = (state.kind + (idle > 0)) % goal.kinds
+    # A few groups get one more round, which is the deep split.
+    going = idle + returns < goal.patience + (best.partition.k <= FEW)
+    plan = _next_plan(goal, state.plan, best.partition.k, kind, idle)
+    return State(best, plan, baseline, kind, idle, returns, state.rounds + 1, going)
+
+
+def _next_plan(goal: Goal, last: Plan, k: Array, kind: Array, idle: Array) -> Plan:
+    """Split every group once. When each kind of split has failed, vary the round."""
+    seed, varied = next_seed(last.seed, ALL), idle >= goal.kinds
+    cycles, turn = jnp.divmod(idle - goal.kinds, _VARIANTS)
+    # Small groups can be clear although no union of them is worth a group.
+    deep = varied & (turn == 0) & (k <= FEW)
+    depth = jnp.log2(jnp.clip(goal.vertices // DEEP_SIZE, 1, DEEP) / k).astype(k.dtype).clip(2)
+    # Disturbing a few groups can gain where disturbing all of them loses more elsewhere.
+    partial = varied & (turn < 2) & ~deep
+    some = (k ** dice_of(seed, (1, 1))[0, 0]).astype(k.dtype)
+    # A merge that loses at first can gain once the vertices have moved.
+    dissolves = varied & (turn >= 2)
+    return last._replace(
+        seed=seed,
+        splits=jnp.where(deep, depth, 1 + dissolves.astype(k.dtype)),
+        kind=jnp.where(deep, cycles % 2, kind),
+        cuts=jnp.where(partial, some, ALL),
+        dissolves=dissolves,
+        sweeps=np.int32(SWEEPS),
+    )

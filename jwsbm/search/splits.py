@@ -1,4 +1,8 @@
-"""Every group cut in two at once, by the sign of one vector."""
+"""Every group cut in two at once, by the sign of one vector.
+
+Each cell has a *signal*: 1 for an edge, plus its weight's score within its bundle. The vector is
+the leading one of that signal within each group, found by the power method for all groups at once.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -7,46 +11,118 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jwsbm.search.constants import CHUNKS_AT_ONCE, OUTLIER
-from jwsbm.search.graph import (
-    IN_RANGE,
-    Graph,
-    Labels,
-    added,
-    by_blocks,
-    over_channels,
-    pick,
-    rows_from,
-    sharded,
-)
+from jwsbm._blocks import IN_RANGE, added, by_blocks, over_channels, pick, rows_from, with_rows
+from jwsbm._dice import dice_of
+from jwsbm._model.terms import FORBIDDEN, Model, Table
+from jwsbm.search.graph import CHUNKS_AT_ONCE, Graph, tally
+from jwsbm.search.partition import Partition, ranks_of
+
+# The kinds of split. The first follows the edges inside a group. The second follows A Aᵀ, which
+# joins vertices with like neighbours, and the last does so with one statistic of the weights alone.
+COMMUNITIES, ROLES, TOTALS, WEIGHTS = range(4)
+
+POWER_STEPS = 24  # sweeps mend a rough cut for less than an exact eigenvector costs
+ON_WEIGHTS = 0.5  # an edge's signal is 1 + this × its weight's score, and so seldom negative
+_OUTLIER = 3.0  # standard deviations at which a weight is clipped, so that one cannot lead a cut
 
 
-class Cut(NamedTuple):
-    """What to cut by. A cell's signal is a blend of its channels, each less its bundle's mean.
+class _Signal(NamedTuple):
+    """A cell's signal is a blend of its channels, each less its bundle's mean.
 
     Attributes:
         blend, spread: Each channel's coefficient and standard deviation.
         counter: For each channel, the channel that counts its cells.
         means: Each bundle's mean of each channel; 0 for one that counts.
-        roles: Follow A Aᵀ, which joins vertices with like neighbours, and not the edges inside
-            the groups, which join communities.
-        steps: Of the power method. With 0, the cut is by the vertices' total signal.
     """
 
     blend: Float[Array, " listed"]
     spread: Float[Array, " listed"]
     counter: Int[Array, " listed"]
     means: Float[Array, "rows listed"]
-    roles: Any
-    steps: Any
 
 
-@sharded
-def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut) -> Array:
-    """Return a number for each vertex, whose sign is its half of its group."""
-    n, ways = len(labels), graph.ways
+def kinds_of(model: Model) -> int:
+    """Return how many kinds of split can see anything in a model."""
+    return WEIGHTS + any(terms.over == "edges" for terms in model.terms)
+
+
+def split(
+    graph: Graph, partition: Partition, seed: Array, kind: Any, most: Any, first: Any
+) -> Partition:
+    """Cut at `most` so many groups in two, as far as there is room.
+
+    They are chosen at random, but the group `first` comes before the others.
+    """
+    labels, room = partition.labels, len(partition.sides)
+    (start,), (priority, roll) = dice_of(seed, (1, len(labels))), dice_of(seed + 1, (2, room))
+    signal = _signal_of(graph, tally(graph, labels, partition.sides), kind, roll[0])
+    steps = jnp.where((kind == TOTALS) | (most == 0), 0, POWER_STEPS)
+    vector = _leading_vector(graph, partition, signal, start, kind != COMMUNITIES, steps)
+
+    leaving = (vector > 0) & graph.real & _are_free(graph.model)
+    counts = jnp.stack([leaving, graph.real & ~leaving], 1).astype(jnp.int32)
+    able = (added(jnp.zeros((room, 2), jnp.int32), labels, counts) > 0).all(1)
+    group = jnp.arange(room, dtype=jnp.int32)
+    rank = ranks_of(priority + (group == first), able)
+    is_cut = able & (rank < jnp.minimum(most, room - partition.k))
+    new = jnp.where(is_cut, partition.k + rank, group)
+    halves, sides = pick(new, labels), partition.sides.at[new].max(partition.sides)
+    return Partition(jnp.where(leaving, halves, labels), jnp.where(leaving, labels, halves), sides)
+
+
+def dissolved(model: Model, partition: Partition, group: Any) -> Partition:
+    """Send a group's vertices to their second groups."""
+    moving = (partition.labels == group) & (model.log_prior > FORBIDDEN).all(1)
+    return partition._replace(labels=jnp.where(moving, partition.second, partition.labels))
+
+
+def _are_free(model: Model) -> Array:
+    """Return which vertices may be in a group that has no known label."""
+    return model.log_prior[:, -1] > FORBIDDEN
+
+
+def _signal_of(graph: Graph, table: Table, kind: Any, roll: Array) -> _Signal:
+    """Blend the edges with the weights' first statistics, or for `WEIGHTS` take any statistic."""
+    listed, narrow = graph.seen.shape[-1], graph.seen.dtype
+    channel = jnp.arange(listed, dtype=jnp.int32)
+    blend, counter, is_weight = jnp.zeros(listed, narrow), channel, jnp.zeros(listed, bool)
+    for terms in (terms for terms in graph.model.terms if terms.over != "vertices"):
+        if terms.over == "pairs":
+            # Covariates list the non-edges. The cut then follows what they leave unexplained.
+            rows, share = terms.index[:, 0], kind != WEIGHTS
+            counted_by = jnp.where(rows == terms.counter, rows, terms.index[:, 1])
+        else:
+            varies = terms.index != terms.counter[:, None]
+            wanted = jnp.where(kind == WEIGHTS, jnp.ceil(roll * varies.sum(1)), 1)
+            column = (varies.cumsum(1) == wanted[:, None]).argmax(1)
+            rows = jnp.take_along_axis(terms.index, column[:, None], 1)[:, 0]
+            share, counted_by = ON_WEIGHTS * varies.any(1), terms.counter
+        is_row = rows[:, None] == channel
+        blend += ((share * jnp.sqrt(terms.coefficient))[:, None] * is_row).sum(0).astype(narrow)
+        counter += ((counted_by - rows)[:, None] * is_row).sum(0, dtype=jnp.int32)
+        is_weight |= is_row.any(0) & (terms.over == "edges")
+
+    def add_block(moments: Array, first: Any) -> Array:
+        values = rows_from(graph.values, first, graph.cells_at_once).astype(moments.dtype)
+        return moments + jnp.stack([values, values**2]).sum(1)
+
+    nothing = jnp.zeros((2, listed), table.bundles.dtype)
+    moments = graph.summed(by_blocks(add_block, nothing, graph.cells_at_once, graph.used.cells))
+    mean, square = moments / jnp.maximum(moments[0, counter], 1)
+    spread = jnp.where(is_weight & (square > mean**2), jnp.sqrt(square - mean**2), 1)
+    counts = table.bundles.at[:, counter].get(mode=IN_RANGE)
+    means = (counter != channel) * table.bundles[:, :listed] / jnp.maximum(counts, 1e-9)
+    return _Signal(blend, spread.astype(narrow), counter, means.astype(narrow))
+
+
+def _leading_vector(
+    graph: Graph, partition: Partition, cut: _Signal, start: Array, roles: Any, steps: Any
+) -> Float[Array, " n"]:
+    """Return a number for each vertex, whose sign is its half. With no step it is its total."""
+    labels, ways = partition.labels, graph.ways
     size = CHUNKS_AT_ONCE if graph.is_small else len(graph.row)
 
     def over_chunks(work: Callable[[Array, Any], Array], total: Array) -> Array:
@@ -54,18 +130,18 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
 
     def add_signal(signal: Array, first: Any) -> Array:
         vertex, way = jnp.divmod(rows_from(graph.row, first, size), ways)
-        own = pick(labels, vertex)
+        group = pick(labels, vertex)
 
         def of_slot(slot: tuple[Array, Array]) -> Array:
-            theirs, seen = pick(labels, slot[0]), slot[1]
+            other, seen = pick(labels, slot[0]), slot[1]
             counts = seen.at[:, cut.counter].get(mode=IN_RANGE, wrap_negative_indices=False)
-            scores = (seen - pick(cut.means, graph.place(own, theirs, way)) * counts) / cut.spread
-            blended = over_channels(jnp.clip(scores, -OUTLIER, OUTLIER) * cut.blend)
+            scores = (seen - pick(cut.means, graph.place(group, other, way)) * counts) / cut.spread
+            blended = over_channels(jnp.clip(scores, -_OUTLIER, _OUTLIER) * cut.blend)
             # Two sides have no edges inside a group. Following those across cuts both sides alike.
-            return blended * (cut.roles | (own == theirs) | graph.model.sides.any())
+            return blended * (roles | (group == other) | graph.model.sides.any())
 
         slots = rows_from(graph.other, first, size, 1), rows_from(graph.seen, first, size, 1)
-        return jax.lax.dynamic_update_slice_in_dim(signal, jax.lax.map(of_slot, slots), first, 1)
+        return with_rows(signal, jax.lax.map(of_slot, slots), first, 1)
 
     signal = over_chunks(add_signal, jnp.zeros(graph.other.shape, graph.seen.dtype))
 
@@ -76,19 +152,19 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
             row = rows_from(graph.row, first, size)
             back = ~row & (ways - 1)  # the other direction, if there are two
             slots = zip(*(rows_from(x, first, size, 1) for x in (signal, graph.other)), strict=True)
-            terms = (term(own, other * ways + back) for own, other in slots)
+            terms = (term(value, other * ways + back) for value, other in slots)
             return added(sums, row, reduce(add, terms))
 
-        sums = over_chunks(add_block, jnp.zeros(n * ways, signal.dtype))
-        return graph.summed(sums).reshape(n, ways)
+        sums = over_chunks(add_block, jnp.zeros(len(labels) * ways, signal.dtype))
+        return graph.summed(sums).reshape(-1, ways)
 
     def group_means(weight: Array, *values: Array) -> Array:
-        columns = jnp.stack([weight, *(weight * own for own in values)], 1)
-        sums = added(jnp.zeros((graph.room, len(values) + 1), weight.dtype), labels, columns)
+        columns = jnp.stack([weight, *(weight * value for value in values)], 1)
+        nothing = jnp.zeros((len(partition.sides), len(values) + 1), weight.dtype)
+        sums = added(nothing, labels, columns)
         return sums[:, 1:] / (sums[:, :1] + 1e-30)
 
-    real = graph.model.columns[:, 0].astype(signal.dtype)
-    sizes = by_row(lambda own, _: abs(own))
+    real, sizes = graph.real.astype(signal.dtype), by_row(lambda value, _: abs(value))
     # Adding the group's mean to each degree keeps the vector off dangling twigs.
     slack = pick(group_means(real, over_channels(sizes))[:, 0], labels) / 2 + 1e-6
     mass = over_channels(sizes) + slack
@@ -97,14 +173,18 @@ def cut_vector(graph: Graph, labels: Labels, start: Float[Array, " n"], cut: Cut
         mean, square = group_means(mass * real, x, x * x).T
         # A variance that is lost in the rounding of the square counts as that rounding.
         scale = jax.lax.rsqrt(jnp.maximum(square - mean**2, 1e-6 * square) + 1e-30)
-        own = pick(jnp.stack([mean, scale], 1), labels)
-        return (x - own[:, 0]) * own[:, 1]
+        shift, factor = pick(jnp.stack([mean, scale], 1), labels).T
+        return (x - shift) * factor
 
-    def power_step(at: Any, x: Array) -> Array:
-        y = by_row(lambda own, across: own * pick(x.ravel(), across))
+    def power_step(step: Any, x: Array) -> Array:
+        y = by_row(lambda value, across: value * pick(x.ravel(), across))
         # Half of the last vector is kept, so that the largest eigenvalue wins, not the lowest.
-        new = standard(over_channels(y) / mass + jnp.where(cut.roles, 0, x[:, 0] / 2))[:, None]
-        return jnp.where(cut.roles & (at % 2 == 0), y / (sizes + slack[:, None]), new)
+        new = over_channels(y) / mass + jnp.where(roles, 0, x[:, 0] / 2)
+        # The first step only standardises the start. With no other to follow, it takes the totals.
+        new = jnp.where(step > 0, new, jnp.where(steps > 0, start, over_channels(y)))
+        return jnp.where(
+            roles & (step % 2 == 1), y / (sizes + slack[:, None]), standard(new)[:, None]
+        )
 
-    first = standard(jnp.where(cut.steps == 0, over_channels(by_row(lambda own, _: own)), start))
-    return jax.lax.fori_loop(0, cut.steps, power_step, jnp.stack([first] * ways, 1))[:, 0]
+    ones = jnp.ones((len(labels), ways), signal.dtype)
+    return jax.lax.fori_loop(np.int32(0), jnp.int32(steps + 1), power_step, ones)[:, 0]

@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jwsbm._model.terms import FORBIDDEN
-from jwsbm.search import closely
-from jwsbm.search import scores as scoring
-from jwsbm.search.constants import CHUNK, SETTLED
-from jwsbm.search.graph import Graph, Labels, Tally, sharded, tally
-from jwsbm.search.tables import tables_of
+from jwsbm._dice import dice_of
+from jwsbm._model.terms import FORBIDDEN, Table
+from jwsbm.search import exact_moves, table_moves
+from jwsbm.search.graph import CHUNK, Graph, sharded, tally
+from jwsbm.search.partition import Partition
+from jwsbm.search.tables import slopes_of
+
+MOVING = 0.8  # the share of vertices that move at once; with all, neighbours swap for ever
+SETTLED = 1e-3  # nats a vertex on offer, below which sweeps stop
+_NEARBY = 4  # groups on offer to a vertex of a large network, its own among them
 
 
 class Schedule(NamedTuple):
@@ -24,6 +27,7 @@ class Schedule(NamedTuple):
     Only the share `moving` of the vertices may move in each.
     """
 
+    seed: Any
     hot: Any
     most: Any
     moving: Any
@@ -33,39 +37,43 @@ class State(NamedTuple):
     """Labels and their sums, and what the sweep that led to them saw.
 
     Attributes:
-        second: Each vertex's best other group, or its own if it has none. It is scored again.
-        candidates, scores: The groups that were scored, the vertex's own first.
-        offered: What all the vertices stood to gain by moving, in nats.
+        candidates, gains: The groups that were scored, the vertex's own first, and what it stood
+            to gain by moving to each.
+        offered: What all the vertices stood to gain, in nats.
     """
 
-    labels: Labels
-    second: Labels
-    sums: Tally
-    candidates: Int[Array, "n 4"]
-    scores: Float[Array, "n 4"]
+    partition: Partition
+    table: Table
+    candidates: Int[Array, "n offers"]
+    gains: Float[Array, "n offers"]
     offered: Float[Array, ""]
 
 
-def init(graph: Graph, labels: Labels, second: Labels) -> State:
+def init(graph: Graph, partition: Partition) -> State:
     """Start from these labels."""
-    candidates = jnp.stack([labels] * (closely.CANDIDATES if graph.is_small else 4), 1)
-    scores = jnp.zeros(candidates.shape, graph.seen.dtype)
-    return State(labels, second, tally(graph, labels), candidates, scores, scores[0, 0] + jnp.inf)
+    count = exact_moves.CANDIDATES if graph.is_small else _NEARBY
+    candidates = jnp.stack([partition.labels] * count, 1)
+    gains, table = (
+        jnp.zeros(candidates.shape, graph.seen.dtype),
+        tally(graph, partition.labels, partition.sides),
+    )
+    return State(partition, table, candidates, gains, gains[0, 0] + jnp.inf)
 
 
-def step(graph: Graph, sides: Array, seed: Array, heat: Any, moving: Any, state: State) -> State:
-    """Make one sweep. `sides` has each group's side, and −1 beyond the last group."""
-    model, labels, k = graph.model, state.labels, jnp.sum(sides >= 0)
-    dice = dice_of(seed, (8, len(labels))).astype(state.scores.dtype)
-    tables = tables_of(graph, k, labels, state.sums)
+def step(graph: Graph, seed: Array, heat: Any, moving: Any, state: State) -> State:
+    """Make one sweep."""
+    partition, table = state.partition, state.table
+    labels, sides = partition.labels, partition.sides
+    dice = dice_of(seed, (4 + _NEARBY, len(labels))).astype(state.gains.dtype)
+    slopes = slopes_of(graph, labels, table)
     if graph.is_small:
-        candidates, scores = closely.scored(graph, sides, tables, labels)
+        candidates, scores = exact_moves.scored(graph, partition, table, slopes)
     else:
-        candidates = _nearby(graph, state, dice)
-        scores = scoring.by_table(graph, k, tables, labels, candidates)
-    scores += scoring.of_vertices(model, tables.groups, sides, labels, candidates, scores.dtype)
+        candidates = _nearby(graph, partition, dice)
+        scores = table_moves.scored(graph, partition, table, slopes, candidates)
+    scores += table_moves.of_vertices(graph.model, partition, table, candidates, scores.dtype)
     # A group counts once, however often it was drawn; padding vertices stay where they are.
-    groups, gains, idle = list(candidates.T), [], model.columns[:, 0] == 0
+    groups, gains, idle = list(candidates.T), [], ~graph.real
     for at, group in enumerate(groups):
         barred = reduce(jnp.logical_or, (group == other for other in groups[:at]), idle & (at > 0))
         gains.append(jnp.where(barred, FORBIDDEN, scores[:, at] - scores[:, 0]).astype(dice.dtype))
@@ -85,56 +93,31 @@ def step(graph: Graph, sides: Array, seed: Array, heat: Any, moving: Any, state:
         jnp.where(g == moved, FORBIDDEN, x) for g, x in zip(groups, gains, strict=True)
     )
     second = jnp.where(top > FORBIDDEN / 2, second, moved)
-    sums = jax.lax.cond(moving > 0, lambda: tally(graph, moved), lambda: state.sums)
-    return State(moved, second, sums, candidates, jnp.stack(gains, 1), best(gains)[0].sum())
+    table, offered = tally(graph, moved, sides), best(gains)[0].sum()
+    return State(Partition(moved, second, sides), table, candidates, jnp.stack(gains, 1), offered)
 
 
 @sharded
-def sweep(
-    graph: Graph,
-    priors: Any,
-    sides: Array,
-    labels: Labels,
-    second: Labels,
-    seed: Any,
-    plan: Schedule,
-) -> State:
+def sweep(graph: Graph, priors: Any, partition: Partition, schedule: Schedule) -> State:
     """Sweep under these priors, in one `lax.while_loop`, until the labels settle."""
     graph = replace(graph, model=graph.model.with_priors(priors))
-    settled = SETTLED * graph.model.columns[:, 0].sum()
+    seed, hot, most, moving = schedule
 
     def advance(at: tuple[Any, State]) -> tuple[Any, State]:
         done, state = at
-        heat = jnp.maximum(plan.hot - done, 0) / jnp.maximum(plan.hot, 1)
-        return done + 1, step(
-            graph, sides, seed + done, heat.astype(state.scores.dtype), plan.moving, state
-        )
+        heat = (jnp.maximum(hot - done, 0) / jnp.maximum(hot, 1)).astype(state.gains.dtype)
+        return done + 1, step(graph, seed + done.astype(seed.dtype), heat, moving, state)
 
     def going(at: tuple[Any, State]) -> Any:
-        return (at[0] < plan.most) & ((at[0] <= plan.hot) | (at[1].offered > settled))
+        done, state = at
+        return (done < most) & ((done <= hot) | (state.offered > SETTLED * graph.real.sum()))
 
-    return jax.lax.while_loop(going, advance, (0 * seed, init(graph, labels, second)))[1]
-
-
-def dice_of(seed: Array, shape: tuple[int, int]) -> Array:
-    """Return numbers that are uniform strictly between 0 and 1, by hashing a counter.
-
-    The hash is MurmurHash3's last step. JAX's generators would take a fifth of a sweep on a CPU.
-    """
-
-    def mixed(x: Array) -> Array:
-        x = (x ^ x >> 16) * np.uint32(0x85EBCA6B)
-        x = (x ^ x >> 13) * np.uint32(0xC2B2AE35)
-        return x ^ x >> 16
-
-    row, column = (jax.lax.broadcasted_iota(jnp.uint32, shape, axis) for axis in (0, 1))
-    keys = mixed(mixed(seed.astype(jnp.uint32)) + row[:, :1])
-    return ((mixed(mixed(column) ^ keys) >> 9).astype(jnp.float32) + 0.5) / (1 << 23)
+    return jax.lax.while_loop(going, advance, (0 * most, init(graph, partition)))[1]
 
 
-def _nearby(graph: Graph, state: State, dice: Array) -> Array:
+def _nearby(graph: Graph, partition: Partition, dice: Array) -> Array:
     """Return each vertex's own and second groups, and those one and two random steps away."""
-    n = graph.model.columns[:, 0].sum().astype(dice.dtype)
+    n = graph.used.vertices.astype(dice.dtype)
 
     def neighbour(vertex: Array, roll: Array) -> Array:
         slots = graph.slots[vertex]
@@ -148,8 +131,8 @@ def _nearby(graph: Graph, state: State, dice: Array) -> Array:
     def step_from(vertex: Array, rolls: Array) -> Array:
         for roll in rolls:
             vertex = neighbour(vertex, roll)
-        return state.labels[vertex]
+        return partition.labels[vertex]
 
-    everyone = jnp.arange(len(state.labels), dtype=jnp.int32)
+    everyone = jnp.arange(len(partition.labels), dtype=jnp.int32)
     near, far = step_from(everyone, dice[:1]), step_from(everyone, dice[1:3])
-    return jnp.stack([state.labels, state.second, near, far], 1)
+    return jnp.stack([partition.labels, partition.second, near, far], 1)

@@ -6,83 +6,63 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jwsbm._model.objective import of_bundles, posteriors
-from jwsbm._model.terms import Model, places
+from jwsbm._blocks import IN_RANGE, by_blocks, over_channels, pick, rows_from, with_rows
+from jwsbm._model.objective import of_bundles, priors_of
+from jwsbm._model.terms import Model, Table, block_of
 from jwsbm.families.special import digamma
-from jwsbm.search.constants import ROWS_A_CELL
-from jwsbm.search.graph import (
-    IN_RANGE,
-    Graph,
-    Labels,
-    Tally,
-    block_of,
-    bundle_sums,
-    by_blocks,
-    over_channels,
-    pick,
-    rows_from,
-)
+from jwsbm.search.graph import Graph, Labels
+
+_ROWS_A_CELL = 2  # of a table, above which a pass over the cells costs less than the empty bundles
 
 
-class Tables(NamedTuple):
-    """The sums at some labels, with each bundle's evidence and its slopes in them.
+class Slopes(NamedTuple):
+    """The slopes of each bundle's evidence in its sums.
 
-    The `slopes` in the listed channels are for a vertex that joins the bundle, and then for one
-    that is already in it. Those `by_pair` are for one that joins. Only a small network's
-    tables have every bundle's sums and evidence.
+    Attributes:
+        listed: In the listed channels: for a vertex that joins the bundle, and one that is in it.
+        by_pair: In the counts of pairs, for a vertex that joins.
+        evidence: The bundle's evidence itself. Only a small network has it for every bundle.
     """
 
-    bundles: Float[Array, "rows channels"]
-    groups: Float[Array, "room columns"]
-    evidence: Float[Array, " rows"]
-    slopes: Float[Array, "rows 2 listed"]
+    listed: Float[Array, "rows 2 listed"]
     by_pair: Float[Array, "rows outer"]
+    evidence: Float[Array, " rows"]
 
 
-def tables_of(graph: Graph, k: Any, labels: Labels, own: Tally) -> Tables:
-    """Evaluate the bundles of the first k groups, a block at a time.
+def slopes_of(graph: Graph, labels: Labels, table: Table) -> Slopes:
+    """Evaluate the bundles that are in use, a block at a time.
 
     Where there are far more bundles than cells, all are taken for empty, and the others put right.
     """
-    model, size, narrow = graph.model, block_of(graph.room), graph.seen.dtype
-    (rows, listed), first = own.listed.shape, model.channels - model.outer
-    sparse = not graph.is_small and graph.mesh is None and rows > ROWS_A_CELL * len(graph.values)
+    model, room, narrow = graph.model, len(table.groups), graph.seen.dtype
+    size, many = block_of(room), len(table.bundles) > _ROWS_A_CELL * len(graph.values)
+    sparse = many and not graph.is_small and graph.mesh is None
 
-    def parts(sums: Array, evidence: Array, slopes: Array) -> tuple[Array, ...]:
-        return (
-            sums,
-            evidence,
-            slopes[..., :listed].astype(narrow),
-            slopes[:, 0, first:].astype(narrow),
+    def parts(evidence: Array, slopes: Array) -> Slopes:
+        listed, by_pair = (
+            slopes[..., : len(graph.values.T)],
+            slopes[:, 0, model.channels - model.outer :],
         )
+        return Slopes(listed.astype(narrow), by_pair.astype(narrow), evidence)
 
-    def fill(tables: tuple[Array, ...], at: Any) -> tuple[Array, ...]:
-        r, s = rows_from(graph.bundles, at, size, 1)
-        sums = bundle_sums(model, own._replace(listed=rows_from(own.listed, at, size)), r, s)
-        found = (sums[:, 0], _of_empty(model, sums)) if sparse else _of_any(model, sums, r == s)
-        return tuple(
-            jax.lax.dynamic_update_slice_in_dim(whole, part, at, 0)
-            for whole, part in zip(tables, parts(sums, *found), strict=True)
-        )
+    def fill(found: Slopes, first: Any) -> Slopes:
+        sums, within = rows_from(table.bundles, first, size), rows_from(table.within, first, size)
+        block = (sums[:, 0], _of_empty(model, sums)) if sparse else _of_any(model, sums, within)
+        return jax.tree.map(lambda old, new: with_rows(old, new, first), found, parts(*block))
 
-    def put_right(tables: tuple[Array, ...], at: Any) -> tuple[Array, ...]:
-        r, s = rows_from(filled, at, size, 1)
-        row = graph.place(r, s)
-        sums = bundle_sums(model, own._replace(listed=pick(own.listed, row)), r, s)
-        return tuple(
-            whole.at[row].set(part, mode=IN_RANGE)
-            for whole, part in zip(tables, parts(sums, *_of_any(model, sums, r == s)), strict=True)
-        )
+    def put_right(found: Slopes, first: Any) -> Slopes:
+        rows = graph.place(*rows_from(filled, first, size, 1))
+        block = parts(*_of_any(model, pick(table.bundles, rows), pick(table.within, rows)))
+        return jax.tree.map(lambda old, new: old.at[rows].set(new, mode=IN_RANGE), found, block)
 
-    blank = jnp.zeros((rows, model.channels), own.groups.dtype)
-    tables = parts(blank, blank[:, 0], jnp.stack([blank] * 2, 1))
-    tables = by_blocks(fill, tables, size, places(k, model.directed))
-    if sparse:
-        within = jnp.stack([jnp.arange(graph.room, dtype=labels.dtype)] * 2)
-        filled = jnp.hstack([within, pick(labels, graph.ends)])
-        filled = jnp.pad(filled, ((0, 0), (0, -filled.shape[1] % size)))
-        tables = by_blocks(put_right, tables, size, graph.room + graph.used.cells)
-    return Tables(tables[0], own.groups, *tables[1:])
+    blank = jnp.zeros_like(table.bundles)
+    found = by_blocks(fill, parts(blank[:, 0], jnp.stack([blank] * 2, 1)), size, table.used)
+    if not sparse:
+        return found
+    diagonal = jnp.stack([jnp.arange(room, dtype=labels.dtype)] * 2)
+    filled = jnp.hstack([diagonal, pick(labels, graph.ends)])
+    filled = jnp.pad(filled, ((0, 0), (0, -filled.shape[1] % size)))
+    return by_blocks(put_right, found, size, room + graph.used.cells)
 
 
 def _of_any(model: Model, sums: Array, within: Array) -> tuple[Array, Array]:
@@ -99,12 +79,12 @@ def _of_empty(model: Model, sums: Array) -> Array:
     slopes = jnp.where(channel < model.channels - model.outer, slopes, 0)
     for terms in (terms for terms in model.terms if terms.over == "pairs"):
         # The edges are not mapped over the bundles, so what depends on them alone is done once.
-        gradient = jax.vmap(jax.vmap(jax.grad(terms.log_partition)), ((None, 0),))
+        gradient = jax.vmap(jax.vmap(jax.grad(terms.log_z)), ((None, 0),))
         (edges, prior), c = terms.prior[:, 0].T, terms.coefficient
         by_edges, by_pairs = gradient((edges, prior + c * sums[:, terms.index[:, 1]]))
         by_edges -= gradient((edges, prior[None]))[0]
-        for rows, own in zip(terms.index.T, (by_edges, by_pairs), strict=True):
-            slopes += over_channels((c * own)[:, None] * (rows == channel[:, None]))[:, None]
+        for rows, slope in zip(terms.index.T, (by_edges, by_pairs), strict=True):
+            slopes += over_channels((c * slope)[:, None] * (rows == channel[:, None]))[:, None]
     return jnp.broadcast_to(slopes, (len(sums), *slopes.shape[1:]))
 
 
@@ -117,10 +97,9 @@ def _left_out(model: Model, sums: Array, within: Array) -> Array:
     """
     out = jnp.zeros((len(sums), 2, model.channels), sums.dtype)
     for terms in (terms for terms in model.terms if terms.over != "vertices"):
-        tau, c = posteriors(terms, sums, within), terms.coefficient
-        prior = posteriors(terms, 0 * sums, within)
+        prior, c = priors_of(terms, within), terms.coefficient
         if terms.over == "pairs":
-            edges = tau[..., 0]
+            edges = (prior + terms.statistics(sums))[..., 0]
             others = jnp.stack([edges, jnp.maximum(edges - c, prior[..., 0])], 1)
             change = c * (jnp.log(others) - digamma(edges)[:, None])
         else:

@@ -37,13 +37,20 @@ class Pairs(NamedTuple):
 
 
 def candidates(
-    network: Network, layer: Layer, points: np.ndarray | None, rng: np.random.Generator
+    network: Network,
+    layer: Layer,
+    points: np.ndarray | None,
+    rng: np.random.Generator,
+    share: float = 1.0,
 ) -> Pairs:
-    """Draw non-edges evenly and, given positions, at the distances at which the edges lie."""
+    """Draw non-edges evenly and, given positions, at the distances at which the edges lie.
+
+    `share` is this layer's part of those that are fitted together.
+    """
     from scipy.spatial import KDTree
 
     n, m, directed = network.n, len(layer.source), network.directed
-    budget = max(_CANDIDATES * m, _LISTED_PAIRS)
+    budget = max(_CANDIDATES * m, int(share * _LISTED_PAIRS))
     even = min(budget, network.pairs) if points is None or network.pairs <= budget else m
     keys, scales = [random_keys(rng, network, even, directed)], []
     for _ in range(_ORDERS if points is not None and even == m else 0):
@@ -66,8 +73,8 @@ def candidates(
     others = key_pairs(drawn[find(taken, drawn) < 0], n)
     source, target = np.r_[layer.source, others[0]], np.r_[layer.target, others[1]]
     draws = sum((rate[_band(rank, source, target)] for rank, rate in scales), np.zeros(len(source)))
-    share = even / network.pairs
-    chance = share - (1 - share) * np.expm1(-draws)
+    evenly = even / network.pairs
+    chance = evenly - (1 - evenly) * np.expm1(-draws)
     return Pairs(source, target, np.arange(len(source)) < m, chance)
 
 

@@ -46,6 +46,7 @@ class Odds:
     """One layer's existence term under covariates.
 
     `shift` turns a bundle's log odds in the term into those of a pair at the effects' centre.
+    Where the network is several `times` side by side, a vertex's copies share its propensities.
     """
 
     pairs: Pairs
@@ -55,11 +56,12 @@ class Odds:
     propensities: np.ndarray | None
     existence: Existence
     shift: float
+    times: int
 
     def revised(self, labels: np.ndarray, network: Network) -> tuple["Odds", bool]:
         """Fit the slopes given these groups, and say whether the model changed."""
         layer = Layer(*self.existence.edges, missing=self.existence.missing)
-        new = _given(self.pairs, self.design, self.asked, labels, network, layer)
+        new = _given(self.pairs, self.design, self.asked, labels, network, layer, self.times)
         switched = (new.propensities is None) != (self.propensities is None)
         if switched or has_moved(self.effects, new.effects):
             return new, True
@@ -77,12 +79,17 @@ class Odds:
 
 
 def odds_of(
-    network: Network, layer: Layer, covariates: Covariates, asked: Any, rng: np.random.Generator
+    network: Network,
+    layer: Layer,
+    pairs: Pairs,
+    covariates: Covariates,
+    asked: Any,
+    rng: np.random.Generator,
+    times: int,
 ) -> Odds | None:
     """Return a layer's term with one group, or None if the covariates have no edges to explain."""
-    if not 0 < len(layer.source) < network.pairs - len(layer.missing[0]):
+    if pairs.is_edge.all() or not pairs.is_edge.any():
         return None
-    pairs = controls.candidates(network, layer, covariates.positions, rng)
     usable = ~np.isin(covariates.names, covariates.on_edges)
     design = design_of(covariates, pairs.source, pairs.target, usable, pairs.is_edge)
     share = min(max(_PILOT_CONTROLS, 2 * len(layer.source)) / len(pairs.source), 1)
@@ -91,18 +98,24 @@ def odds_of(
     pilot = _regressed(design.x[some], pairs.is_edge[some], offset, none)
     pairs = controls.thinned(pairs, pilot.common[0] + design.x @ pilot.common[1:], rng)
     design = design_of(covariates, pairs.source, pairs.target, usable, pairs.is_edge)
-    return _given(pairs, design, asked, network.sides, network, layer)
+    return _given(pairs, design, asked, network.sides, network, layer, times)
 
 
 def _given(
-    pairs: Pairs, design: Design, asked: Any, labels: np.ndarray, network: Network, layer: Layer
+    pairs: Pairs,
+    design: Design,
+    asked: Any,
+    labels: np.ndarray,
+    network: Network,
+    layer: Layer,
+    times: int,
 ) -> Odds:
     r, s = labels[pairs.source], labels[pairs.target]
     r, s = (r, s) if network.directed else (np.minimum(r, s), np.maximum(r, s))
     bundle, offset = r.astype(int) * (labels.max() + 1) + s, -np.log(pairs.chance)
     fitted, own, log_base = _regressed(design.x, pairs.is_edge, offset, bundle), None, 0.0
     if asked:
-        corrected = _corrected(pairs, design, bundle, fitted, network)
+        corrected = _corrected(pairs, design, bundle, fitted, network, times)
         if asked != "auto" or corrected[0].value + corrected[2] > fitted.value:
             fitted, own, log_base = corrected
     effects, price = design.effects(fitted.common[1:], np.linalg.inv(fitted.precision)[1:, 1:])
@@ -130,25 +143,36 @@ def _given(
         layer.missing,
         Reweighted(on_edges, Channel(pairs.source, pairs.target, counts), float(log_base)),
     )
-    return Odds(pairs, design, asked, effects, own, existence, shift)
+    return Odds(pairs, design, asked, effects, own, existence, shift, times)
 
 
 def _corrected(
-    pairs: Pairs, design: Design, bundle: np.ndarray, fitted: _Logistic, network: Network
+    pairs: Pairs,
+    design: Design,
+    bundle: np.ndarray,
+    fitted: _Logistic,
+    network: Network,
+    times: int,
 ) -> tuple[_Logistic, np.ndarray, float]:
     """Return the regression with propensities, those as 2 × n, and what they cost beside it."""
+    n = network.n // times
+    source, target = pairs.source % n, pairs.target % n
 
     def by_vertex(values: np.ndarray) -> np.ndarray:
-        sums = np.stack([np.bincount(end, values, network.n) for end in pairs[:2]], 1)
+        sums = np.stack([np.bincount(end, values, n) for end in (source, target)], 1)
         return sums if network.directed else sums.sum(1, keepdims=True)
 
     degrees = by_vertex(pairs.is_edge)
     means = np.ones_like(degrees)
     for _ in range(_ALTERNATIONS):
         means, log_base = of_degrees(degrees, by_vertex(expit(fitted.log_odds)) / means)
-        offset = np.log(means[pairs.source, 0] * means[pairs.target, -1] / pairs.chance)
+        offset = np.log(means[source, 0] * means[target, -1] / pairs.chance)
         fitted = _regressed(design.x, pairs.is_edge, offset, bundle, fitted)
-    return fitted, means.T[[0, -1]], log_base - float((degrees * np.log(means)).sum())
+    return (
+        fitted,
+        np.tile(means.T[[0, -1]], times),
+        log_base - float((degrees * np.log(means)).sum()),
+    )
 
 
 def _regressed(

@@ -4,19 +4,17 @@ The slopes maximise the evidence given the groups, with every bundle's parameter
 Their posterior is the normal one with its curvature.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jwsbm._fitting.covariates.design import SLOPE_SD, Design
 from jwsbm._results.parameters import Effects
 from jwsbm.families import Encoding, encode
+from jwsbm.families.encoding import level_derivatives
 from jwsbm.families.evaluate import log_partitions
 
 _MOST_STEPS, _SETTLED = 30, 1e-4  # of Newton's method, and the nats on offer at which it stops
-_NUDGE = (
-    0.02  # of a standardised slope, for differences: well inside where the evidence is quadratic
-)
 _LONGEST = 1.0  # step of a standardised slope; far from its top, the evidence is not concave
 
 
@@ -41,34 +39,46 @@ def fit_trend(
     design: Design,
     bundle: np.ndarray,
     start: Trend | None = None,
+    offset: np.ndarray | float = 0.0,
 ) -> Trend:
-    """Return the slopes given each weight's bundle. `x` counts the weights in units of `step`."""
-    bundle, axes = np.unique(bundle, return_inverse=True)[1], _NUDGE * np.eye(design.x.shape[1])
+    """Return the slopes given each weight's bundle. `x` counts the weights in units of `step`.
 
-    def evidence(slopes: np.ndarray) -> float:
-        statistics, log_base, prior = encode(encoding, x, design.x @ slopes)
-        sums = np.stack([np.bincount(bundle, t * np.ones(len(x))) for t in statistics], 1)
-        log_z = log_partitions(encoding.family, np.vstack([prior, prior + sums]))
-        value = (log_z[1:] - log_z[0]).sum() + log_base.sum() - slopes @ slopes / SLOPE_SD**2 / 2
+    The `offset` is what the vertices' strengths add to each weight's level. The prior on the
+    bundles follows the pooled statistics, and is held still during each of Newton's steps.
+    """
+    bundle, family = np.unique(bundle, return_inverse=True)[1], encoding.family
+
+    def by_bundle(statistics: Any) -> np.ndarray:
+        return np.stack([np.bincount(bundle, t * np.ones(len(x))) for t in statistics], 1)
+
+    def evidence(slopes: np.ndarray, prior: np.ndarray) -> float:
+        statistics, log_base, _ = encode(encoding, x, offset + design.x @ slopes)
+        log_z = log_partitions(family, prior + by_bundle(statistics))
+        value = log_z.sum() + log_base.sum() - slopes @ slopes / SLOPE_SD**2 / 2
         return float(value) if np.isfinite(value) else -np.inf
 
-    slopes = np.zeros(len(axes)) if start is None else start.slopes
+    slopes = np.zeros(design.x.shape[1]) if start is None else start.slopes
     for _ in range(_MOST_STEPS):
-        here = evidence(slopes)
-        up, down = (np.array([evidence(slopes + way * axis) for axis in axes]) for way in (1, -1))
-        bend = np.diag(2 * here - up - down)
-        for i, j in zip(*np.triu_indices(len(axes), 1), strict=True):
-            both = sum(evidence(slopes + way * (axes[i] + axes[j])) for way in (1, -1))
-            bend[i, j] = bend[j, i] = (2 * here - both - bend[i, i] - bend[j, j]) / 2
-        sizes, directions = np.linalg.eigh(np.nan_to_num(bend, posinf=0, neginf=0) / _NUDGE**2)
+        statistics, _, prior = encode(encoding, x, level := offset + design.x @ slopes)
+        tau, derivatives = prior + by_bundle(statistics), level_derivatives(encoding, x, level)
+        eta, scatter = (log_partitions(family, tau, order) for order in (1, 2))
+        first, second = (derivatives[:, :-1] * eta[bundle].T).sum(1) + derivatives[:, -1]
+        # A slope moves the bundles' sums, and their parameters then follow.
+        moves = np.stack([by_bundle(derivatives[0, :-1] * column) for column in design.x.T], 2)
+        bend = design.x.T * second @ design.x + np.einsum("bsi,bst,btj->ij", moves, scatter, moves)
+        bend = np.nan_to_num(np.eye(len(slopes)) / SLOPE_SD**2 - bend, posinf=0, neginf=0)
+        sizes, directions = np.linalg.eigh(bend)
         covariance = directions / np.maximum(abs(sizes), SLOPE_SD**-2) @ directions.T
-        rise = (up - down) / (2 * _NUDGE)
+        rise = first @ design.x - slopes / SLOPE_SD**2
         move = covariance @ rise
         if not rise @ move > _SETTLED:
             break
         move /= max(abs(move).max() / _LONGEST, 1)
-        trials = (slopes + share * move for share in 0.5 ** np.arange(8))
-        if (better := next((own for own in trials if evidence(own) > here), None)) is None:
+        here, trials = (
+            evidence(slopes, prior),
+            (slopes + move / 2**halvings for halvings in range(8)),
+        )
+        if (better := next((one for one in trials if evidence(one, prior) > here), None)) is None:
             break
         slopes = better
     unit = step * float(encoding.extent.spread) if encoding.family.domain == "real" else 1.0

@@ -8,21 +8,26 @@ import numpy as np
 from scipy import sparse
 
 from jwsbm._data.network import Network
+from jwsbm._fitting.baseline import evidence_without_groups
+from jwsbm._fitting.constants import FINAL_TOLERANCE, IDLE_SPLITS, REVISIONS
 from jwsbm._fitting.degrees import on_simple_graphs
 from jwsbm._fitting.dynamic import times
-from jwsbm._fitting.estimates import Bundles, observed_pairs
+from jwsbm._fitting.dynamic.search import PathSearch, TimeRun, ids_over_time
+from jwsbm._fitting.estimates import Bundles, attribute_models, observed_pairs
+from jwsbm._fitting.hierarchy.agglomerate import Groups
+from jwsbm._fitting.hierarchy.levels import best_levels
+from jwsbm._fitting.hierarchy.nested import Nested, compared, in_order, with_levels
+from jwsbm._fitting.hierarchy.scorer import Levels, Scorer
 from jwsbm._fitting.outcome import by_k, group_order
+from jwsbm._fitting.progress import Progress
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.task import Task
 from jwsbm._fitting.variables import Variable, weight_variables
-from jwsbm._model.assembly import Assembly, Edges, assemble
-from jwsbm._model.terms import Channel
+from jwsbm._model import priors as prior_tools
+from jwsbm._model.assembly import Assembly
+from jwsbm._model.terms import Channel, Sums
 from jwsbm._results.fit import FitData
 from jwsbm._results.parameters import LayerModel
-from jwsbm.search.changes import Changes, Course, ids_over_time
-from jwsbm.search.constants import FINAL_TOLERANCE, IDLE_SPLITS
-from jwsbm.search.progress import Progress
-from jwsbm.search.targets import Shape
 
 _FAMILIES = {"times": "geometric", "text": "categorical", "score": "normal"}  # of `times.pooled`
 
@@ -32,30 +37,36 @@ def fit_dynamic(
 ) -> FitData:
     """Return the best fit. `fit_plain` fits a network of one layer, given its families."""
     network, options = task.network, task.options
-    whole, presence = times.side_by_side(network), times.presence_of(network)
-    own = replace(task, network=whole, weights=weight_variables(whole, weights, options))
+    copies, presence = times.side_by_side(task), times.presence_of(network)
+    whole = copies.network
+    copies = replace(copies, weights=weight_variables(whole, weights, options, times=copies.times))
     pool = times.pooled(network, whole.layers[0])
     families = {c.name: _FAMILIES[c.name.split()[0]] for c in pool.layers[0].weights}
     first = fit_plain(pool, families)
 
-    models = [_Model(network, own, presence, progress)]
-    if options.degree_corrected and times.existence_in_time(network, whole.layers[0], presence):
+    tasks = [copies]
+    if task.covariates is not None:  # Its propensities are chosen with the slopes.
+        progress("Fitting the covariates")
+        tasks = [times.with_covariates(copies, task, presence)]
+    elif options.degree_corrected and times.existence_in_time(network, whole.layers[0], presence):
         found = times.propensities_in_time(network, whole.layers[0], presence)
-        corrected = replace(models[0], task=replace(own, propensities=found))
         if options.degree_corrected != "auto":
-            models = [corrected]
+            tasks = [replace(copies, propensities=found)]
         elif found.gain > 0:
-            models.insert(0, corrected)
+            tasks.insert(0, replace(copies, propensities=found))
     fits: list[FitData] = []
-    for model in models:
+    for one in tasks:
         start = fits[0] if fits else first
         labels = start.labels_by_time if fits else start.labels
-        fits.append(model.fitted(first, labels, start.group_sides))
+        fits.append(
+            _Model(network, one, presence, progress).fitted(first, labels, start.group_sides)
+        )
         if fits[-1].stopped == "interrupted":
             return fits[0]
     scores = {str(one.degree_corrected): on_simple_graphs(one) for one in fits}
     best = max(fits, key=lambda one: scores[str(one.degree_corrected)])
-    return replace(best, comparisons={"degree_corrected": scores} if fits[1:] else {})
+    compared_too = {"degree_corrected": scores} if fits[1:] else {}
+    return replace(best, comparisons=best.comparisons | compared_too)
 
 
 @dataclass
@@ -69,50 +80,47 @@ class _Model:
 
     def fitted(self, first: FitData, labels: np.ndarray, sides: np.ndarray) -> FitData:
         """Search from these labels. What the search does not concern is kept from `first`."""
-        search, options = self._search(), self.task.options
-        sides_alone = self.network.sides, np.unique(self.network.sides)
-        search.from_labels(*sides_alone)
-        behind: dict[Shape, float] = {}
+        options = self.task.options
+        if options.strength_corrected or self.task.covariates is not None:
+            # Strengths and slopes that were fitted without groups would hide some of them.
+            self.task = self.task.revised(np.broadcast_to(labels, self.presence.shape).ravel())[0]
+        search = self._search(self.task)
         try:
             # Times that differ can hide the groups from parameters that they share.
             starts = (search.from_labels(labels, sides, shared) for shared in (True, False))
             search.climb(max(starts, key=search.rank), round(IDLE_SPLITS * options.effort))
-            leader = search.leader()
-            task, changed = self.task.revised(leader.mu.argmax(2).ravel())
-            if changed:
-                # The other K are taken to be as far behind as under the family before.
-                behind = {shape: leader.bound - own.bound for shape, own in search.best.items()}
-                again = replace(self, task=task)._search()
-                again.climb(
-                    again.settled(leader._replace(priors=again.from_labels(*sides_alone).priors)), 0
-                )
-                search = again
-            self.task = task
+            for _ in range(REVISIONS):
+                task, changed = self.task.revised(search.leader().mu.argmax(2).ravel())
+                search, self.task = self._again(search, task) if changed else search, task
+                if not changed:
+                    break
             leader = search.settled(search.leader(), FINAL_TOLERANCE)
+            nested = self._nested(search.assembly, leader) if options.nested else None
         except KeyboardInterrupt:
-            return replace(self._result(first, search, search.leader(), {}), stopped="interrupted")
-        return self._result(first, search, leader, behind)
+            if not search.best:
+                raise
+            return replace(self._result(first, search, search.leader()), stopped="interrupted")
+        return self._result(first, search, leader, nested)
 
-    def _assembly(self) -> Assembly:
-        task, options, (layer,) = self.task, self.task.options, self.task.network.layers
-        learn = options.priors == "learned"
-        weights = [variable.observed(learn) for variable in task.weights[0]]
-        existence = times.existence_in_time(self.network, layer, self.presence)
-        return assemble(
-            np,
-            [Edges(layer.source, layer.target, layer.missing, weights, existence or False)],
-            np.tile(self.network.sides, len(self.presence)),
-            self.network.directed,
-            alpha=options.alpha,
-            degree_corrected=task.propensities or False,
-            equal_sizes=options.group_sizes == "equal",
-            learn=learn,
+    def _again(self, before: PathSearch, task: Task) -> PathSearch:
+        """Run a changed model from the best paths of the one before, at each K that is reported."""
+        search, leader = self._search(task), before.leader()
+        fixed = prior_tools.fixed(search.assembly.model)
+        for shape, run in before.best.items():
+            near = abs(len(run.sides) - len(leader.sides)) <= 1
+            if max(shape) > 1 and (near or shape in (task.targets.listed or ())):
+                search.settled(run._replace(priors=fixed))
+        search.climb(
+            search.leader() if search.best else search.settled(leader._replace(priors=fixed)), 0
         )
+        return search
 
-    def _search(self) -> Changes:
-        task, options = self.task, self.task.options
-        return Changes(
-            self._assembly(),
+    def _search(self, task: Task) -> PathSearch:
+        options, (layer,) = task.options, task.network.layers
+        existence = times.existence_in_time(self.network, layer, self.presence)
+        assembly = task.assembly(np.tile(self.network.sides, task.times), existence or False)
+        search = PathSearch(
+            assembly,
             task.placement,
             self.presence == 1,
             task.targets,
@@ -121,36 +129,52 @@ class _Model:
             np.random.default_rng(options.seed),
             self.progress,
         )
+        if task.known is None:
+            search.from_labels(self.network.sides, np.unique(self.network.sides))
+        return search
+
+    def _nested(self, assembly: Assembly, run: TimeRun) -> Nested:
+        """Find the levels above a run's groups. The paths stay those of the flat model."""
+        model = assembly.model
+        pooled = Sums(run.bundles.sum(1), model.columns.T @ run.mu.reshape(model.n, -1))
+        score = Scorer(model, *run.table(model.directed), run.sides)
+        best, tried = best_levels(Groups.of_sums(model, pooled, run.sides), score, self.progress)
+        nested = compared(score, run.priors, run.bound, run.bound, tried)
+        return nested if len(best.levels) > 1 else nested._replace(levels=best.levels)
 
     def _result(
-        self, first: FitData, search: Changes, course: Course, behind: dict[Shape, float]
+        self, first: FitData, search: PathSearch, run: TimeRun, nested: Nested | None = None
     ) -> FitData:
-        counted = self.presence[..., None] + 1e-9
-        mean = (counted * course.mu).sum(0) / counted.sum(0)
-        sides, order = group_order(mean, course.sides, self.task)
+        task, counted = self.task, self.presence[..., None] + 1e-9
+        mean = (counted * run.mu).sum(0) / counted.sum(0)
+        sides, order = group_order(mean, run.sides, task)
         mean, mu = (
-            np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, len(sides) - len(course.sides))])[..., order]
-            for x in (mean, course.mu)
+            np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, len(sides) - len(run.sides))])[..., order]
+            for x in (mean, run.mu)
         )
-        stage = Stage.unsearched(self.task, search.assembly)
-        (whole,) = _InTime(stage, self, course, mu, sides).layers()
-        evidence = {shape: course.bound - lead for shape, lead in behind.items()}
-        evidence |= {shape: own.bound for shape, own in search.best.items()}
-        sharing = "the same at all times" if course.shared else "each time's own"
-        return replace(
+        stage = Stage.unsearched(task, search.assembly)
+        levels = nested and in_order(nested.levels, order)
+        (whole,) = _InTime(stage, self, run, mu, sides, levels).layers()
+        evidence = {shape: other.bound for shape, other in search.best.items()}
+        if task.known is not None:
+            evidence[1, int(self.network.bipartite)] = evidence_without_groups(stage, run.shape)
+        sharing = "the same at all times" if run.shared else "each time's own"
+        fit = replace(
             first,
             network=self.network,
             mu=mean,
             mu_by_time=mu,
-            stay=course.stay,
+            stay=run.stay,
             group_sides=sides,
             layers=tuple(self._at(whole, time) for time in range(len(mu))),
-            degree_corrected=self.task.propensities is not None,
-            stopped="converged" if course.converged else "out of iterations",
-            iterations=course.iterations,
+            attributes=attribute_models(stage, mu.reshape(-1, len(sides))),
+            degree_corrected=whole.propensities is not None,
+            stopped="converged" if run.converged else "out of iterations",
+            iterations=run.iterations,
             notes=(f"By the evidence, the bundles' parameters are {sharing}.",),
-            **by_k(evidence, course.shape, course.bound, sides, mean, self.task),
+            **by_k(evidence, run.shape, run.bound, sides, mean, task),
         )
+        return fit if nested is None else with_levels(fit, nested, order)
 
     def _at(self, whole: LayerModel, time: int) -> LayerModel:
         """Return one time's part of a model whose arrays have an axis of times."""
@@ -165,17 +189,18 @@ class _Model:
             )
             for one in whole.weights
         )
-        own = None
-        if self.task.propensities is not None and whole.propensities is not None:
-            own = self.task.propensities.means[0, :, : len(presence)]
+        propensities = whole.propensities
+        if self.task.propensities is not None:
+            propensities = self.task.propensities.means[0]
         return LayerModel(
             self.network.layers[time].name,
             whole.edges[time],
             whole.pairs[time],
             whole.rate[time],
             None if whole.rate_posterior is None else whole.rate_posterior[time],
-            own,
+            None if propensities is None else propensities[:, : len(presence)],
             weights,
+            whole.effects,
             presence=presence,
         )
 
@@ -184,15 +209,21 @@ class _InTime(Bundles):
     """The bundles of every time."""
 
     def __init__(
-        self, stage: Stage, model: _Model, course: Course, mu: np.ndarray, sides: np.ndarray
+        self,
+        stage: Stage,
+        fitted: _Model,
+        run: TimeRun,
+        mu: np.ndarray,
+        sides: np.ndarray,
+        levels: Levels | None,
     ) -> None:
-        self._model, self._mu, own = model, mu, stage.assembly.model
+        self._model, self._mu, model = fitted, mu, stage.assembly.model
         sums = np.array([self._of_cells(cells) for cells in stage.assembly.channels])
-        groups = np.einsum("tnc,tnk->ctk", own.columns.reshape(*mu.shape[:2], -1), mu)
-        left, right = own.factors(groups)
-        sums[own.channels - own.outer :] += left[..., None] * right[:, :, None]
-        ids = ids_over_time(len(mu), len(sides), own.directed, course.shared)
-        super().__init__(stage, sides > 0, ids, sums, course.priors)
+        groups = np.einsum("tnc,tnk->ctk", model.columns.reshape(*mu.shape[:2], -1), mu)
+        left, right = model.factors(groups)
+        sums[model.channels - model.outer :] += left[..., None] * right[:, :, None]
+        ids = ids_over_time(len(mu), len(sides), model.directed, run.shared)
+        super().__init__(stage, sides > 0, ids, sums, run.priors, levels)
 
     def of(self, layer: int, variable: Variable, values: np.ndarray) -> np.ndarray:
         return self._of_cells(Channel(variable.ends[0], variable.ends[1], values))
@@ -200,7 +231,7 @@ class _InTime(Bundles):
     def pairs(self, layer: int) -> np.ndarray:
         network, there = self._model.network, self._mu * self._model.presence[..., None]
         return np.array(
-            [observed_pairs(network, *own) for own in zip(network.layers, there, strict=True)]
+            [observed_pairs(network, *time) for time in zip(network.layers, there, strict=True)]
         )
 
     def _of_cells(self, cells: Channel) -> np.ndarray:

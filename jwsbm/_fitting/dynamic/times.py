@@ -10,6 +10,8 @@ from scipy.special import expit, lambertw, logit, ndtri
 
 from jwsbm._data.layer import Column, Layer, has_edges, key_pairs, pair_keys
 from jwsbm._data.network import Network
+from jwsbm._fitting.covariates.controls import Pairs, candidates
+from jwsbm._fitting.task import Task
 from jwsbm._model.existence import BERNOULLI, Existence, pair_weights
 from jwsbm._model.propensities import Propensities, of_degrees
 from jwsbm.errors import InputError, InputWarning
@@ -70,9 +72,9 @@ def _check_order(names: list[str]) -> None:
         )
 
 
-def side_by_side(network: Network) -> Network:
-    """Return one layer on a copy of the vertices for each time. The copies keep their names."""
-    n, layers = network.n, network.layers
+def side_by_side(task: Task) -> Task:
+    """Return a task of one layer, on a copy of the vertices for each time. Copies keep their names."""
+    network, n, layers = task.network, task.network.n, task.network.layers
 
     def joined(ends: list[np.ndarray]) -> np.ndarray:
         return np.concatenate([own + time * n for time, own in enumerate(ends)])
@@ -84,7 +86,30 @@ def side_by_side(network: Network) -> Network:
         tuple(replace(own[0], values=np.concatenate([c.values for c in own])) for own in alike),
         (joined([one.missing[0] for one in layers]), joined([one.missing[1] for one in layers])),
     )
-    return Network(network.names * len(layers), network.directed, (layer,))
+    copies = Network(network.names * len(layers), network.directed, (layer,))
+    return replace(task, network=copies, times=len(layers), covariates=None)
+
+
+def with_covariates(copies: Task, task: Task, presence: np.ndarray) -> Task:
+    """Give the times side by side a task's covariates. Non-edges are drawn among present vertices."""
+    network, covariates, drawn = task.network, task.covariates, []
+    assert covariates is not None
+    rng = np.random.default_rng([task.options.seed, 1])
+    for time, (layer, there) in enumerate(zip(network.layers, presence, strict=True)):
+        if len(layer.source):
+            pairs = candidates(network, layer, covariates.positions, rng, 1 / copies.times)
+            kept = rng.random(len(pairs.source)) < there[pairs.source] * there[pairs.target]
+            source, target, is_edge, chance = (part[kept] for part in pairs)
+            drawn.append(
+                Pairs(source + time * network.n, target + time * network.n, is_edge, chance)
+            )
+    pairs = Pairs(*map(np.concatenate, zip(*drawn, strict=True)))
+    edges_first = np.argsort(~pairs.is_edge, kind="stable")
+    order = np.tile(
+        np.arange(network.n) if covariates.order is None else covariates.order, copies.times
+    )
+    pairs = Pairs(*(part[edges_first] for part in pairs))
+    return copies.with_covariates(replace(covariates, order=order), pairs)
 
 
 def pooled(network: Network, whole: Layer) -> Network:

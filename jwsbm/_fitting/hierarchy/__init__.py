@@ -1,0 +1,1 @@
+"""Groups of groups: the levels of a nested fit, and the coarsening of any fit."""

@@ -1,0 +1,1 @@
+"""Overlapping groups: the search for shares, and its result."""
