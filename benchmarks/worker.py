@@ -52,6 +52,18 @@ def graph_tool_nested(edges: Any, k: int, seed: int) -> np.ndarray:
     return np.array(tool.minimize_nested_blockmodel_dl(graph).levels[0].get_blocks().a)
 
 
+def graph_tool_weighted(edges: Any, k: int, seed: int) -> np.ndarray:
+    """The nested fit with a real-normal covariate: the log weights, or signed ones as they are.
+
+    Weights that are all equal are left out, since they have no variance to fit.
+    """
+    (tool, graph), weight = _graph(edges, seed), edges["weight"]
+    values = graph.new_edge_property("double", vals=np.log(weight) if weight.min() > 0 else weight)
+    covariate = {"recs": [values], "rec_types": ["real-normal"]} if np.ptp(weight) else {}
+    state = tool.minimize_nested_blockmodel_dl(graph, state_args=covariate)
+    return np.array(state.levels[0].get_blocks().a)
+
+
 def leiden(edges: Any, k: int, seed: int) -> np.ndarray:
     """Modularity with igraph's defaults, on the edges alone: it takes no negative weights."""
     import random
@@ -82,6 +94,7 @@ if __name__ == "__main__":
         "jwsbm-defaults": jwsbm,
         "graph-tool": graph_tool,
         "graph-tool-nested": graph_tool_nested,
+        "graph-tool-weighted": graph_tool_weighted,
         "leiden": leiden,
     }[tool]
     data, seconds, labels, peaks = dict(np.load(path)), [], [], []

@@ -16,7 +16,7 @@ from scipy.special import softmax
 from jwsbm._compiling import kept, padded_size
 from jwsbm._data.thin import Thin
 from jwsbm._fitting import journal
-from jwsbm._fitting.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, HUGE, LISTED_ROOM
+from jwsbm._fitting.constants import CHUNK_ITERATIONS, FINAL_TOLERANCE, HUGE, LARGE, LISTED_ROOM
 from jwsbm._fitting.runs import Run, Start, from_labels, relearned, without_groups
 from jwsbm._fitting.targets import Shape, Targets, distance, shape_of
 from jwsbm._model import priors as prior_tools
@@ -34,6 +34,7 @@ from jwsbm.search.rounds import Scored, on_host
 from jwsbm.search.splits import kinds_of
 
 _AMPLE_ROOM = 1024  # the most at first; clearing a larger table costs more than compiling it later
+_FEWER_SWEEPS = 3  # in a large network: the two with noise, and one to take the noise out
 _CROWDED = 0.75  # the share of a table in use, above which a larger one is compiled
 _RECORDED = rounds.State, rounds.Plan, Scored, Partition, Priors, Prior, Likely, Run, Sums, Thin
 
@@ -89,8 +90,14 @@ class LabelSearch:
         self._placement, self._report = for_labels(assembly, placement), report
         self.best: dict[Shape, Labelling] = {}
         self.kinds, self._kind = kinds_of(assembly.model), np.int32(0)
+        edges = (
+            assembly.hosts.total(
+                sum(len(assembly.channels[one.edges].values) for one in assembly.layers)
+            )
+            + 1
+        )
+        self._sweeps = np.int32(_FEWER_SWEEPS if edges > LARGE else rounds.SWEEPS)
         # A table with about as many rows as there are edges adds little to a sweep.
-        edges = assembly.hosts.total(len(assembly.channels[0].values)) + 1
         ample = min(2 ** int(np.log2(2 * edges) / 2), 4 * sum(targets.bounds[1]), _AMPLE_ROOM)
         self._room = room_for(ample if assembly.model.n > SMALL else 1)
 
@@ -122,7 +129,7 @@ class LabelSearch:
         """
         bounds = self.targets.bounds if shape is None else (shape, shape)
         counts = np.int32(patience), np.int32(self.kinds), np.int32(self.assembly.model.n)
-        goal = rounds.Goal(*counts, self._placement.wide(to_beat))
+        goal = rounds.Goal(*counts, self._sweeps, self._placement.wide(to_beat))
         plan = rounds.plan_of(self._seed(), *bounds, kind=self._kind)
         state = rounds.init(self._scored(start), plan, self._baseline, idle)
         rehearse(rounds.step, self.graph, goal, state, _once)

@@ -11,7 +11,6 @@ from jwsbm._fitting.constants import (
 from jwsbm._fitting.dense.explore import Search
 from jwsbm._fitting.memory import Memory
 from jwsbm._fitting.method import is_tree_like
-from jwsbm._fitting.runs import Start
 from jwsbm._fitting.task import Task
 from jwsbm._model.assembly import Assembly
 from jwsbm.search.graph import SMALL
@@ -66,13 +65,6 @@ class Rules:
         """Return whether many more moves cost little, under this model's families."""
         costly = any(term.family.cost >= COSTLY for term in assembly.terms)
         return not costly and (self.small or not self.large)
-
-    def starts_afresh(self, search: Search, start: Start | None) -> bool:
-        """Return whether rounds start from one group too, beside any given or another model's."""
-        if self.restarts == 0 or (self.small and search.starts):
-            return False
-        # A small network's two models can want quite different groups, and rounds cost little.
-        return start is None or self.small or len(start.sides) == 1
 
     def patience(self, rounds: float) -> int:
         """Return how many idle rounds end a search, given how many do at the default effort."""

@@ -81,7 +81,8 @@ class Stages:
                     self._again("vb")
                 return self._stage()
             starts = [leader.start] * (max(leader.shape) > 1)
-        if not starts or rules.starts_afresh(self._search, start):
+        # Another model's groups are start enough. The user's or the dense solver's may not be.
+        if not starts or (rules.restarts != 0 and start is None and not self._search.starts):
             starts = [*starts, self._one_group]
         self._climb(starts, rules.patience(self._labels.kinds), to_beat)
         if self._labels.leader().k > FEW and start is None:

@@ -17,7 +17,7 @@ from jwsbm._model.existence import Existence, pair_weights
 from jwsbm.families.arrays import gammaln, log_sum_exp
 
 _SWEEPS = 3  # a vertex's expected degree depends on the others' propensities, but only weakly
-_EM_STEPS = 30
+_EM_STEPS, _SETTLED = 30, 0.1  # and the gain of one, in nats, that ends them sooner
 _MOST_CLASSES = 64
 _SHAPES = 0.3, 1e4  # from a gamma with most of its mass near 0, to one of equal propensities
 _LEAST_DEGREE = 1e-3  # expected, for a vertex whose group has no edges at one end
@@ -150,22 +150,29 @@ def _grown(degrees: np.ndarray, expected: np.ndarray) -> _Mixture:
 def _em(xp: Any, degrees: Any, expected: Any, times: Any, shares: Any, steps: int) -> _Mixture:
     """Fit the classes by their moments, and the shares to them, in turn. A row stands `times`."""
     d, e = degrees[:, None], expected[:, None]  # rows × classes × propensities
-    for _ in range(steps):
-        mass = (times[:, None] * shares)[..., None]
-        sizes = mass.sum((0, 2))
-        mean = ((mass * d).sum(0) + 1e-3) / ((mass * e).sum(0) + 1e-3)
-        excess = (mass * ((d - mean * e) ** 2 - d)).sum(0) / (
-            (mass * (mean * e) ** 2).sum(0) + 1e-12
-        )
+    powers = xp.stack([degrees, expected, degrees * (degrees - 1), degrees * expected, expected**2])
+    # Few degrees are distinct, and log Γ would take most of the time.
+    distinct, which = np.unique(degrees, return_inverse=True) if xp is np else (None, None)
+    before = -np.inf
+    for step in range(steps):
+        mass = times[:, None] * shares
+        sizes, (seen, wanted, pairs, mixed, squares) = mass.sum(0), mass.T @ powers
+        mean = (seen + 1e-3) / (wanted + 1e-3)
+        excess = (pairs - 2 * mean * mixed + mean**2 * squares) / (mean**2 * squares + 1e-12)
         shape = 1 / xp.clip(excess, 1 / _SHAPES[1], 1 / _SHAPES[0])
         rate = shape / mean
         # log ∫ Gamma(φ) φᵈ exp(−φ e) dφ
-        each = (
-            gammaln(shape + d) - gammaln(shape) - shape * xp.log1p(e / rate) - d * xp.log(rate + e)
-        )
-        joint = each.sum(2) + xp.log(sizes / sizes.sum() + 1e-30)
+        if distinct is None:
+            rising = (gammaln(shape + d) - gammaln(shape)).sum(2)
+        else:
+            table = gammaln(shape.T[:, None] + distinct[:, None]) - gammaln(shape.T[:, None])
+            rising = sum(column[rows] for column, rows in zip(table, which.T, strict=True))
+        joint = rising - xp.einsum("rcp,rcp->rc", shape + d, xp.log1p(e / rate))
+        joint += xp.log(sizes / sizes.sum() + 1e-30) - degrees @ xp.log(rate).T
         total = log_sum_exp(joint, 1)
         shares = xp.exp(joint - total[:, None])
+        if step + 1 < steps and abs(before - (before := times @ total)) < _SETTLED:
+            break
     # Schwarz's price of a mean and a shape for each propensity, and a size, in each class. The
     # sizes sum to n, and the bundles' rates already pay for the overall means.
     each_class = (2 * degrees.shape[1] + 1) * xp.log1p(sizes).sum()

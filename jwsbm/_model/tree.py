@@ -26,7 +26,8 @@ from jwsbm._model.terms import FORBIDDEN, Terms, groups_of, place, places
 _NOTHING = 1e-6  # observations, below which a bundle has none
 _RANGE = -6.0, 14.0  # of log ν, from a mean bundle's worth: from no pooling to complete pooling
 _STRIDE = 2.5  # the longest step in log ν
-_MOST_STEPS = 60
+_LONGER, _SHORTER, _MOST_REACH = 2, 4, 16  # factors on a step of Fisher scoring
+_MOST_STEPS = 30
 _LEAST_LEAVES, _DEPTH_STEP = 1024, 4  # to pad to, so that few shapes of forest are compiled
 _BLOCK = 64  # leaves that are evaluated at once
 
@@ -132,52 +133,63 @@ class Links(NamedTuple):
     evidence: Float[Array, " t"]
 
 
+class _Point(NamedTuple):
+    """Some log ν with each tree's evidence, its slopes in them, and Fisher's information."""
+
+    value: Float[Array, "heights 1 t"]
+    logs: Any
+    slope: Any
+    information: Any
+
+
 def learned(terms: Terms, forest: Forest, leaves: Array, logs: Array, tolerance: Any) -> Links:
-    """Raise the evidence in the log ν until less than `tolerance` nats are on offer.
+    """Raise the evidence in the log ν by Fisher scoring, until under `tolerance` nats are on offer.
 
-    The price is Laplace's, for a uniform prior on log ν, and a nat more for each link. Each factor
-    is a probability given the earlier ones, so their squared slopes sum to Fisher's information.
+    Each factor is a probability given the earlier ones, so their squared slopes sum to the
+    information. The price is Laplace's, for a uniform prior on log ν, and a nat more for each link.
     """
-    import optax  # slow to import
-
-    counts = observations(terms, leaves)
+    counts, (heights, depths, _) = observations(terms, leaves), logs.shape
     sums = jnp.concatenate([terms.statistics(leaves), counts[..., None]], 2)
-    by_height = partial(jax.ops.segment_sum, segment_ids=forest.height[0], num_segments=len(logs))
+    by_height = partial(jax.ops.segment_sum, segment_ids=forest.height[0], num_segments=heights)
     observed = by_height(1.0 * (counts > _NOTHING))
     unit = jnp.where(observed > 0, by_height(counts) / jnp.maximum(observed, 1), 1)[:, None]
-    one_depth = jnp.broadcast_to(
-        jnp.eye(logs.shape[1])[:, None, :, None], (logs.shape[1], *logs.shape)
-    )
-    optimiser = optax.rprop(0.5, eta_plus=1.5, max_step_size=_STRIDE)
 
     def priors(logs: Array) -> Array:
         return floor_of(terms) + passed(forest, sums, unit * jnp.exp(logs), True)[..., :-1]
 
-    def step(at: tuple[Any, ...]) -> tuple[Any, ...]:
-        logs, moments, best, _, steps = at
-        tau, changes = jax.vmap(lambda way: jax.jvp(priors, (logs,), (way,)), out_axes=(None, 1))(
-            one_depth
-        )
+    def point_at(logs: Array) -> _Point:
+        # The trees are independent, so one derivative serves a depth in all of them.
+        ways = jnp.eye(depths, dtype=logs.dtype)[:, None, :, None] + 0 * logs
+        along = jax.vmap(lambda way: jax.jvp(priors, (logs,), (way,)), out_axes=(None, 1))
+        tau, changes = along(ways)
         factors, eta = _factors(terms, tau, sums[..., :-1], forest.count)
         slopes = (changes * eta[:, None]).sum(3)
-        value, slope, information = (
-            by_height(factors)[:, None],
-            by_height(slopes),
-            by_height(slopes**2),
-        )
-        slope = jnp.where(logs == (logs + slope).clip(*_RANGE), 0, jnp.nan_to_num(slope))
-        on_offer = jnp.minimum(slope**2 / (2 * information + 1e-30), _STRIDE * abs(slope)).sum()
-        best = jax.tree.map(partial(jnp.where, value > best[0]), (value, logs, information), best)
-        change, moments = optimiser.update(-slope, moments)
-        return (logs + change).clip(*_RANGE), moments, best, on_offer, steps + 1
+        return _Point(by_height(factors)[:, None], logs, by_height(slopes), by_height(slopes**2))
 
-    best = jnp.full_like(unit, FORBIDDEN), logs, 0 * logs
-    start = logs, optimiser.init(logs), best, jnp.full((), jnp.inf, logs.dtype), 0
-    end = jax.lax.while_loop(lambda at: (at[3] > tolerance) & (at[4] < _MOST_STEPS), step, start)
-    value, logs, information = end[2]
-    prices = jnp.log1p(np.ptp(_RANGE) ** 2 / (2 * np.pi) * information) / 2 + 1
+    def step(at: tuple[Any, ...]) -> tuple[Any, ...]:
+        best, move, reach, steps = at
+        trial = point_at(best.logs + move)
+        rose = trial.value > best.value
+        best = jax.tree.map(partial(jnp.where, rose), trial, best)
+        # Far from the top the information misjudges the curvature, so each tree's steps are
+        # lengthened while they gain, and shortened when they do not.
+        reach = jnp.where(rose, jnp.minimum(_LONGER * reach, _MOST_REACH), reach / _SHORTER)
+        move = reach * best.slope / (best.information + 1e-30)
+        longest = _STRIDE * jnp.minimum(reach, 1)
+        move = (best.logs + jnp.nan_to_num(move).clip(-longest, longest)).clip(*_RANGE) - best.logs
+        return best, move, reach, steps + 1
+
+    def going(at: tuple[Any, ...]) -> Array:
+        best, move, _, steps = at
+        return (steps == 0) | (((best.slope * move).sum() > 2 * tolerance) & (steps < _MOST_STEPS))
+
+    start = _Point(jnp.full_like(unit, FORBIDDEN), logs, 0 * logs, 0 * logs)
+    best = jax.lax.while_loop(going, step, (start, 0 * logs, jnp.full_like(unit, 1 / _LONGER), 0))[
+        0
+    ]
+    prices = jnp.log1p(np.ptp(_RANGE) ** 2 / (2 * np.pi) * best.information) / 2 + 1
     price = (prices * forest.links[..., None] * (observed > 0)[:, None]).sum((0, 1))
-    return Links(unit * jnp.exp(logs), logs, value.sum((0, 1)) - price)
+    return Links(unit * jnp.exp(best.logs), best.logs, best.value.sum((0, 1)) - price)
 
 
 def _factors(terms: Terms, tau: Array, sums: Array, count: Any) -> tuple[Array, Array]:

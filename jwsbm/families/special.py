@@ -5,6 +5,7 @@ formula is paid for on every call, and `log_beta` has no cancellation between hu
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import jax
@@ -15,8 +16,11 @@ _SHIFT = 8  # the series are good to 1e-12 from here on
 _CONSTANT = math.log(2 * math.pi) / 2 - _SHIFT
 
 
-def _remainder(x: Array) -> tuple[Array, Array]:
-    """log Γ(x) − (x − ½) log(x + 8) + x − constant, and ψ(x) − log(x + 8). Both tend to 0."""
+def _remainder(x: Array) -> tuple[Array, Array, Array]:
+    """Return s, p and ψ(x) − log(x + 8), where log Γ(x) = (x − ½) log(x + 8) − x + C + s − log p.
+
+    p tends to 1 and the others to 0.
+    """
     u = 1 / (x + _SHIFT)
     v = u * u
     # x (x + 1) … (x + 7) / (x + 8)⁸ = a b c d, with the factors paired from the outside in
@@ -25,19 +29,23 @@ def _remainder(x: Array) -> tuple[Array, Array]:
     series = u * (1 / 12 - v * (1 / 360 - v * (1 / 1260 - v * (1 / 1680 - v / 1188))))
     slope = u / 2 + v * (1 / 12 - v * (1 / 120 - v * (1 / 252 - v * (1 / 240 - v / 132))))
     reciprocals = (2 * x + 7) * v * ((a + b) * c * d + (c + d) * a * b) / (a * b * c * d)
-    return series - jnp.log(a * b * c * d), -slope - reciprocals
+    return series, a * b * c * d, -slope - reciprocals
 
 
+@partial(jax.jit, inline=True)  # A program calls these many times, and then traces them once.
 def _gammaln(x: Array) -> tuple[Array, Array]:
-    log, (rest, slope) = jnp.log(x + _SHIFT), _remainder(x)
-    return (x - 0.5) * log - x + _CONSTANT + rest, log + slope
+    log, (series, product, slope) = jnp.log(x + _SHIFT), _remainder(x)
+    return (x - 0.5) * log - x + _CONSTANT + series - jnp.log(product), log + slope
 
 
+@partial(jax.jit, inline=True)
 def _log_beta(a: Array, b: Array) -> tuple[Array, Array, Array]:
-    rest, slope = _remainder(jnp.stack([a, b, a + b]))
+    series, product, slope = zip(*map(_remainder, (a, b, a + b)), strict=True)
     log_a, log_b = jnp.log1p(b / (a + _SHIFT)), jnp.log1p(a / (b + _SHIFT))
-    leading = (a - 0.5) * log_a + (b - 0.5) * log_b + jnp.log(a + b + _SHIFT) / 2
-    value = _CONSTANT - leading + (rest[0] + rest[1] - rest[2])
+    # Logarithms take most of the time, so four are taken as one.
+    rest = jnp.log(product[0] * (product[1] / product[2]) * jnp.sqrt(a + b + _SHIFT))
+    leading = (a - 0.5) * log_a + (b - 0.5) * log_b + rest
+    value = _CONSTANT - leading + (series[0] + series[1] - series[2])
     return value, slope[0] - slope[2] - log_a, slope[1] - slope[2] - log_b
 
 

@@ -18,7 +18,7 @@ Labels = Int[Array, " n"]
 
 SMALL = 512  # vertices, up to which one vertex can be much of a bundle, and n × K is little work
 CHUNK = 8  # neighbours that are summed before one scatter, which is far slower than a sum
-VERTICES_AT_ONCE, CHUNKS_AT_ONCE = 64, 128  # in the loops over a small network
+VERTICES_AT_ONCE, CHUNKS_AT_ONCE = 32, 128  # in the loops over a small network
 _TALLIED, _TALLIED_IF_SMALL = 8192, 512  # cells that are added to their bundles at once
 # The arrays of which each device has a share, and the axis along which those are joined.
 SPLIT = {"ends": 1, "values": 0, "row": 0, "other": 1, "seen": 1, "first": 0, "slots": 0}

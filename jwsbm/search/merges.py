@@ -1,5 +1,6 @@
 """Many disjoint pairs of groups merged at once, each scored exactly on the bundle sums."""
 
+from math import gcd
 from typing import Any, NamedTuple
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jwsbm._blocks import added, by_blocks, pick
+from jwsbm._blocks import added, by_blocks, pick, rows_from, with_rows
 from jwsbm._model.objective import log_count_prior, of_attributes, of_bundles
 from jwsbm._model.terms import FORBIDDEN, Model, Table, block_of
 from jwsbm.families.special import gammaln
@@ -127,28 +128,50 @@ def _candidates(
     A few groups make every pair. Of more, each meets those that its vertices like second best.
     """
     sides, room = partition.sides, len(partition.sides)
-    group, real = jnp.arange(room, dtype=jnp.int32), model.columns[:, 0].astype(jnp.float32)
-    allowed = (sides[:, None] == sides) & (group[:, None] != group)
-    allowed &= jnp.maximum(group[:, None], group) >= model.named
-    votes = added(
-        jnp.zeros(room * room, real.dtype), partition.labels * room + partition.second, real
-    )
-    # A group that is cut off from all others has no votes, and meets those nearest its size.
-    logs = jnp.log1p(sizes).astype(real.dtype)
-    liking = votes.reshape(room, room) - abs(logs[:, None] - logs) / (1 + logs.max())
-    liking, nearest = jax.lax.top_k(jnp.where(allowed, liking, -jnp.inf), _SIMILAR)
-    wanted = jnp.ceil(liking) + 1 >= jnp.maximum(liking[:, :1], 0) / _OUTVOTED
-    offered = jnp.where(wanted, nearest, -1)
+    group, few = jnp.arange(room, dtype=jnp.int32), partition.k <= FEW
+    offered = _similar(model, partition, sizes, jnp.where(few, 0, partition.k))
+    nearest, wanted = offered.clip(0), offered >= 0
     twice = (nearest < group[:, None]) & (pick(offered, nearest) == group[:, None, None]).any(2)
     ends = jnp.minimum(nearest, group[:, None]), jnp.maximum(nearest, group[:, None])
 
     every = np.array(np.triu_indices(min(FEW, room), 1), np.int32)
     a, b = pairs = jnp.hstack([every, jnp.stack(ends).reshape(2, -1)])
-    few = partition.k <= FEW
-    live = jnp.concatenate([few & allowed[*every], ~few & (wanted & ~twice).ravel()])
-    live &= (pick(sides, a) >= 0) & (pick(active, a) | pick(active, b))
+    live = jnp.concatenate([few & _may_merge(model, sides, *every), (wanted & ~twice).ravel()])
+    live &= pick(active, a) | pick(active, b)
     slots = jnp.where(live, live.cumsum(dtype=jnp.int32) - 1, len(live))
     return jnp.zeros_like(pairs).at[:, slots].set(pairs, mode="drop"), live.sum(dtype=jnp.int32)
+
+
+def _similar(model: Model, partition: Partition, sizes: Array, count: Any) -> Int[Array, "room c"]:
+    """Return the best partners of the first `count` groups, by their vertices' votes; or else −1."""
+    room = len(partition.sides)
+    group, size = jnp.arange(room, dtype=jnp.int32), gcd(room, FEW)
+    real, logs = model.columns[:, 0].astype(jnp.float32), jnp.log1p(sizes).astype(jnp.float32)
+    votes = added(
+        jnp.zeros(room * room, real.dtype), partition.labels * room + partition.second, real
+    )
+
+    def fill(found: Array, first: Any) -> Array:
+        # A group that is cut off from all others has no votes, and meets those nearest its size.
+        liking = rows_from(votes.reshape(room, room), first, size)
+        liking -= abs(rows_from(logs, first, size)[:, None] - logs) / (1 + logs.max())
+        allowed = _may_merge(model, partition.sides, rows_from(group, first, size)[:, None], group)
+        liking, chosen = jnp.where(allowed, liking, -jnp.inf), []
+        least = liking.max(1).clip(0) / _OUTVOTED - 2
+        for _ in range(_SIMILAR):
+            chosen.append(
+                jnp.where(liking.max(1) > least, liking.argmax(1).astype(group.dtype), -1)
+            )
+            liking = jnp.where(group == chosen[-1][:, None], -jnp.inf, liking)
+        return with_rows(found, jnp.stack(chosen, 1), first)
+
+    return by_blocks(fill, jnp.full((room, _SIMILAR), -1, group.dtype), size, count)
+
+
+def _may_merge(model: Model, sides: Array, a: Any, b: Any) -> Array:
+    """Return whether two groups are of one side, and not both have a known label."""
+    alike = (pick(sides, a) == pick(sides, b)) & (pick(sides, a) >= 0)
+    return alike & (a != b) & (jnp.maximum(a, b) >= model.named)
 
 
 def matched(

@@ -89,12 +89,14 @@ class Goal(NamedTuple):
         patience: The idle rounds in a row that end the search.
         kinds: How many kinds of split there are.
         vertices: The number of vertices.
+        sweeps: The most after each split or merge.
         to_beat: Another model's evidence. Short of it, only a fair part of the way is progress.
     """
 
     patience: Any
     kinds: Any
     vertices: Any
+    sweeps: Any = SWEEPS
     to_beat: Any = -np.inf
 
 
@@ -232,5 +234,5 @@ def _next_plan(goal: Goal, last: Plan, k: Array, kind: Array, idle: Array) -> Pl
         kind=jnp.where(deep, cycles % 2, kind),
         cuts=jnp.where(partial, some, ALL),
         dissolves=dissolves,
-        sweeps=np.int32(SWEEPS),
+        sweeps=jnp.int32(goal.sweeps),
     )

@@ -95,7 +95,7 @@ def test_levels_are_found_beside_another_option(other):
     )
     network = Network.from_matrix(stack if other == "dynamic" else stack[0], directed=False)
     options = {"dynamic": True} if other == "dynamic" else {"positions": points}
-    fit = jwsbm.fit(network, weights="normal", nested=True, **options)
+    fit = jwsbm.fit(network, weights="normal", nested=True, known=teams, **options)
     assert [
         nmi(*both) for both in zip(fit.hierarchy, (teams, teams // 4), strict=True)
     ] == pytest.approx([1, 1])

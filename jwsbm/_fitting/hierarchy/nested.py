@@ -45,7 +45,9 @@ def compared(
     `flat` is the evidence of the best flat fit, which may have other memberships.
     """
     rest = bound - prior_tools.evidence(score.model, priors, score.table, score.within)
-    by_count = {1: flat} | {len(levels): rest + score(levels).evidence for levels in tried}
+    by_count = {1: float(flat)} | {
+        len(levels): float(rest + score(levels).evidence) for levels in tried
+    }
     best = max([score.flat.levels, *tried], key=lambda levels: by_count[len(levels)])
     return Nested(best, dict(sorted(by_count.items())))
 
