@@ -29,13 +29,16 @@ def save_edges(network: Network, folder: Path) -> None:
     np.savez(folder / "edges.npz", **{part: getattr(network, part) for part in parts})
 
 
-def timed(python: str, tool: str, folder: Path, k: int, repeats: int) -> dict[str, Any] | None:
-    """Run the worker. None means that the tool is not installed."""
+def timed(
+    python: str, tool: str, folder: Path, k: int, repeats: int, checkout: Path | None = None
+) -> dict[str, Any] | None:
+    """Run the worker, with any `checkout` of jwsbm. None means that the tool is not installed."""
     worker = Path(__file__).with_name("worker.py")
     environment = os.environ | {
         "JAX_COMPILATION_CACHE_DIR": str(folder / "compiled"),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     }
+    environment |= {"PYTHONPATH": str(checkout)} if checkout else {}
     command = [python, worker, tool, folder / "edges.npz", k, repeats, folder / "out.npz"]
     done = subprocess.run(list(map(str, command)), env=environment, capture_output=True, text=True)
     if "ModuleNotFoundError" in done.stderr:

@@ -18,9 +18,7 @@ def dice_of(seed: Array, shape: tuple[int, int]) -> Array:
 
 def next_seed(seed: Array, number: Array | int) -> Array:
     """Return one of many seeds that are unrelated to this one and to each other."""
-    return _mixed(
-        _mixed(jnp.asarray(seed)) + np.uint32(0x9E3779B9) * jnp.asarray(number + 1, jnp.uint32)
-    )
+    return _mixed(_mixed(seed) + np.uint32(0x9E3779B9) * jnp.asarray(number + 1, jnp.uint32))
 
 
 def _mixed(x: Array) -> Array:

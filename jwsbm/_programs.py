@@ -1,6 +1,6 @@
-"""Compiled programs kept on disk, so that a new process neither traces nor compiles them.
+"""Programs compiled side by side, and kept on disk so that a new process need not compile them.
 
-JAX's own cache is looked up by the lowered program, and so saves only the compiling. These files
+JAX's own cache is looked up by the lowered program, and so saves no tracing. These files
 lie in its folder, and only where that is set. Whatever cannot be named for sure, such as a user's
 family, is left to JAX.
 """
@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from types import FunctionType
@@ -26,6 +26,8 @@ from jax.experimental import serialize_executable
 
 _NAMED = ("jwsbm.", "builtins.", "jax.", "jaxlib.")  # whose code `_prefix` pins down
 _AHEAD = 12  # programs that are loaded before they are asked for; a small fit uses up to eleven
+# Each program takes some 200 of the 65,530 memory maps that Linux allows a process by default.
+_MOST_HELD = 96
 _COMPILERS = 3  # threads; tracing, which only one can do, does not keep more of them busy
 _REHEARSING: ContextVar[bool] = ContextVar("rehearsing", default=False)
 _LOADING: dict[Path, Future[Any]] = {}
@@ -37,7 +39,7 @@ def is_traced(values: Any) -> bool:
 
 
 class _Program(NamedTuple):
-    """A program on a list of arrays, which may still be compiling, and the shapes of its results."""
+    """A program on a list of arrays, which may still be compiling, and its results' shapes."""
 
     compiled: Future[Any]
     tree: Any
@@ -49,17 +51,14 @@ class Kept:
 
     def __init__(self, function: Callable[..., Any], jit: Callable[..., Any]) -> None:
         self._function, self._jit = function, jit
-        self._programs: dict[Any, _Program] = {}
 
     def __call__(self, *args: Any) -> Any:
         leaves, tree = jax.tree.flatten(args)
         if is_traced(leaves):
             return self._inner(*args)
-        if not _on_one_cpu():
+        if not _compiles_ahead():
             return self._jitted(*args)
-        key = tree, tuple(map(jax.typeof, leaves)), bool(jax.enable_x64.value)
-        if (program := self._programs.get(key)) is None:
-            program = self._programs[key] = self._program(key, leaves)
+        program = _held(self, tree, tuple(map(jax.typeof, leaves)), bool(jax.enable_x64.value))
         results = program.results if _REHEARSING.get() else program.compiled.result()(leaves)
         return program.tree.unflatten(results)
 
@@ -71,9 +70,9 @@ class Kept:
     def _inner(self) -> Callable[..., Any]:
         return jax.jit(self._function)  # Only a whole program takes options for the compiler.
 
-    def _program(self, key: Any, leaves: list[Any]) -> _Program:
+    def program_for(self, tree: Any, types: tuple[Any, ...], wide: bool) -> _Program:
         """Load a program, or else trace it here and let another thread compile it."""
-        (tree, types, wide), folder = key, jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
+        folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
         name = None
         if folder and "://" not in folder:
             name = _digest((tree, [(str(t), t.weak_type) for t in types], wide))
@@ -90,7 +89,8 @@ class Kept:
 
         # XLA writes a broken copy of a program that came from JAX's cache. A new name never does.
         flat.__name__ = self._function.__name__ + f"_{uuid4().hex}" * (path is not None)
-        lowered = self._jit(flat).lower(leaves)
+        shapes = [jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type) for t in types]
+        lowered = self._jit(flat).lower(shapes)
 
         def compile_and_store() -> Any:
             with jax.enable_x64(wide):  # The setting is each thread's own.
@@ -104,12 +104,15 @@ class Kept:
         )
 
 
+_held = lru_cache(_MOST_HELD)(Kept.program_for)
+
+
 def rehearse(work: Callable[..., Any], *args: Any) -> None:
     """Start to compile the `Kept` functions that `work` calls, side by side, and run none of them.
 
     They return only the shapes of their results, so `work` must do no more than pass those on.
     """
-    if _on_one_cpu():
+    if _compiles_ahead():
         token = _REHEARSING.set(True)
         try:
             work(*args)
@@ -146,6 +149,10 @@ def loading_ahead(folder: Path) -> Iterator[None]:
     finally:
         _LOADING.clear()
         pool.shutdown(cancel_futures=True)
+
+
+def _compiles_ahead() -> bool:
+    return _on_one_cpu() and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
 
 
 def _on_one_cpu() -> bool:

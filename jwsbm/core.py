@@ -280,7 +280,7 @@ def _observed(family: Family | str, x: Any, prior: Any = None, mask: Any = None)
 
 
 def _cells(channels: list[Channel], model: Model, dtype: Any) -> Cells:
-    """List one layer's edges, and then the missing pairs, which follow the loops in their channel."""
+    """List one layer's edges, and the missing pairs, which follow the loops in their channel."""
     edges = channels[: model.channels - model.outer]
     ends, values = jnp.stack(edges[0][:2]), jnp.stack([cells.values for cells in edges], 1)
     if model.outer and len((lost := channels[-1].rows(slice(model.n, None))).values):

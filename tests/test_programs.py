@@ -11,6 +11,7 @@ from jax.tree_util import Partial
 from jwsbm import _programs
 from jwsbm._programs import Kept, loading_ahead
 from jwsbm.families import special
+from jwsbm.families.arrays import gammaln
 
 X = np.arange(1, 5, dtype=np.float32)
 LOG_FACTORIALS = np.log([1, 1, 2, 6])
@@ -37,20 +38,20 @@ def test_a_program_is_traced_once_for_each_function_and_shape_and_again_if_damag
     call = partial(as_a_new_process, traces := [])
     for _ in range(2):
         assert call(special.digamma, X)[0] == pytest.approx(-np.euler_gamma, abs=1e-5)
-        assert call(special._gammaln, X)[0] == pytest.approx(LOG_FACTORIALS, abs=1e-5)
+        assert call(gammaln, X) == pytest.approx(LOG_FACTORIALS, abs=1e-5)
         assert len(call(special.digamma, X[:2])) == 2
     assert len(traces) == 3
     for path in folder.glob("jwsbm-*"):
         path.write_bytes(path.read_bytes()[:-9] + b"something")
     for _ in range(2):
-        assert call(special._gammaln, X)[0] == pytest.approx(LOG_FACTORIALS, abs=1e-5)
+        assert call(gammaln, X) == pytest.approx(LOG_FACTORIALS, abs=1e-5)
     assert len(traces) == 4
 
 
 def test_a_program_is_loaded_ahead_but_not_one_that_other_code_or_hardware_made(
     folder, monkeypatch
 ):
-    call = partial(as_a_new_process, traces := [], special._gammaln)
+    call = partial(as_a_new_process, traces := [], gammaln)
     call(X)
     (own,) = folder.glob("jwsbm-*")
     (folder / "jwsbm-0123-apply-4567").write_bytes(own.read_bytes())
@@ -65,7 +66,7 @@ def test_a_program_is_loaded_ahead_but_not_one_that_other_code_or_hardware_made(
     with loading_ahead(folder):
         assert list(_programs._LOADING) == [own]
         assert begun.wait(60)
-        assert call(X)[0] == pytest.approx(LOG_FACTORIALS, abs=1e-5)
+        assert call(X) == pytest.approx(LOG_FACTORIALS, abs=1e-5)
     assert (loads, len(traces)) == ([(own, False)], 1)
 
 
@@ -77,3 +78,24 @@ def doubled(x):
 def test_a_users_function_is_not_kept_since_its_code_may_change(folder, function):
     assert as_a_new_process([], function, X).tolist() == [2, 4, 6, 8]
     assert not list(folder.glob("jwsbm-*"))
+
+
+def test_a_rehearsal_compiles_a_chain_of_programs_and_runs_none():
+    traces = []
+
+    def halved(x):
+        traces.append(x)
+        return x[::2] / 2
+
+    program = Kept(halved, jax.jit)
+    _programs.rehearse(lambda x: traces.append(program(program(x))), X)
+    assert len(traces) == 3 and not isinstance(traces[-1], jax.Array)
+    assert program(program(X)).tolist() == [0.25] and len(traces) == 3
+
+
+def test_a_process_lets_its_oldest_programs_go():
+    traces = []
+    program = Kept(lambda x: traces.append(len(x)) or x, jax.jit)
+    for size in (*range(_programs._MOST_HELD + 1), _programs._MOST_HELD, 0):
+        program(np.zeros(size, "f"))
+    assert traces[-2:] == [_programs._MOST_HELD, 0]

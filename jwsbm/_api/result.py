@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jwsbm._fitting.hierarchy.coarsen import coarsen
+from jwsbm._fitting.coarsen import coarsen
 from jwsbm._results import extensions, summary
 from jwsbm._results.annotate import annotate
 from jwsbm._results.fit import FitData, held

@@ -243,8 +243,8 @@ class LabelSearch:
 
     def _scored(self, found: Labelling) -> Scored:
         second = found.labels if found.second is None else found.second
-        labels = (_padded(x, self.graph.model.n, 0) for x in (found.labels, second))
-        partition = self._with_room(Partition(*labels, found.sides))
+        labels, second = (_padded(x, self.graph.model.n, 0) for x in (found.labels, second))
+        partition = self._with_room(Partition(labels, second, found.sides))
         priors = self._placement.widened(found.priors or prior_tools.fixed(self.assembly.model))
         return Scored(partition, priors, self._placement.wide(found.evidence))
 

@@ -99,7 +99,7 @@ class Memory:
         mesh = self.placement.mesh
         devices = [default_device()] if mesh is None else mesh.local_devices
         # A CPU reports no limit of its own.
-        limits = [(device.memory_stats() or {}).get("bytes_limit") for device in devices]
+        limits: list[Any] = [(device.memory_stats() or {}).get("bytes_limit") for device in devices]
         if None in limits:
             return machine_bytes(), "this machine"
         return float(min(limits)), f"the device ({devices[0].device_kind})"

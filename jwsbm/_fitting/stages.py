@@ -297,7 +297,8 @@ class Stages:
 
     def _new_labels(self) -> LabelSearch:
         task, odds = self.task, self.task.odds
-        mend = partial(aligned, self._assembly, odds[0], self._rng) if odds and all(odds) else None
+        first = odds[0] if odds and all(odds) else None
+        mend = None if first is None else partial(aligned, self._assembly, first, self._rng)
         given = self._assembly, task.placement, task.targets, self._rng, self._progress
         return LabelSearch(*given, mend)
 

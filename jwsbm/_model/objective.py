@@ -11,21 +11,21 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
-from jwsbm._model.terms import FORBIDDEN, Model, Sums, Terms, are_within, bundle_ids
+from jwsbm._model.terms import FORBIDDEN, Model, Numbers, Sums, Terms, are_within, bundle_ids
 from jwsbm.families.arrays import gammaln, namespace
 from jwsbm.families.evaluate import log_partitions
 
 
-def collapsed(model: Model, sums: Sums, sides: Int[Array, " k"]) -> Float[Array, ""]:
+def collapsed(model: Model, sums: Sums, sides: Int[Numbers, " k"]) -> Float[Numbers, ""]:
     """Return the bound without the entropy and the vertices' own priors."""
     ids = bundle_ids(len(sides), model.directed, model.ties)
     bundles = of_bundles(model, by_ids(ids, sums.bundles), are_within(ids)).sum()
     return bundles + of_groups(model, sums.groups, sides)
 
 
-def by_ids(ids: Any, bundles: Any, count: int | None = None) -> Float[Array, "bundles channels"]:
+def by_ids(ids: Any, bundles: Any, count: int | None = None) -> Float[Numbers, "bundles channels"]:
     """Return a row of sums for each of `count` numbers, given the number of every bundle."""
     count = int(ids.max()) + 1 if count is None else count
     cells = bundles.reshape(len(bundles), -1)
@@ -35,14 +35,14 @@ def by_ids(ids: Any, bundles: Any, count: int | None = None) -> Float[Array, "bu
 
 
 def of_bundles(
-    model: Model, table: Float[Array, "bundles channels"], within: Any
-) -> Float[Array, " bundles"]:
+    model: Model, table: Float[Numbers, "bundles channels"], within: Any
+) -> Float[Numbers, " bundles"]:
     """Return each bundle's part of the bound, given its sums and whether it is within a group."""
     each = (of_terms(terms, table, within) for terms in model.terms if terms.over != "vertices")
     return sum((values.sum(1) for values in each), namespace(table).zeros_like(table[:, 0]))
 
 
-def of_attributes(model: Model, table: Float[Array, "k columns"]) -> Float[Array, " k"]:
+def of_attributes(model: Model, table: Float[Numbers, "k columns"]) -> Float[Numbers, " k"]:
     """Return each group's part of the bound, from the terms over vertices."""
     between = np.zeros(1, bool)
     each = (of_terms(terms, table, between) for terms in model.terms if terms.over == "vertices")
@@ -50,16 +50,16 @@ def of_attributes(model: Model, table: Float[Array, "k columns"]) -> Float[Array
 
 
 def of_groups(
-    model: Model, groups: Float[Array, "columns k"], sides: Int[Array, " k"]
-) -> Float[Array, ""]:
+    model: Model, groups: Float[Numbers, "columns k"], sides: Int[Numbers, " k"]
+) -> Float[Numbers, ""]:
     """Return what does not depend on the bundles."""
     attributes = of_attributes(model, groups.T).sum()
     return model.log_base + log_group_prior(model, groups[0], sides) + attributes
 
 
 def of_terms(
-    terms: Terms, table: Float[Array, "rows channels"], within: Bool[Array, " rows"]
-) -> Float[Array, "rows t"]:
+    terms: Terms, table: Float[Numbers, "rows channels"], within: Bool[Numbers, " rows"]
+) -> Float[Numbers, "rows t"]:
     """Return log Z(τ₀ + c⟨T⟩) − log Z(τ₀)."""
     priors = terms.prior.swapaxes(0, 1)
     tau = _of_kind(priors, within) + terms.statistics(table)
@@ -68,7 +68,7 @@ def of_terms(
     return log_z[: len(table)] - _of_kind(log_z[len(table) :], within)
 
 
-def log_z_of(terms: Terms, tau: Float[Array, "*shape s"]) -> Float[Array, "*shape"]:
+def log_z_of(terms: Terms, tau: Float[Numbers, "*shape s"]) -> Float[Numbers, "*shape"]:
     """Return log Z of each τ."""
     flat = tau.reshape(-1, tau.shape[-1])
     if namespace(tau) is np:
@@ -77,7 +77,7 @@ def log_z_of(terms: Terms, tau: Float[Array, "*shape s"]) -> Float[Array, "*shap
     return jax.vmap(terms.log_z)(flat).reshape(tau.shape[:-1])
 
 
-def priors_of(terms: Terms, within: Bool[Array, " rows"]) -> Float[Array, "rows t s"]:
+def priors_of(terms: Terms, within: Bool[Numbers, " rows"]) -> Float[Numbers, "rows t s"]:
     """Return each bundle's τ₀."""
     return _of_kind(terms.prior.swapaxes(0, 1), within)
 
@@ -106,7 +106,7 @@ def log_count_prior(model: Model, vertices: Any, groups: Any) -> Any:
     return -xp.diff(gammaln(xp.stack([groups, vertices + groups])), axis=0)[0]
 
 
-def log_prior(model: Model, sides: Int[Array, " k"]) -> Float[Array, "n k"]:
+def log_prior(model: Model, sides: Int[Numbers, " k"]) -> Float[Numbers, "n k"]:
     """Return each vertex's log prior factor for each column of μ.
 
     A vertex that is only padding is held in the first column, where it adds no entropy.

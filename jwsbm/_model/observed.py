@@ -47,7 +47,7 @@ def parts_of(encoding: Encoding, x: Any, statistics: Sequence[Any]) -> Any:
 
 
 def observed(family: Family, x: Any, mask: Any = None) -> Observed:
-    """Set a family up for some weights. Those whose `mask` is 0 are padding, and count for nothing."""
+    """Set a family up for some weights. Those whose `mask` is 0 are padding."""
     if mask is None:
         encoding = settle(family, x)
         encoded = encode(encoding, x)

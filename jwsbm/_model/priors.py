@@ -23,7 +23,7 @@ from jwsbm._compiling import kept
 from jwsbm._model.bundle_sample import EMPTY, Sample, drawn
 from jwsbm._model.objective import of_bundles
 from jwsbm._model.sums import padded_table
-from jwsbm._model.terms import LEAST_ROOM, Model, Table, Terms, rows_of
+from jwsbm._model.terms import LEAST_ROOM, Model, Numbers, Table, Terms, rows_of
 from jwsbm.families.screen import price_of_prior
 
 # The fixed prior on a density is worth 1 / density pairs, which is what merges small dense groups.
@@ -58,8 +58,8 @@ class Prior(NamedTuple):
         logits: Where learning can resume, or NaN.
     """
 
-    tau: Float[Array, "t 2 s"]
-    worth: Float[Array, "t 2"]
+    tau: Float[Numbers, "t 2 s"]
+    worth: Float[Numbers, "t 2"]
     price: Float[Array, " t"]
     logits: Float[Array, "t 2 logits"]
 
@@ -91,7 +91,7 @@ def fixed(model: Model) -> Priors:
     return Priors(tuple(stacks))
 
 
-def floor_of(terms: Terms) -> Float[Array, "t s"]:
+def floor_of(terms: Terms) -> Float[Numbers, "t s"]:
     """Return the τ₀ of a bundle about which the others say nothing. `terms` has the fixed prior."""
     first = terms.prior[:, 0]
     return 0 * first + _FLOOR_ON_PAIRS.astype(first.dtype) if terms.over == "pairs" else first

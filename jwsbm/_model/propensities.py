@@ -152,7 +152,7 @@ def _em(xp: Any, degrees: Any, expected: Any, times: Any, shares: Any, steps: in
     d, e = degrees[:, None], expected[:, None]  # rows × classes × propensities
     powers = xp.stack([degrees, expected, degrees * (degrees - 1), degrees * expected, expected**2])
     # Few degrees are distinct, and log Γ would take most of the time.
-    distinct, which = np.unique(degrees, return_inverse=True) if xp is np else (None, None)
+    distinct, which = np.unique(degrees if xp is np else [], return_inverse=True)
     before = -np.inf
     for step in range(steps):
         mass = times[:, None] * shares
@@ -162,7 +162,7 @@ def _em(xp: Any, degrees: Any, expected: Any, times: Any, shares: Any, steps: in
         shape = 1 / xp.clip(excess, 1 / _SHAPES[1], 1 / _SHAPES[0])
         rate = shape / mean
         # log ∫ Gamma(φ) φᵈ exp(−φ e) dφ
-        if distinct is None:
+        if xp is not np:
             rising = (gammaln(shape + d) - gammaln(shape)).sum(2)
         else:
             table = gammaln(shape.T[:, None] + distinct[:, None]) - gammaln(shape.T[:, None])

@@ -6,7 +6,7 @@ count of pairs, an outer product. Its bundle sums are μᵀ T μ.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -16,6 +16,11 @@ from jwsbm._compiling import padded_size
 from jwsbm.families.arrays import namespace
 
 Ties = str | tuple[tuple[int, ...], ...] | None
+
+if TYPE_CHECKING:
+    Numbers: TypeAlias = Any
+else:
+    Numbers = Array | np.ndarray  # what code that runs in JAX or in NumPy takes and returns
 
 PADDING = -1  # the side of a column of μ that is no group
 FORBIDDEN = -1e30  # log 0, kept finite so that 0 · log 0 is 0
@@ -58,7 +63,7 @@ class Table(NamedTuple):
     bundles: Float[Array, "rows channels"]
     within: Bool[Array, " rows"]
     used: Int[Array, ""]
-    groups: Float[Array, "room columns"]
+    groups: Float[Numbers, "room columns"]
 
 
 @jax.tree_util.register_dataclass
@@ -75,7 +80,7 @@ class Terms:
         counter: The row that counts the term's edges or values.
         parts: The mean statistics, cut into what weights of each size contribute. A learned prior
             is made of them. None where the prior is not to be learned.
-        switch: If given, a first argument of `log_partition`, by which two families share a program.
+        switch: A first argument of `log_partition`, by which two families share a program.
         cost, built_in: Those of the family.
     """
 

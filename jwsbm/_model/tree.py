@@ -76,9 +76,9 @@ def forest_of(levels: Sequence[np.ndarray], directed: bool, eras: int = 1) -> Fo
     room = _LEAST_LEAVES
     while room <= len(order):
         room *= 2 if room > _LEAST_LEAVES else 4
-    up, first, heights = (
-        np.zeros((3, depths, room), np.int32) + np.int32([room - 1, room - 1, 0])[:, None, None]
-    )
+    # Padding hangs from the last node, which is padding too.
+    up, first = np.full((2, depths, room), room - 1, np.int32)
+    heights = np.zeros_like(up)
     for depth, key in enumerate(keys):
         new = np.r_[True, (np.diff(key[nodes]) != 0) | (np.diff(tree[nodes]) != 0)]
         up[depth, : len(nodes)], heights[depth, : len(nodes)] = new.cumsum() - 1, height[nodes]
@@ -108,13 +108,13 @@ def passed(
     def shrunk(sums: Array, worth: Array) -> Array:
         return sums * (worth / (worth + sums[..., -1:].clip(0)))
 
-    def climb(sums: Array, depth: tuple[Array, ...]) -> tuple[Array, Array]:
+    def climb(sums: Array, depth: Any) -> tuple[Array, Array]:
         up, first, worth = depth
         sent = shrunk(sums, worth)
         parents, before = jax.ops.segment_sum(sent, up, len(up), True), sent.cumsum(0) - sent
         return parents, jnp.where(earlier, before - pick(before, first), pick(parents, up) - sent)
 
-    def descend(above: Array, depth: tuple[Array, ...]) -> tuple[Array, None]:
+    def descend(above: Array, depth: Any) -> tuple[Array, None]:
         up, beside, worth = depth
         return shrunk(pick(above, up) + beside, worth), None
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from jwsbm.inference import bp, overlap, shortlist, timeline, vb
-from jwsbm.inference.problem import Memberships, Problem, Sides
+from jwsbm.inference.problem import Memberships, Sides
 
 _METHODS = {shortlist.Shortlists: shortlist, timeline.Timeline: timeline, overlap.Overlaps: overlap}
 
@@ -29,7 +29,7 @@ def method_of(problem: Any) -> Any:
 
 
 def solve(
-    problem: Problem,
+    problem: Any,
     mu: Memberships,
     sides: Sides | None = None,
     max_iterations: Any = 500,

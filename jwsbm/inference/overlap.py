@@ -8,7 +8,7 @@ bundle, and the parts as hard labels.
 A further group may divide a vertex's edges or add to them. So all vertices in as many groups have
 two activities in common: one for the bundles between groups, and one for those within.
 
-Under covariates the existence term stays Bernoulli: each pair draws a group for each end from θ,
+Under covariates a pair has at most one edge instead: it draws a group for each end from θ,
 as in Airoldi, Blei, Fienberg and Xing (2008), and there are no activities. An attribute counts in
 each of its vertex's groups by θ, and a known label is that of the group with the most parts.
 
@@ -43,7 +43,7 @@ class Overlaps:
     """A model's edges, layer after layer, padded with zeros to whole blocks.
 
     Attributes:
-        counted: 1 for the edges of layers that have a Poisson existence term.
+        counted: 1 for the edges of layers that have activities.
         hidden, lost: The loops and missing pairs, and what each takes from the counts of pairs; or
             under covariates the non-edges, and what each adds.
         linked, first, degrees: The vertices' neighbours, and where each one's lie.

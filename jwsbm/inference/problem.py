@@ -9,7 +9,7 @@ from jax.sharding import Mesh
 from jaxtyping import Array, Float, Int
 
 from jwsbm._model.objective import collapsed, log_prior
-from jwsbm._model.terms import FORBIDDEN, Model, Sums, static
+from jwsbm._model.terms import FORBIDDEN, Model, Numbers, Sums, static
 from jwsbm.inference.operators import Operator, product
 
 Memberships = Float[Array, "n k"]
@@ -20,8 +20,8 @@ Products = Float[Array, "n ways_channels_k"]
 class Cells(NamedTuple):
     """The pairs that are edges or missing, and their value in each channel."""
 
-    ends: Int[Array, "2 cells"]
-    values: Float[Array, "cells listed"]
+    ends: Int[Numbers, "2 cells"]
+    values: Float[Numbers, "cells listed"]
 
 
 @jax.tree_util.register_dataclass

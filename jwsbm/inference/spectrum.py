@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jwsbm._model.terms import Numbers
 from jwsbm.inference.operators import Operator, product
 
 _BEYOND_BULK = 1.1  # times the edge of the noise's eigenvalues, which finite matrices overshoot
@@ -22,7 +23,7 @@ _LEAST_DEGREE, _FIRST_DEGREE, _MOST_DEGREE = 2, 3, 12  # of a filter
 class Spectrum(NamedTuple):
     """Eigenvectors scaled by their eigenvalues' magnitudes, and how many stand out of the noise."""
 
-    vectors: Float[Array, "n width"]
+    vectors: Float[Numbers, "n width"]
     outliers: Any
 
 
@@ -39,7 +40,7 @@ class _Iteration(NamedTuple):
 
 
 def width_for(count: int) -> int:
-    """Return how many vectors to iterate for `count`, since the last of a block converge slowest."""
+    """Return how many vectors to iterate for `count`: the last of a block converge slowest."""
     return count + 2 + count // 4
 
 
@@ -49,15 +50,14 @@ def spectrum(
     """Iterate from random vectors until the first `count` are steady, or for so many `products`.
 
     The matrix is symmetric or, with `skew`, antisymmetric. Its rows and columns are first divided
-    by their regularised norms; without that, the leading vectors of a sparse network sit on its hubs.
+    by their regularised norms, or the leading vectors of a sparse network would sit on its hubs.
     """
     squares = jax.tree.map(lambda x: x**2 if jnp.issubdtype(x.dtype, jnp.floating) else x, matrix)
     norms = squares(jnp.ones_like(start[:, :1]))
     linked = jnp.maximum((norms > 0).sum(), 1).astype(start.dtype)
     scale = jax.lax.rsqrt(norms + norms.sum() / linked + 1e-20) * (norms > 0)
-    bulk = (
-        2 * jnp.sqrt((scale**2 * squares(scale**2)).sum() / linked) + 1e-12
-    )  # the semicircle's edge
+    # The eigenvalues of noise end at the edge of a semicircle.
+    bulk = 2 * jnp.sqrt((scale**2 * squares(scale**2)).sum() / linked) + 1e-12
     # A filter may amplify by as much as the precision of the block's Gram matrix can undo.
     growth = -np.log(jnp.finfo(jnp.result_type(float)).eps).item() / 4
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from jwsbm._fitting.hierarchy.coarsen import coarsen
+from jwsbm._fitting.coarsen import coarsen
 from jwsbm._results.fit import FitData, changed
 
 

@@ -27,12 +27,14 @@ _MANY_CHANNELS = 64  # beyond which that room would take over 25 MB, and is not 
 
 
 def traced_graph(model: Model, cells: Cells) -> Graph:
-    """Lay a model out in JAX, with room for any degrees. Cells whose values are all 0 are padding."""
+    """Lay a model out in JAX, with room for any degrees. A cell of zeros is padding."""
     n, ways = model.n + -model.n % VERTICES_AT_ONCE, 2 if model.directed else 1
     extra = 0, -len(cells.values) % _LEAST_CELLS or _LEAST_CELLS * (not len(cells.values))
     ends, values = jnp.pad(cells.ends, ((0, 0), extra)), jnp.pad(cells.values, (extra, (0, 0)))
     # Each end of each cell belongs to a row. Padding goes to one beyond the last, and is dropped.
-    rows = jnp.where(values.any(1), ends * ways + np.int32([[0], [ways - 1]]), n * ways).ravel()
+    rows = jnp.where(
+        values.any(1), ends * ways + np.array([[0], [ways - 1]], np.int32), n * ways
+    ).ravel()
     order, degrees = jnp.argsort(rows), jnp.bincount(rows, length=n * ways).astype(jnp.int32)
     chunks, starts = -(-degrees // CHUNK), degrees.cumsum() - degrees
     before, size = chunks.cumsum() - chunks, len(rows) // CHUNK + n * ways
@@ -44,8 +46,8 @@ def traced_graph(model: Model, cells: Cells) -> Graph:
     seen *= (slot < degrees[row])[..., None]
     first, slots = CHUNK * before[::ways], CHUNK * chunks.reshape(n, ways).sum(1)
     used = Used(np.int32(model.n), np.int32(len(values)), np.int32(len(chunk)))
-    integers = (x.astype(jnp.int32) for x in (first, slots))
-    return Graph(model.padded(n), ends, values, row, other, seen, *integers, None, used)
+    first, slots = first.astype(jnp.int32), slots.astype(jnp.int32)
+    return Graph(model.padded(n), ends, values, row, other, seen, first, slots, None, used)
 
 
 def cells_of(assembly: Assembly, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -78,6 +80,7 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
     model, (ends, values) = assembly.model, cells_of(assembly, placement.narrow)
     n, count = padded_size(model.n, SMALL), placement.hosts.largest(len(values))
     arrays, chunks = _neighbours(ends, values, n, model.directed, placement)
+    arrays["linked"] = None
     if _lists_non_edges(assembly):
         edges = ends[:, values[:, [layer.edges for layer in assembly.layers]].any(1)]
         slots = np.bincount(edges.ravel(), minlength=n).astype(np.int32)
@@ -91,7 +94,7 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
     placed = {name: placement.put(arrays.pop(name), SPLIT.get(name)) for name in list(arrays)}
     used = placement.put(Used(*np.array([model.n, min(count, size), chunks], np.int32)))
     untied = placement.put(placement.widened(replace(model.padded(n), ties=None)))
-    return Graph(untied, **{"linked": None} | placed, used=used, mesh=placement.mesh)
+    return Graph(untied, **placed, used=used, mesh=placement.mesh)
 
 
 def _least_cells(n: int, values: np.ndarray) -> int:

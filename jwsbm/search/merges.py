@@ -13,7 +13,7 @@ from jwsbm._model.objective import log_count_prior, of_attributes, of_bundles
 from jwsbm._model.terms import FORBIDDEN, Model, Table, block_of
 from jwsbm.families.special import gammaln
 from jwsbm.search.graph import place_of
-from jwsbm.search.partition import Partition, by_bundle, evidence_of, joined, ranks_of
+from jwsbm.search.partition import Partition, by_bundle, evidence_of, joined
 
 Pairs = Int[Array, "2 pairs"]
 
@@ -86,12 +86,13 @@ def gains(
         a, b = (pick(groups, jnp.minimum(pair, count - 1)) for groups in pairs)
         # The entry s = a stands for the union's bundle with itself, which has up to four parts.
         inner = s == a
-        parts = [place_of(model, a, s, way), place_of(model, b, s, way)]
-        parts += [place_of(model, b, b), place_of(model, a, b)][:ways]
-        counted = [True, True, inner, inner][: len(parts)]
-        rows = list(zip(parts, (jnp.broadcast_to(x, inner.shape) for x in counted), strict=True))
-        sums = sum(pick(table.bundles, row) * weight[:, None] for row, weight in rows)
-        before = sum(pick(bundles, row) * weight for row, weight in rows)
+        first_part, second_part = place_of(model, a, s, way), place_of(model, b, s, way)
+        inner_parts = [place_of(model, b, b), place_of(model, a, b)][:ways]
+        sums = pick(table.bundles, first_part) + pick(table.bundles, second_part)
+        before = pick(bundles, first_part) + pick(bundles, second_part)
+        for part in inner_parts:
+            sums += inner[:, None] * pick(table.bundles, part)
+            before += inner * pick(bundles, part)
         change = of_bundles(model, sums, inner) - before
         return added(total, pair, jnp.where((s == b) | (inner & (way > 0)), 0, change))
 
@@ -143,7 +144,7 @@ def _candidates(
 
 
 def _similar(model: Model, partition: Partition, sizes: Array, count: Any) -> Int[Array, "room c"]:
-    """Return the best partners of the first `count` groups, by their vertices' votes; or else −1."""
+    """Return the best partners of the first `count` groups by their vertices' votes, or −1."""
     room = len(partition.sides)
     group, size = jnp.arange(room, dtype=jnp.int32), gcd(room, FEW)
     real, logs = model.columns[:, 0].astype(jnp.float32), jnp.log1p(sizes).astype(jnp.float32)
@@ -183,18 +184,16 @@ def matched(
     have been passed over for a rival. So only the better half, and those near the best, are taken
     before scoring again.
     """
-    a, sides = pairs[0], partition.sides
-    group, number = jnp.arange(len(sides), dtype=a.dtype), jnp.arange(len(gain), dtype=a.dtype)
-    best = jnp.full(len(sides), FORBIDDEN / 2, gain.dtype).at[pairs].max(gain)
-    # Of equal gains, each group takes the first pair.
-    offers = jnp.where(gain == pick(best, pairs), number, len(gain))
-    choice = jnp.full_like(group, len(gain)).at[pairs].min(offers)
-    partner = a[jnp.minimum(choice, len(gain) - 1)]
-    leaves = (choice < len(gain)) & (partner != group) & (pick(choice, partner) == choice)
-
-    side = sides.clip(0)
-    rank = ranks_of(best, leaves & (sides[:, None] == sides))
+    number, room = jnp.arange(len(gain), dtype=pairs.dtype), len(partition.sides)
+    loss, a, b = jax.lax.sort((-gain, *pairs))
+    # Each group chooses the first pair that it is in.
+    choice = jnp.full(room, len(gain), number.dtype).at[jnp.stack([a, b])].min(number)
+    mutual = (pick(choice, a) == number) & (pick(choice, b) == number) & (-loss > FORBIDDEN / 2)
+    side = pick(partition.sides, a).clip(0)
+    ahead = (mutual[:, None] & (side[:, None] == np.arange(2))).cumsum(0, dtype=number.dtype)
+    rank = jnp.where(side == 0, ahead[:, 0], ahead[:, 1]) - 1
     forced = rank < pick(-(-(partition.shape - most) // 2), side)
-    wanted = leaves & ((best > 0) | forced) & (rank < pick(partition.shape - least, side))
-    near = (best >= _RIVALLING * best.max()) & (best > 0)
-    return jnp.where(wanted & (near | (rank <= wanted.sum() // 2)), partner, group)
+    wanted = mutual & ((loss < 0) | forced) & (rank < pick(partition.shape - least, side))
+    near = (loss <= _RIVALLING * loss[0]) & (loss < 0)
+    taken = wanted & (near | (rank <= wanted.sum() // 2))
+    return jnp.arange(room, dtype=a.dtype).at[jnp.where(taken, b, room)].set(a, mode="drop")

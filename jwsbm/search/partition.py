@@ -73,10 +73,3 @@ def joined(
     sides = jnp.full_like(new, PADDING).at[new].max(jnp.where(stays, partition.sides, PADDING))
     fewer = Partition(pick(new, partition.labels), pick(new, partition.second), sides)
     return fewer, Table(bundles, table.within, places(fewer.k, directed), groups), new
-
-
-def ranks_of(scores: Array, rivals: Any) -> Int[Array, " room"]:
-    """Return how many of its `rivals`, a square mask, each group lies behind. Ties go by number."""
-    group = jnp.arange(len(scores))
-    ahead = (scores > scores[:, None]) | ((scores == scores[:, None]) & (group < group[:, None]))
-    return (ahead & rivals).sum(1, dtype=jnp.int32)

@@ -87,7 +87,7 @@ def _shortlists_of(graph: Graph, model: Model, likely: Likely, k: int) -> Shortl
         links = pick(entries, graph.ends[0]) * pick(entries, graph.ends[1])
         return jnp.where(present & (links > 1), links, 0)
 
-    def too_many(nats: Array) -> Array:
+    def too_many(nats: Any) -> Array:
         links = links_of(entries_within(nats)).sum(dtype=wide)
         return graph.summed(1 * (links > room)) > 0
 

@@ -1,8 +1,8 @@
 """The search on labels: rounds of split, sweep, learn and merge, each kept if the evidence rose.
 
 Each step is a program of its own, and the code between them only passes their results on. So the
-same code runs in two ways: under a trace, where `loop` is `lax.while_loop`, and from the host, where
-it is a Python loop and each program is compiled once for all the models that can share it.
+same code runs in two ways: under a trace, where `loop` is `lax.while_loop`, and from the host,
+where it is a Python loop and each program is compiled once for all the models that can share it.
 """
 
 from collections.abc import Callable
@@ -72,7 +72,7 @@ def plan_of(
     most: Any = (ALL, ALL),
     *,
     splits: int = 0,
-    kind: int = 0,
+    kind: Any = 0,
     cuts: int = ALL,
     first: int = -1,
     sweeps: int = 0,

@@ -18,7 +18,7 @@ from jwsbm._blocks import IN_RANGE, added, by_blocks, over_channels, pick, rows_
 from jwsbm._dice import dice_of
 from jwsbm._model.terms import FORBIDDEN, Model, Table
 from jwsbm.search.graph import CHUNKS_AT_ONCE, Graph, tally
-from jwsbm.search.partition import Partition, ranks_of
+from jwsbm.search.partition import Partition
 
 # The kinds of split. The first follows the edges inside a group. The second follows A Aᵀ, which
 # joins vertices with like neighbours, and the last does so with one statistic of the weights alone.
@@ -26,6 +26,7 @@ COMMUNITIES, ROLES, TOTALS, WEIGHTS = range(4)
 
 POWER_STEPS = 24  # sweeps mend a rough cut for less than an exact eigenvector costs
 ON_WEIGHTS = 0.5  # an edge's signal is 1 + this × its weight's score, and so seldom negative
+_PRIORITIES = 1 << 14  # times the room, they still fit in 32 bits
 _OUTLIER = 3.0  # standard deviations at which a weight is clipped, so that one cannot lead a cut
 
 
@@ -66,7 +67,10 @@ def split(
     counts = jnp.stack([leaving, graph.real & ~leaving], 1).astype(jnp.int32)
     able = (added(jnp.zeros((room, 2), jnp.int32), labels, counts) > 0).all(1)
     group = jnp.arange(room, dtype=jnp.int32)
-    rank = ranks_of(priority + (group == first), able)
+    # The random priorities differ in their last digits, which hold the groups' numbers.
+    priority = jnp.where(group == first, _PRIORITIES, priority * _PRIORITIES).astype(jnp.int32)
+    priority = priority * room + group
+    rank = ((priority > priority[:, None]) & able).sum(1, dtype=jnp.int32)
     is_cut = able & (rank < jnp.minimum(most, room - partition.k))
     new = jnp.where(is_cut, partition.k + rank, group)
     halves, sides = pick(new, labels), partition.sides.at[new].max(partition.sides)

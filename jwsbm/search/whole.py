@@ -48,17 +48,17 @@ class Result(NamedTuple):
 
 def search(problem: Problem, key: Array, max_groups: int, patience: Any, iterations: Any) -> Result:
     """See `core.search`."""
-    assert problem.cells is not None
     problem, n = jax.lax.stop_gradient(problem), problem.model.n
+    assert problem.cells is not None
     graph, loop = traced_graph(problem.model, problem.cells), jax.lax.while_loop
     seeds = jax.random.bits(key, (2,), jnp.uint32)
     # Every group must be able to split before the merges bring their number back.
     room = 2 * min(max_groups, n)
-    sides = np.where(np.arange(room + -room % _ROOM_STEP) == 0, 0, PADDING).astype(np.int32)
+    one_group = np.where(np.arange(room + -room % _ROOM_STEP) == 0, 0, PADDING).astype(np.int32)
     together = np.zeros(graph.model.n, np.int32)
     unscored = graph.model.columns.dtype.type(0)
     start = rounds.Scored(
-        Partition(together, together, sides), prior_tools.fixed(graph.model), unscored
+        Partition(together, together, one_group), prior_tools.fixed(graph.model), unscored
     )
 
     goal = rounds.Goal(patience, kinds_of(graph.model), graph.real.sum(dtype=jnp.int32))

@@ -25,7 +25,7 @@ def test_nearly_equal_eigenvalues_are_all_found(skew, wide):
     scale = ((matrix**2).sum(1) + (matrix**2).sum(1).mean()) ** -0.5
     expected = np.linalg.svd(matrix * scale * scale[:, None], compute_uv=False)[:count]
     np.testing.assert_allclose(np.linalg.norm(found.vectors, axis=0)[:count], expected, rtol=1e-2)
-    assert found.outliers == count
+    assert int(found.outliers) == count
 
 
 @pytest.mark.parametrize("rank", [0, 1])

@@ -73,7 +73,7 @@ def test_the_whole_search_lowers_for_accelerators_with_no_callback():
     exported = jax.export.export(jax.jit(searched), platforms=["cuda", "tpu"])
     text = exported(*(column[0] for column in unequal()[2])).mlir_module()
     assert "stablehlo.while" in text
-    assert "callback" not in text and "f64" not in text
+    assert "stablehlo.custom_call" not in text and "xf64" not in text
 
 
 def test_a_directed_network_of_counts_with_missing_pairs_vmaps_over_keys():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,7 +98,7 @@ def blended(matrices: Sequence[Channel], factors: Sequence[float]) -> Channel:
     return Channel(*map(np.concatenate, (source, target, values)))
 
 
-def _scores(columns: np.ndarray) -> np.ndarray:
+def _scores(columns: Any) -> np.ndarray:
     return ((columns - columns.mean(0)) / (columns.std(0) + 1e-6)).astype(np.float32)
 
 

@@ -87,8 +87,9 @@ class _Model:
         search = self._search(self.task)
         try:
             # Times that differ can hide the groups from parameters that they share.
-            starts = (search.from_labels(labels, sides, shared) for shared in (True, False))
-            search.climb(max(starts, key=search.rank), round(IDLE_SPLITS * options.effort))
+            shared, apart = (search.from_labels(labels, sides, share) for share in (True, False))
+            start = apart if search.is_better(apart, shared) else shared
+            search.climb(start, round(IDLE_SPLITS * options.effort))
             for _ in range(REVISIONS):
                 task, changed = self.task.revised(search.leader().mu.argmax(2).ravel())
                 search, self.task = self._again(search, task) if changed else search, task
@@ -108,27 +109,18 @@ class _Model:
         fixed = prior_tools.fixed(search.assembly.model)
         for shape, run in before.best.items():
             near = abs(len(run.sides) - len(leader.sides)) <= 1
-            if max(shape) > 1 and (near or shape in (task.targets.listed or ())):
+            if near or shape in (task.targets.listed or ()):
                 search.settled(run._replace(priors=fixed))
-        search.climb(
-            search.leader() if search.best else search.settled(leader._replace(priors=fixed)), 0
-        )
+        search.climb(search.leader(), 0)
         return search
 
     def _search(self, task: Task) -> PathSearch:
         options, (layer,) = task.options, task.network.layers
         existence = times.existence_in_time(self.network, layer, self.presence)
         assembly = task.assembly(np.tile(self.network.sides, task.times), existence or False)
-        search = PathSearch(
-            assembly,
-            task.placement,
-            self.presence == 1,
-            task.targets,
-            options.alpha,
-            options.max_iterations,
-            np.random.default_rng(options.seed),
-            self.progress,
-        )
+        rng = np.random.default_rng(options.seed)
+        given = assembly, task.placement, task.targets, options.max_iterations, rng, self.progress
+        search = PathSearch(*given, self.presence == 1, options.alpha)
         if task.known is None:
             search.from_labels(self.network.sides, np.unique(self.network.sides))
         return search

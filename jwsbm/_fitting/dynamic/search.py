@@ -1,8 +1,8 @@
 """The search for groups that change: VB on paths, with splits and merges of whole groups."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,11 +12,11 @@ from scipy import sparse
 
 from jwsbm._compiling import kept, padded_size
 from jwsbm._fitting import constants as c
+from jwsbm._fitting.climbing import Climber, climbed
 from jwsbm._fitting.dense.signals import Signals, blended
 from jwsbm._fitting.hierarchy.agglomerate import Groups, candidates, disjoint
-from jwsbm._fitting.targets import Shape, Targets, distance, shape_of
+from jwsbm._fitting.targets import Shape, shape_of
 from jwsbm._model import priors as prior_tools
-from jwsbm._model.assembly import Assembly
 from jwsbm._model.objective import by_ids
 from jwsbm._model.priors import Priors
 from jwsbm._model.terms import PADDING, Sums, are_within, bundle_ids, places
@@ -63,27 +63,11 @@ def ids_over_time(times: int, k: int, directed: bool, shared: bool) -> np.ndarra
 
 
 @dataclass
-class PathSearch:
+class PathSearch(Climber):
     """Searches one model, whose vertices are those of each time in turn. `present` is times × n."""
 
-    assembly: Assembly
-    placement: layout.Placement
     present: np.ndarray
-    targets: Targets
     alpha: float | None
-    max_iterations: int
-    rng: np.random.Generator
-    report: Callable[[str], None]
-
-    def __post_init__(self) -> None:
-        self.best: dict[Shape, TimeRun] = {}
-
-    def leader(self) -> TimeRun:
-        """Return the best run for a wanted K. At a fixed K, one that fills it comes first."""
-        if self.targets.fixed and self.targets.smallest in self.best:
-            return self.best[self.targets.smallest]
-        wanted = [run for shape, run in self.best.items() if self.targets.holding(shape)]
-        return max(wanted or self.best.values(), key=lambda run: run.bound)
 
     def from_labels(self, labels: np.ndarray, sides: np.ndarray, shared: bool = True) -> TimeRun:
         """Run from labels that the vertices lean towards: one each, or one for each time."""
@@ -112,22 +96,17 @@ class PathSearch:
                 return self.settled(run._replace(paths=paths, sides=ran.sides[filled]), tolerance)
             if run.bound - ran.bound < self._margin:
                 break
-        if run.shape not in self.best or run.bound > self.best[run.shape].bound:
-            self.best[run.shape] = run
+        self.keep(run)
         return run
 
-    def climb(self, current: TimeRun, patience: int) -> None:
+    def climb(self, start: TimeRun, patience: int) -> None:
         """Merge while that gains, and split and merge until `patience` rounds in a row are idle."""
-        current, idle = self._merged(current), 0
-        while idle < patience:
-            trial = self._merged(self._split(current, roles=bool(idle % 2)))
-            rank, before = self.rank(trial), self.rank(current)
-            idle = 0 if rank > (before[0], before[1] + self._margin) else idle + 1
-            current = trial if rank > before else current
 
-    def rank(self, run: TimeRun) -> tuple[int, float]:
-        """Put first the runs that are nearest to a wanted K, and then by their evidence."""
-        return -distance(run.shape, *self.targets.bounds), run.bound
+        def rounds(run: TimeRun) -> Iterator[TimeRun]:
+            for idle in range(patience if np.isfinite(run.bound) else 0):
+                yield self._merged(self._split(run, roles=idle % 2 == 1))
+
+        climbed(self._merged(start), rounds, partial(self.is_better, margin=self._margin))
 
     @property
     def _margin(self) -> float:
@@ -175,15 +154,13 @@ class PathSearch:
 
         return max(under(True), under(False), key=lambda one: one.bound + c.STRONG * one.shared)
 
-    def _merged(self, run: TimeRun) -> TimeRun:
+    def _merged(self, start: TimeRun) -> TimeRun:
         """Merge the pairs that promise a gain or, failing that, the best one, while it gains."""
-        while np.isfinite(run.bound):
-            trials = (self.settled(_joined(run, pairs)) for pairs in self._merges(run))
-            better = next((trial for trial in trials if self.rank(trial) > self.rank(run)), None)
-            if better is None:
-                break
-            run = better
-        return run
+
+        def merges(run: TimeRun) -> Iterator[TimeRun]:
+            return (self.settled(_joined(run, pairs)) for pairs in self._merges(run))
+
+        return climbed(start, merges, self.is_better) if np.isfinite(start.bound) else start
 
     def _merges(self, run: TimeRun) -> list[list[tuple[int, int]]]:
         """Return sets of disjoint pairs to try, ranked on the sums of all times together."""

@@ -73,7 +73,7 @@ def _check_order(names: list[str]) -> None:
 
 
 def side_by_side(task: Task) -> Task:
-    """Return a task of one layer, on a copy of the vertices for each time. Copies keep their names."""
+    """Return a task of one layer, on a copy of the vertices, under their names, for each time."""
     network, n, layers = task.network, task.network.n, task.network.layers
 
     def joined(ends: list[np.ndarray]) -> np.ndarray:
@@ -91,7 +91,7 @@ def side_by_side(task: Task) -> Task:
 
 
 def with_covariates(copies: Task, task: Task, presence: np.ndarray) -> Task:
-    """Give the times side by side a task's covariates. Non-edges are drawn among present vertices."""
+    """Give the times side by side a task's covariates, with non-edges among those present."""
     network, covariates, drawn = task.network, task.covariates, []
     assert covariates is not None
     rng = np.random.default_rng([task.options.seed, 1])

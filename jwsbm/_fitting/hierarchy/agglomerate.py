@@ -43,7 +43,7 @@ class Groups:
     ) -> "Groups":
         """Make them under these priors, or the fixed ones."""
         vertices: Any = {name: getattr(model, name)[:1] for name in ("columns", "sides")}
-        model = replace(model, ties=None, log_prior=np.zeros((1, 1)), **vertices)
+        model = replace(model, ties=None, **vertices | {"log_prior": np.zeros((1, 1))})
         return cls(model, priors or prior_tools.fixed(model), sides, sums, room_for(len(sides)))
 
     @classmethod

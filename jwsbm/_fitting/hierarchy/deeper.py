@@ -1,11 +1,11 @@
 """Groups that only the nested prior can afford, by splitting those of the flat search."""
 
-from collections.abc import Callable
-from itertools import cycle
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from jwsbm._fitting.climbing import climbed
 from jwsbm._fitting.hierarchy.agglomerate import Groups, joinings, likelihood_gains
 from jwsbm._fitting.hierarchy.levels import best_cut, best_levels
 from jwsbm._fitting.hierarchy.scorer import ROUGH, Levels, Nesting, Scorer
@@ -21,8 +21,9 @@ class _Trial(NamedTuple):
 
     found: Labelling
     groups: Groups
-    levels: Levels
+    nesting: Nesting
     evidence: float
+    tried: list[Levels] | None = None
 
 
 def deepened(
@@ -38,20 +39,23 @@ def deepened(
     """
     if (scored := labels.tried(found)).k < found.k:
         return None
-    best, result = _trial(scored, _groups(labels, scored), nesting), None
-    idle, patience = 0, max(round(effort * labels.kinds), 1)
-    for kind in cycle(range(labels.kinds)):
-        if idle == patience:
-            break
-        report(f"Splitting under the nested prior, K = {best.found.k}")
-        idle, needed = idle + 1, best.evidence + LEAST_GAIN * len(found.labels)
-        trial = _round(labels, best, kind)
-        if trial is not None and trial.evidence > needed:
-            nesting, tried = best_levels(trial.groups, _scorer(trial.groups), report, trial.levels)
-            trial = _trial(trial.found, trial.groups, nesting)
-            if len(nesting.levels) > 1 and trial.evidence > needed:
-                best, result, idle = trial, (trial.found, nesting, tried), 0
-    return result
+    start = _trial(scored, _groups(labels, scored), nesting)
+
+    def is_better(trial: _Trial, best: _Trial) -> bool:
+        return trial.evidence > best.evidence + LEAST_GAIN * len(found.labels)
+
+    def rounds(best: _Trial) -> Iterator[_Trial]:
+        for idle in range(max(round(effort * labels.kinds), 1)):
+            report(f"Splitting under the nested prior, K = {best.found.k}")
+            rough = _round(labels, best, idle % labels.kinds)
+            if rough is not None and is_better(rough, best):
+                groups = rough.groups
+                nesting, tried = best_levels(groups, _scorer(groups), report, rough.nesting.levels)
+                if len(nesting.levels) > 1:
+                    yield _trial(rough.found, groups, nesting)._replace(tried=tried)
+
+    best = climbed(start, rounds, is_better)
+    return None if best.tried is None else (best.found, best.nesting, best.tried)
 
 
 def _groups(labels: LabelSearch, found: Labelling) -> Groups:
@@ -64,7 +68,7 @@ def _scorer(groups: Groups) -> Scorer:
 
 def _trial(found: Labelling, groups: Groups, nesting: Nesting) -> _Trial:
     flat = prior_tools.evidence(groups.model, found.priors or groups.priors, *groups.table)
-    return _Trial(found, groups, nesting.levels, found.evidence - flat + nesting.evidence)
+    return _Trial(found, groups, nesting, found.evidence - flat + nesting.evidence)
 
 
 def _round(labels: LabelSearch, best: _Trial, kind: int) -> _Trial | None:
@@ -84,7 +88,7 @@ def _round(labels: LabelSearch, best: _Trial, kind: int) -> _Trial | None:
         homes = overlaps.reshape(found.k, old.k).argmax(1)
         score = _scorer(groups := _groups(labels, found))
         # The old groups become a level, or give way to the new.
-        above = [level[homes] for level in best.levels]
+        above = [level[homes] for level in best.nesting.levels]
         each = (score(_distinct(found, levels), ROUGH) for levels in (above, above[1:]))
         return _trial(found, groups, max(each, key=lambda nesting: nesting.evidence))
 

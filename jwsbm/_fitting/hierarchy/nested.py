@@ -1,6 +1,6 @@
 """A flat fit given its levels, with memberships under the nested prior."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,7 +98,8 @@ def _may_deepen(stage: Stage, flat: Run) -> bool:
 
 def _by_bundle(score: Scorer, nesting: Nesting) -> tuple[np.ndarray, ...]:
     """Return the model's priors with a τ₀ for each bundle that VB on shortlists has room for."""
-    model, found = score.model, []
+    model = score.model
+    found: list[Any] = []
     rows = places(padded_size(len(nesting.levels[0]), *LISTED_ROOM), model.directed)
     for stack, terms in enumerate(model.terms):
         if terms.over == "vertices":

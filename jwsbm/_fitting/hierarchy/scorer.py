@@ -95,7 +95,7 @@ class Scorer:
         return tree.forest_of(levels, self.model.directed, eras)
 
     def _log_prior(self, levels: Levels) -> float:
-        """Return log p(levels): each level's groups fall into the next as vertices do into groups."""
+        """Return log p(levels): a level's groups fall into the next as vertices do into groups."""
         model, total = replace(self.model, equal_sizes=False), 0.0
         for fine, coarse in pairwise(levels):
             members = np.bincount(coarse[np.unique(fine, return_index=True)[1]])

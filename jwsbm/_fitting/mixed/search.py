@@ -4,7 +4,7 @@ Those give the vertices between two groups a group of their own. Such a group is
 groups whose mixture it resembles, wherever the evidence then rises.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,15 +15,15 @@ import numpy as np
 from jwsbm._compiling import kept, padded_size
 from jwsbm._data.layer import pair_keys
 from jwsbm._fitting import constants as c
+from jwsbm._fitting.climbing import Climber, climbed
 from jwsbm._fitting.runs import from_labels
-from jwsbm._fitting.targets import Shape, Targets, shape_of
+from jwsbm._fitting.targets import Shape, shape_of
 from jwsbm._model import priors as prior_tools
 from jwsbm._model import sums as host
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.parts import DEALS, PARTS, SLOTS, log_prior_of_parts
 from jwsbm._model.priors import Priors
 from jwsbm._model.terms import PADDING
-from jwsbm.inference.layout import Placement
 from jwsbm.inference.loop import solve
 from jwsbm.inference.overlap import BLOCK, Overlaps, Parts, State
 from jwsbm.search.sweeps import SETTLED
@@ -55,25 +55,10 @@ class SharesRun(NamedTuple):
 
 
 @dataclass
-class ShareSearch:
+class ShareSearch(Climber):
     """Searches one model, whose existence terms are Poisson unless it has covariates."""
 
-    assembly: Assembly
-    placement: Placement
-    targets: Targets
-    max_iterations: int
-    rng: np.random.Generator
-    report: Callable[[str], None]
-
-    def __post_init__(self) -> None:
-        self.best: dict[Shape, SharesRun] = {}
-        self._room = 0
-
-    def leader(self) -> SharesRun:
-        """Return the best run for a wanted K."""
-        wanted = [own for shape, own in self.best.items() if shape in self.targets]
-        held = [own for shape, own in self.best.items() if self.targets.holding(shape)]
-        return max(wanted or held, key=lambda own: own.bound)
+    _room: int = 0
 
     def from_labels(self, labels: np.ndarray, sides: np.ndarray) -> SharesRun:
         """Run from one group for each vertex."""
@@ -101,32 +86,35 @@ class ShareSearch:
         bound -= self.problem.has_activities * np.log1p(edges).sum()
         bound = float(bound) if np.isfinite(bound) else -np.inf
         run = SharesRun(dealing, run.sides, priors, bound, state, iterations, converged)
-        if run.shape not in self.best or bound > self.best[run.shape].bound:
-            self.best[run.shape] = run
+        self.keep(run)
         return run
 
-    def descend(self, current: SharesRun, patience: int) -> None:
+    def descend(self, start: SharesRun, patience: int) -> None:
         """Dissolve groups, many at once while that gains, until `patience` single ones fail.
 
         The first try takes all those before the widest gap in how well mixtures fit them, since
         dissolving only some of the true overlaps can lose where all of them gain.
         """
-        misfits, ranked = _mixtures(self.assembly, current)
-        clear = int(np.diff(np.log1p(misfits)).argmax()) + 1 if len(ranked) > 1 else 1
-        count, failed, half = clear, 0, len(ranked) // 2
-        while failed < patience and (
-            chosen := self._chosen(current, ranked[failed:], max(count, 1))
-        ):
-            trial, count = self.settled(_dissolved(current, chosen)), len(chosen)
-            too_many = np.greater(current.shape, self.targets.bounds[1]).any()
-            if trial.bound > current.bound or (too_many and np.isfinite(trial.bound)):
-                current, failed, ranked = trial, 0, _mixtures(self.assembly, trial)[1]
-                count = len(ranked) // 2 if half else count
-            elif half and half != count:
-                count = half
-            else:
-                failed, count = failed + (count == 1), count // 2
-            half = 0
+        most = len(start.sides)  # at once; a number that has failed is not tried again
+
+        def dissolutions(run: SharesRun) -> Iterator[SharesRun]:
+            nonlocal most
+            misfits, ranked = _mixtures(self.assembly, run)
+            most, tried = min(most, len(ranked) // 2), set()
+            counts = [most >> halvings for halvings in range(most.bit_length() - 1)]
+            if run is start and len(ranked) > 1:
+                counts.insert(0, int(np.diff(np.log1p(misfits)).argmax()) + 1)
+            for skipped, count in [(0, count) for count in counts] + [
+                (i, 1) for i in range(patience)
+            ]:
+                chosen = self._chosen(run, ranked[skipped:], count)
+                if chosen and tuple(chosen) not in tried:
+                    tried.add(tuple(chosen))
+                    yield self.settled(_dissolved(run, chosen))
+                    most = most // 2 if count == most else most
+
+        if patience:
+            climbed(start, dissolutions, self.is_better)
 
     def _chosen(self, run: SharesRun, ranked: Mixtures, count: int) -> dict[int, np.ndarray]:
         """Return the first groups, each with its mixture, of which none is part of another's."""
@@ -179,7 +167,8 @@ class ShareSearch:
             stretch = slice(start, start := start + len(keys))
             counted[stretch] = layer.existence is not None and not reweighted
             if reweighted and layer.term is not None:
-                # An edge counts as a pair in the bundle that it is placed in. Its cells follow the loops.
+                # An edge counts as a pair in the bundle that it is placed in. So only the
+                # non-edges stay in the list of pairs, where they follow the loops and the edges.
                 edges, at = layer.term.rows
                 values[stretch, at] = values[stretch, edges]
                 pairs[at - listed] = pairs[at - listed].rows(slice(n + len(keys), None))
