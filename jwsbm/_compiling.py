@@ -1,5 +1,6 @@
 """What keeps compilation rare and quick: padded sizes, and one way to jit."""
 
+import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -8,6 +9,8 @@ import jax
 import numpy as np
 
 from jwsbm._programs import Kept
+
+_LEVEL = "xla_backend_optimization_level"
 
 
 def padded_size(size: int, least: int = 256, fine: int = 4096) -> int:
@@ -28,24 +31,31 @@ def compiled(function: Callable[..., Any], *static: str) -> Callable[..., Any]:
 
 
 @cache
-def kept(function: Callable[..., Any]) -> Callable[..., Any]:
+def kept(function: Callable[..., Any], vectorised: bool = False) -> Callable[..., Any]:
     """Return `compiled(function)` for calls from the host, kept on disk where JAX has a cache.
 
     Under a trace it is an ordinary jitted function, so code that is made of such calls runs both
     from the host and inside a larger program. The function must not call LAPACK, which JAX sets up
     only while it traces.
+
+    Most programs wait for gathers and logarithms, and run as fast when LLVM optimises them less.
+    Those with long loops of plain arithmetic should be `vectorised`.
     """
-    return Kept(function, lambda own: jax.jit(own, compiler_options=_compiler_options()))
+    return Kept(
+        function, lambda flat: jax.jit(flat, compiler_options=_compiler_options(vectorised))
+    )
 
 
 @cache
-def _compiler_options() -> dict[str, Any]:
+def _compiler_options(vectorised: bool = True) -> dict[str, Any]:
     """Ask for XLA's plain CPU emitters, where it has them: as fast here, and quicker to compile."""
-    options = {"xla_cpu_use_fusion_emitters": False}
     if jax.default_backend() != "cpu":
         return {}
+    if not vectorised and _LEVEL not in os.environ.get("XLA_FLAGS", ""):
+        return _compiler_options() | {_LEVEL: 1}
+    options = {"xla_cpu_use_fusion_emitters": False}
     try:
-        jax.jit(lambda x: x, compiler_options=options)(np.float32(0))
+        jax.jit(lambda x: x, compiler_options=options).lower(np.float32(0)).compile()
     except jax.errors.JaxRuntimeError:
         return {}
     return options

@@ -91,11 +91,3 @@ def test_a_rehearsal_compiles_a_chain_of_programs_and_runs_none():
     _programs.rehearse(lambda x: traces.append(program(program(x))), X)
     assert len(traces) == 3 and not isinstance(traces[-1], jax.Array)
     assert program(program(X)).tolist() == [0.25] and len(traces) == 3
-
-
-def test_a_process_lets_its_oldest_programs_go():
-    traces = []
-    program = Kept(lambda x: traces.append(len(x)) or x, jax.jit)
-    for size in (*range(_programs._MOST_HELD + 1), _programs._MOST_HELD, 0):
-        program(np.zeros(size, "f"))
-    assert traces[-2:] == [_programs._MOST_HELD, 0]

@@ -60,8 +60,7 @@ NOTHING_NEW = 1e-3  # of a statistic's spread: what is left of one that the othe
 
 # Eigenvectors and k-means
 
-PRODUCTS = 100  # with the matrix, for one spectrum
-MANY_VERTICES = 30_000  # from which fewer are made, as they outweigh the run that follows
+MANY_VERTICES = 30_000  # from which vectors are rough, or they would outweigh the run that follows
 VECTORS_STEP = 4  # a block of vectors is padded to a multiple, so that like K share a program
 CLUSTERED, A_CLUSTER = 20_000, 50  # points, in all and for each, that place the centres well enough
 

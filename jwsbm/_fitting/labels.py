@@ -28,13 +28,13 @@ from jwsbm.inference.layout import Placement
 from jwsbm.search import rounds
 from jwsbm.search.graph import SMALL, Graph
 from jwsbm.search.layout import for_labels, graph_of
+from jwsbm.search.merges import FEW
 from jwsbm.search.partition import Partition
-from jwsbm.search.probabilities import IN_PLAY, Likely, likely_of, run_vb
+from jwsbm.search.probabilities import IN_PLAY, SHORTLIST, Likely, likely_of, run_vb
 from jwsbm.search.rounds import Scored, on_host
 from jwsbm.search.splits import kinds_of
 
 _AMPLE_ROOM = 1024  # the most at first; clearing a larger table costs more than compiling it later
-_FEWER_SWEEPS = 3  # in a large network: the two with noise, and one to take the noise out
 _CROWDED = 0.75  # the share of a table in use, above which a larger one is compiled
 _RECORDED = rounds.State, rounds.Plan, Scored, Partition, Priors, Prior, Likely, Run, Sums, Thin
 
@@ -96,7 +96,7 @@ class LabelSearch:
             )
             + 1
         )
-        self._sweeps = np.int32(_FEWER_SWEEPS if edges > LARGE else rounds.SWEEPS)
+        self._large = np.bool_(edges > LARGE)
         # A table with about as many rows as there are edges adds little to a sweep.
         ample = min(2 ** int(np.log2(2 * edges) / 2), 4 * sum(targets.bounds[1]), _AMPLE_ROOM)
         self._room = room_for(ample if assembly.model.n > SMALL else 1)
@@ -129,24 +129,20 @@ class LabelSearch:
         """
         bounds = self.targets.bounds if shape is None else (shape, shape)
         counts = np.int32(patience), np.int32(self.kinds), np.int32(self.assembly.model.n)
-        goal = rounds.Goal(*counts, self._sweeps, self._placement.wide(to_beat))
+        goal = rounds.Goal(*counts, self._large, self._placement.wide(to_beat))
         plan = rounds.plan_of(self._seed(), *bounds, kind=self._kind)
         state = rounds.init(self._scored(start), plan, self._baseline, idle)
-        rehearse(rounds.step, self.graph, goal, state, _once)
-        rehearse(likely_of, self.graph, state.best, plan.seed, _once)
+        room = 0
         while state.going:
-            best = state.best._replace(partition=self._with_room(state.best.partition))
-            state, trial = self._remembered(rounds.step, goal, state._replace(best=best), on_host)
+            partition = self._with_room(state.best.partition)
+            state = state._replace(best=state.best._replace(partition=partition))
+            if room < self._room or state.idle == 1:
+                room = self._room
+                rehearse(self._coming_steps, goal, state, int((partition.sides >= 0).sum()))
+            state, trial = self._remembered(rounds.step, goal, state, on_host)
             self._keep(found := self._labelling(trial))
             self._report(f"Splitting and merging, K = {found.k}")
-            if self._mend and (offer := self._mend(self.graph, self._labelling(state.best))):
-                self._keep(found := self.tried(offer, *bounds, sweeps=rounds.SWEEPS))
-                if found.evidence > float(state.best.evidence) + rounds.LEAST_GAIN * len(
-                    offer.labels
-                ):
-                    state = state._replace(
-                        best=self._scored(found), idle=np.int32(0), going=np.True_
-                    )
+            state = self._mended(state, bounds)
         self._kind = np.int32(state.kind)
 
     def tried(self, start: Labelling, *bounds: Any, **plan: Any) -> Labelling:
@@ -197,32 +193,49 @@ class LabelSearch:
         finished = run.finite and tau is None
         return relearned(self.assembly, run, prior_tools.FINAL) if finished else run
 
-    def _run(self, graph: Graph, found: Labelling, likely: Likely, most: int, tau: Any) -> Run:
-        priors, n, k = (
-            found.priors or prior_tools.fixed(self.assembly.model),
-            len(found.labels),
-            found.k,
-        )
-        tau = self._placement.widened(tau or priors.tau)
-        model = replace(graph.model.with_priors(tau), ties=self.assembly.model.ties)
-        sides = _padded(found.sides, padded_size(k, *LISTED_ROOM), PADDING)
-        shares = np.zeros(likely.gains.shape, self._placement.wide)
-        shares[:, 0], iterations, ended = 1, 0, False
+    def _coming_steps(self, goal: rounds.Goal, state: rounds.State, k: int) -> None:
+        """Call once each program that is sure to be needed, for a rehearsal."""
+        rounds.step(self.graph, goal, state, _once)
+        likely = likely_of(self.graph, state.best, state.plan.seed, _once)
+        # The last idle rounds of a large network take as long as compiling the run that follows.
+        if self._large and state.idle and k > FEW:
+            self._advance(likely, self._own_groups(), np.zeros(k), state.best.priors.tau, 0)
+
+    def _mended(self, state: rounds.State, bounds: tuple[Shape, Shape]) -> rounds.State:
+        """Carry on from the labels that `mend` offers, if they are clearly better."""
+        best = self._labelling(state.best) if self._mend else None
+        if not (self._mend and best and (offer := self._mend(self.graph, best))):
+            return state
+        self._keep(found := self.tried(offer, *bounds, sweeps=rounds.SWEEPS))
+        if found.evidence <= best.evidence + rounds.LEAST_GAIN * len(best.labels):
+            return state
+        return state._replace(best=self._scored(found), idle=np.int32(0), going=np.True_)
+
+    def _run(self, _: Graph, found: Labelling, likely: Likely, most: int, tau: Any) -> Run:
+        priors = found.priors or prior_tools.fixed(self.assembly.model)
+        shares, iterations, ended = self._own_groups(), 0, False
         while not ended:  # Between calls, Ctrl-C lands.
-            limits = (
-                np.int32(min(CHUNK_ITERATIONS["shortlist"], most - iterations)),
-                FINAL_TOLERANCE,
-            )
-            state, done, converged, finite = kept(run_vb)(
-                graph, model, likely, shares, sides, *limits
-            )
-            shares, iterations = state.mu, iterations + int(done)
-            ended = bool(converged or not finite or iterations >= most)
+            chunk = min(CHUNK_ITERATIONS["shortlist"], most - iterations)
+            run = self._advance(likely, shares, found.sides, tau or priors.tau, chunk)
+            shares, iterations = run.state.mu, iterations + int(run.iterations)
+            ended = bool(run.converged or not run.finite or iterations >= most)
+        n, k = len(found.labels), found.k
         mu = Thin(np.asarray(likely.groups)[:n], np.asarray(shares, np.float32)[:n], k)
-        bundles, groups = (np.asarray(sums, float) for sums in state.sums)
-        sums, bound = Sums._make((bundles[:, :k, :k], groups[:, :k])), float(state.bound)
-        status = iterations, bool(converged), bool(finite)
-        return Run(mu, found.sides, priors, sums, bound - priors.price, *status)
+        bundles, groups = (np.asarray(sums, float) for sums in run.state.sums)
+        sums, bound = Sums._make((bundles[:, :k, :k], groups[:, :k])), float(run.state.bound)
+        status = iterations, bool(run.converged), bool(run.finite)
+        return Run(mu, found.sides, priors, sums, bound - float(priors.price), *status)
+
+    def _own_groups(self) -> np.ndarray:
+        """Return the shares that put every vertex in the first group of its shortlist."""
+        return np.tile(np.eye(1, SHORTLIST, dtype=self._placement.wide), (self.graph.model.n, 1))
+
+    def _advance(self, likely: Likely, shares: Any, sides: Any, tau: Any, iterations: int) -> Any:
+        model = self.graph.model.with_priors(self._placement.widened(tau))
+        model = replace(model, ties=self.assembly.model.ties)
+        sides = _padded(sides, padded_size(len(sides), *LISTED_ROOM), PADDING)
+        limits = np.int32(iterations), FINAL_TOLERANCE
+        return kept(run_vb)(self.graph, model, likely, shares, sides, *limits)
 
     def _likely(self, found: Labelling) -> Likely:
         return self._remembered(likely_of, self._scored(found), self._seed(), on_host)

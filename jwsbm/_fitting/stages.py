@@ -117,6 +117,9 @@ class Stages:
         if self._is_dense(len(self._search.leader().sides)):
             self._labels.release()
             self._search.finish()
+        shape = self._search.leader().shape
+        if shape in self._labels.best and not self._rules.has_neighbours(self._search, sum(shape)):
+            return self._stage(self._labels.leads(shape))
         return self._stage()
 
     def best_so_far(self) -> Stage | None:
@@ -131,15 +134,10 @@ class Stages:
             start = self._arranged(latest._replace(priors=None))
             if self.task.targets.holding(shape_of(start.sides)):
                 self._search.keep(evaluated(self._assembly, start))
-        return Stage(self.task, self._assembly, self._search, {}) if self._search.best else None
+        return self._stage() if self._search.best else None
 
-    def _stage(self) -> Stage:
-        shape = self._search.leader().shape
-        by_labels = shape in self._labels.best and not self._rules.has_neighbours(
-            self._search, sum(shape)
-        )
-        leads = self._labels.leads(shape) if by_labels else {}
-        return Stage(self.task, self._assembly, self._search, leads)
+    def _stage(self, leads: dict[Shape, float] | None = None) -> Stage:
+        return Stage(self.task, self._assembly, self._search, leads or {})
 
     def _score_roughly(self, found: Labelling) -> None:
         """Record the bound at some labels, and at a guess of their probabilities."""

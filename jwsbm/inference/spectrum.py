@@ -16,6 +16,7 @@ from jwsbm._model.terms import Numbers
 from jwsbm.inference.operators import Operator, product
 
 _BEYOND_BULK = 1.1  # times the edge of the noise's eigenvalues, which finite matrices overshoot
+_PRODUCTS, _ROUGH_PRODUCTS = 100, 40  # the most with the matrix; noise is never steady
 _STEADY = 2e-3  # the relative change of the eigenvalues at which k-means no longer notices
 _LEAST_DEGREE, _FIRST_DEGREE, _MOST_DEGREE = 2, 3, 12  # of a filter
 
@@ -45,9 +46,11 @@ def width_for(count: int) -> int:
 
 
 def spectrum(
-    matrix: Operator, start: Float[Array, "n width"], count: Any, skew: Any, products: Any
+    matrix: Operator, start: Float[Array, "n width"], count: Any, skew: Any, rough: Any
 ) -> Spectrum:
-    """Iterate from random vectors until the first `count` are steady, or for so many `products`.
+    """Iterate from random vectors until the first `count` are steady.
+
+    `rough` vectors need only stand out of the noise, since VB or BP mends the rest of a start.
 
     The matrix is symmetric or, with `skew`, antisymmetric. Its rows and columns are first divided
     by their regularised norms, or the leading vectors of a sparse network would sit on its hubs.
@@ -60,6 +63,8 @@ def spectrum(
     bulk = 2 * jnp.sqrt((scale**2 * squares(scale**2)).sum() / linked) + 1e-12
     # A filter may amplify by as much as the precision of the block's Gram matrix can undo.
     growth = -np.log(jnp.finfo(jnp.result_type(float)).eps).item() / 4
+
+    products = jnp.where(rough, _ROUGH_PRODUCTS, _PRODUCTS)
 
     def times(block: Array) -> Array:
         return scale * matrix(scale * block)
@@ -75,9 +80,12 @@ def spectrum(
         values, turn = jnp.linalg.eigh(-product(image.T, image))
         sizes, first = jnp.sqrt(jnp.maximum(-values, 0)), at.products == 0
         moved = abs(sizes - at.sizes) > _STEADY * jnp.sqrt(at.degree) * sizes
-        cut = jnp.where(first, bulk, jnp.maximum(sizes[-1], 1e-3 * sizes[0] + 1e-12))
+        # The filter damps all below the last vector, or below the noise if that one is wanted too.
+        cut = jnp.where(count < len(sizes), sizes[-1], jnp.minimum(sizes[-1], bulk))
+        cut = jnp.where(first, bulk, jnp.maximum(cut, 1e-3 * sizes[0] + 1e-12))
         degree = growth / jnp.arccosh(jnp.maximum(sizes[0] / cut, 1.01))
         degree = jnp.where(first, _FIRST_DEGREE, degree.clip(_LEAST_DEGREE, _MOST_DEGREE))
+        moved &= ~(rough & (sizes[count - 1] > _BEYOND_BULK * bulk))
         steady = ~(moved & (jnp.arange(len(sizes)) < count)).any()
         turned = product(block, turn), product(image, turn)
         return _Iteration(

@@ -14,7 +14,6 @@ from jwsbm.inference.problem import Problem
 from jwsbm.inference.spectrum import spectrum, width_for
 
 CLIPPED = 4.0  # standard deviations; without it, the vectors of a sparse network sit on a few edges
-ROUGH_PRODUCTS = 40  # with a matrix; rough vectors serve, as VB or BP mends the rest
 CLUSTERINGS = 4  # each costs far less than the run that two merged clusters waste
 
 
@@ -43,7 +42,7 @@ def spectral_start(
 
     def start_from(blend: Array) -> tuple[Array, Array]:
         matrix = Listed(jnp.tile(signals @ blend, 2), ends.ravel(), ends[::-1].ravel(), model.n)
-        points = spectrum(matrix, block, k, False, ROUGH_PRODUCTS).vectors[:, :width] * used
+        points = spectrum(matrix, block, k, False, True).vectors[:, :width] * used
         # A point's length mostly tells how many edges its vertex has.
         points /= jnp.linalg.norm(points, axis=1, keepdims=True) + 1e-12
         centres = centres_of(

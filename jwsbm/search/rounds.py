@@ -30,6 +30,7 @@ ALL = np.iinfo(np.int32).max // 2  # more groups than there can be
 LEAST_GAIN = 2e-3  # nats a vertex, which hard labels gain by fitting noise a little better
 DEEP, DEEP_SIZE = LEAST_ROOM, 3  # a deep split aims at so many groups, of this size or more
 _HOT_SWEEPS = 2  # with noise, after a split
+_FEWER_SWEEPS = _HOT_SWEEPS + 1  # in a large network: one more, to take the noise out
 _MOST_PASSES = 3  # from a round's last split; by then its merges have nearly always ended
 _PROGRESS = 1e-3  # the share of all that the groups explain, below which a gain is not progress
 _CATCHING_UP = 0.25  # the share of its deficit that a round must make up; gains shrink by rounds
@@ -53,6 +54,7 @@ class Plan(NamedTuple):
         kind, cuts, first: The kind of split, the most groups that it cuts, and one that it prefers.
         dissolves: Whether a random group is dissolved in place of the first split.
         sweeps: The most sweeps after each split, and after the merges.
+        undone: The number of groups at which merges have undone the split and end the round, or 0.
     """
 
     seed: Any
@@ -64,6 +66,7 @@ class Plan(NamedTuple):
     first: Any
     dissolves: Any
     sweeps: Any
+    undone: Any
 
 
 def plan_of(
@@ -79,7 +82,7 @@ def plan_of(
 ) -> Plan:
     """Return a plan. By default it changes nothing, and only scores the labels."""
     numbers = (np.asarray(x, np.int32) for x in (least, most, splits, kind, cuts, first))
-    return Plan._make((seed, *numbers, np.False_, np.int32(sweeps)))
+    return Plan._make((seed, *numbers, np.False_, np.int32(sweeps), np.int32(0)))
 
 
 class Goal(NamedTuple):
@@ -89,14 +92,14 @@ class Goal(NamedTuple):
         patience: The idle rounds in a row that end the search.
         kinds: How many kinds of split there are.
         vertices: The number of vertices.
-        sweeps: The most after each split or merge.
+        large: Whether sweeps take most of the time, so that each must be worth making.
         to_beat: Another model's evidence. Short of it, only a fair part of the way is progress.
     """
 
     patience: Any
     kinds: Any
     vertices: Any
-    sweeps: Any = SWEEPS
+    large: Any = False
     to_beat: Any = -np.inf
 
 
@@ -186,6 +189,7 @@ def _merge(
     least, most = jnp.where(early, ALL, jnp.stack([plan.least, plan.most]))
     model = model.with_priors(priors.tau)
     partition, evidence, changed = merges.merge(model, partition, table, least, most)
+    changed &= partition.k != plan.undone
     going = early | (changed & (number + 2 < jnp.maximum(plan.splits, 1) + _MOST_PASSES))
     return partition, evidence - priors.price, number + 1, going
 
@@ -234,5 +238,6 @@ def _next_plan(goal: Goal, last: Plan, k: Array, kind: Array, idle: Array) -> Pl
         kind=jnp.where(deep, cycles % 2, kind),
         cuts=jnp.where(partial, some, ALL),
         dissolves=dissolves,
-        sweeps=jnp.int32(goal.sweeps),
+        sweeps=jnp.where(goal.large, _FEWER_SWEEPS, SWEEPS).astype(k.dtype),
+        undone=jnp.where(goal.large & (idle > 0) & (k > FEW), k, 0),
     )

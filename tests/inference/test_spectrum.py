@@ -21,7 +21,7 @@ def test_nearly_equal_eigenvalues_are_all_found(skew, wide):
     matrix, count = matrix - matrix.T if skew else matrix + matrix.T, 4 if skew else 6
     start = np.random.default_rng(0).standard_normal((600, width_for(6)), "f")
     with jax.enable_x64(wide):
-        found = jax.jit(spectrum)(Dense(matrix), start, count, skew, 100)
+        found = jax.jit(spectrum)(Dense(matrix), start, count, skew, False)
     scale = ((matrix**2).sum(1) + (matrix**2).sum(1).mean()) ** -0.5
     expected = np.linalg.svd(matrix * scale * scale[:, None], compute_uv=False)[:count]
     np.testing.assert_allclose(np.linalg.norm(found.vectors, axis=0)[:count], expected, rtol=1e-2)
@@ -31,7 +31,7 @@ def test_nearly_equal_eigenvalues_are_all_found(skew, wide):
 @pytest.mark.parametrize("rank", [0, 1])
 def test_a_matrix_of_low_rank_gives_finite_vectors(rank):
     start = np.random.default_rng(0).standard_normal((600, width_for(6)), "f")
-    found = jax.jit(spectrum)(Dense(np.full((600, 600), rank, "f")), start, 6, False, 100)
+    found = jax.jit(spectrum)(Dense(np.full((600, 600), rank, "f")), start, 6, False, False)
     assert np.isfinite(found.vectors).all() and found.outliers == rank
 
 

@@ -148,7 +148,7 @@ class Runner:
         if self.method == "bp":
             parts = [run.memory or self._blank_memory(width) for run in batch]
             memory = parts[0] if lanes == 1 else jax.tree.map(lambda *x: np.concatenate(x), *parts)
-        out = kept(advance)(
+        out = kept(advance, vectorised=True)(
             self.problem, mu, sides, priors, memory, np.int32(iterations), np.float32(tolerance)
         )
         # Messages that are spread over devices stay there.

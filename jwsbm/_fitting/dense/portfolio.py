@@ -14,7 +14,7 @@ from jwsbm._fitting.targets import Shape
 from jwsbm.inference import layout
 from jwsbm.inference.kmeans import centres_of, distances
 from jwsbm.inference.spectrum import Spectrum, spectrum, width_for
-from jwsbm.inference.starts import CLUSTERINGS, ROUGH_PRODUCTS
+from jwsbm.inference.starts import CLUSTERINGS
 from jwsbm.search.graph import SMALL
 from jwsbm.search.merges import FEW
 
@@ -98,12 +98,12 @@ class Portfolio:
         matrix = layout.symmetrised(cells, n, self._placement, skew, small or None)
         # An antisymmetric matrix has its vectors in pairs.
         count = k + skew * (k % 2)
-        width = -(-width_for(max(count, FEW * small)) // c.VECTORS_STEP) * c.VECTORS_STEP
+        # In a large network a product waits for the memory, and spare vectors triple its time.
+        rough = self.n >= c.MANY_VERTICES
+        width = count if rough else width_for(max(count, FEW * small))
+        width += -width % c.VECTORS_STEP
         start = np.random.default_rng(seed).standard_normal((n, width), self._placement.narrow)
-        products = c.PRODUCTS if self.n < c.MANY_VERTICES else ROUGH_PRODUCTS
-        found = compiled(spectrum)(
-            matrix, start, np.int32(count), np.bool_(skew), np.int32(products)
-        )
+        found = compiled(spectrum)(matrix, start, np.int32(count), np.bool_(skew), np.bool_(rough))
         return Spectrum._make((np.asarray(found.vectors)[: self.n, :k].copy(), int(found.outliers)))
 
     def _list_recipes(self) -> list[_Recipe]:
@@ -134,5 +134,7 @@ def _clustered(points: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarr
         rng.integers(2**32, dtype=np.uint32),
         np.int32(CLUSTERINGS if len(points) > size else 1),
     )
-    centres = kept(centres_of)(padded, np.arange(len(padded)) < len(sample), wanted, seed, tries)
+    centres = kept(centres_of, vectorised=True)(
+        padded, np.arange(len(padded)) < len(sample), wanted, seed, tries
+    )
     return distances(points, np.asarray(centres)[:k, : points.shape[1]]).argmin(1)

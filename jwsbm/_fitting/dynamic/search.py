@@ -126,7 +126,7 @@ class PathSearch(Climber):
         priors = self.placement.widened(run.priors.tau)
         problem = replace(self._problem, model=self._problem.model.with_priors(priors))
         timeline = Timeline(problem, jnp.asarray(np.arange(times) * (not run.shared), np.int32))
-        state, iterations, converged, _ = kept(solve)(
+        state, iterations, converged, _ = kept(solve, vectorised=True)(
             timeline, np.zeros((times * n, 0)), sides, np.int32(most), tolerance, paths
         )
         vertices = self.assembly.model.sides[:n]

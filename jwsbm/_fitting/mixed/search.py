@@ -143,7 +143,7 @@ class ShareSearch(Climber):
         sides = np.pad(run.sides, extra, constant_values=PADDING).astype(np.int32)
         priors = self.placement.widened(run.priors.tau)
         problem = replace(self.problem, model=self.problem.model.with_priors(priors))
-        state, iterations, converged, _ = kept(solve)(
+        state, iterations, converged, _ = kept(solve, vectorised=True)(
             problem, np.zeros(groups.shape, narrow), sides, np.int32(most), SETTLED, dealing
         )
         return jax.tree.map(np.asarray, state), int(iterations), bool(converged)
