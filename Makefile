@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.base  ## Fit the Les Misérables network and print its groups
 	$(BIN)/jwsbm demo
 
-test: $(VENV)/.dev  ## Run the tests, the doctests and the notebooks
+test: $(VENV)/.dev  ## Run the tests, the doctests and the quicker notebooks
 	$(BIN)/python $(PYTEST) -m 'not slow'
 
 test-all: $(VENV)/.dev  ## The same, with the slow tests

@@ -14,7 +14,12 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def marked(path):
+    slow = path.stem in ("2-paper", "7-hierarchy", "8-overlap-space-time")
+    return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * slow)
+
+
+@pytest.mark.parametrize("path", list(map(marked, NOTEBOOKS)))
 def test_a_notebook_runs_and_draws_the_pictures_that_it_is_stored_with(
     path, request, monkeypatch, tmp_path
 ):

@@ -74,6 +74,12 @@ def test_groups_with_hubs_are_found(options):
     assert nmi(fit.labels, truth) > 0.93
 
 
+def test_a_hundred_groups_with_hubs_are_found_as_well_as_the_accuracy_page_says():
+    network, truth = uneven.UNEVEN["hubs-100"](0)
+    fit = jwsbm.fit(network)
+    assert fit.k >= 98 and nmi(fit.labels, truth) > 0.976
+
+
 @pytest.mark.slow
 def test_propensities_do_not_pay_twice_for_groups_of_different_degree():
     rng, truth = np.random.default_rng(0), np.arange(500) % 4

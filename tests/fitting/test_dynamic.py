@@ -108,6 +108,17 @@ def test_times_that_differ_get_their_own_parameters_with_hubs_gaps_and_a_users_f
     assert ratio == pytest.approx(5, rel=0.25)
 
 
+def test_every_bayes_factor_is_of_the_family_that_is_reported():
+    rng, groups = np.random.default_rng(0), np.arange(40) % 2
+    counts = rng.poisson(np.where(groups[:, None] == groups, 6, 1), (3, 40, 40))
+    source, target = np.triu_indices(40, 1)
+    times = [Network.from_edges(source, target, one[source, target], 40, False) for one in counts]
+    fit = jwsbm.fit(Network.from_layers(times), dynamic=True)
+    assert (fit.k, fit.family) == (2, "poisson")  # The search begins under the normal family.
+    one_group = jwsbm.fit(fit.network, 1, "poisson", dynamic=True)
+    assert fit.log_evidence - fit.log_bayes_factors[1] == pytest.approx(one_group.log_evidence)
+
+
 def test_text_has_one_code_at_all_times_and_a_time_may_be_empty():
     ends, nothing = ([0, 1, 2], [1, 2, 0]), Network.from_edges([], [], n=3)
     first, last = (Network.from_edges(*ends, list(text), 3) for text in ("aab", "cbb"))

@@ -141,7 +141,6 @@ def test_the_nfl_has_divisions_in_its_edges_and_strength_in_its_weights(shared):
     assert np.corrcoef(by_group[by_weight.labels], margin)[0, 1] > 0.7
 
 
-@pytest.mark.slow
 def test_moves_reach_the_best_known_score_on_a_connectome(yardstick):
     edges, _ = yardstick.real(yardstick.REAL["brain"])
     network = Network.from_edges(*edges[1:4], edges.n, edges.directed)
@@ -276,6 +275,7 @@ def test_a_start_that_empties_groups_far_behind_a_given_k_is_not_run_again(monke
     assert found[0][1] == pytest.approx(found[1][1])
 
 
+@pytest.mark.slow
 def test_few_groups_are_found_on_labels_where_dense_runs_would_not_fit(monkeypatch):
     truth = np.arange(600) % 3
     network = plant(truth, (0.05, 0.01), (1, 0))

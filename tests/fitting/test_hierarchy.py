@@ -38,7 +38,7 @@ def by_weights():
 
 def test_a_nested_fit_reports_no_bayes_factor_of_the_flat_model(by_weights):
     network = by_weights[0].network
-    flat, fit = (jwsbm.fit(network, weights="normal", nested=nested) for nested in (False, True))
+    flat, fit = (jwsbm.fit(network, [23, 24], "normal", nested=nested) for nested in (False, True))
     assert len(flat.log_bayes_factors) > 1 and len(fit.hierarchy) > 1
     one_group = jwsbm.fit(network, 1, "normal", degree_corrected=False).log_evidence
     assert fit.log_bayes_factors == pytest.approx({1: fit.log_evidence - one_group})

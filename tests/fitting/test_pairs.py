@@ -25,7 +25,12 @@ OPTIONS = {
     "known": {0: "c", 1: "b", 2: "a"},
 }
 REFUSED = {"mixed", "dynamic"}, {"mixed", "nested"}
-PAIRS = [pair for pair in combinations(OPTIONS, 2) if set(pair) not in REFUSED]
+# Each pair compiles for some seconds. Only those with paths or shares are run every time.
+PAIRS = [
+    pytest.param(pair, marks=[] if {"dynamic", "mixed"} & set(pair) else [pytest.mark.slow])
+    for pair in combinations(OPTIONS, 2)
+    if set(pair) not in REFUSED
+]
 
 
 def drawn(names, seed):
@@ -86,6 +91,7 @@ def test_attributes_and_known_labels_place_vertices_that_have_no_edge(option):
 
 
 @pytest.mark.parametrize("other", ["dynamic", "positions"])
+@pytest.mark.slow
 def test_levels_are_found_beside_another_option(other):
     rng, teams = np.random.default_rng(0), np.arange(96) // 8
     points, shift = rng.random((96, 2)), 2.0 * (teams[:, None] // 4 == teams // 4)

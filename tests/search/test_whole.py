@@ -76,6 +76,7 @@ def test_the_whole_search_lowers_for_accelerators_with_no_callback():
     assert "stablehlo.custom_call" not in text and "xf64" not in text
 
 
+@pytest.mark.slow
 def test_a_directed_network_of_counts_with_missing_pairs_vmaps_over_keys():
     truth, rng = np.arange(60) % 3, np.random.default_rng(0)
     edges = plant(truth, (0.4, 0.4), (0, 0), hidden=0.1)
