@@ -28,7 +28,7 @@ _NAMED = ("jwsbm.", "builtins.", "jax.", "jaxlib.")  # whose code `_prefix` pins
 _AHEAD = 12  # programs that are loaded before they are asked for; a small fit uses up to eleven
 # Each program takes some 200 of the 65,530 memory maps that Linux allows a process by default.
 _MOST_HELD = 96
-_COMPILERS = 3  # threads; tracing, which only one can do, does not keep more of them busy
+_COMPILERS = 2  # threads; tracing, which only one can do, does not keep more of them busy
 _REHEARSING: ContextVar[bool] = ContextVar("rehearsing", default=False)
 _LOADING: dict[Path, Future[Any]] = {}
 

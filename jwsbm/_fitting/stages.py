@@ -152,7 +152,9 @@ class Stages:
 
     def _settle_labels(self) -> None:
         """Choose the families given the labels, and give the best labels their probabilities."""
-        for _ in range(REVISIONS):
+        # Strengths and slopes move with the groups. A family is checked again at the end anyway.
+        alternates = self.task.options.strength_corrected or self.task.covariates is not None
+        for _ in range(REVISIONS if alternates else 1):
             found = self._labels.leader()
             if not self._revise(found.labels):
                 break

@@ -45,8 +45,8 @@ class Care(NamedTuple):
     bundles: Any
 
 
-SEARCHING = Care(np.float32(0.05), np.int32(8), np.int32(3584))
-FINAL = Care(np.float32(1e-3), np.int32(30), np.int32(11_264))
+SEARCHING = Care(np.float32(0.05), np.int32(6), np.int32(3584))
+FINAL = Care(np.float32(1e-3), np.int32(16), np.int32(11_264))
 
 
 class Prior(NamedTuple):
