@@ -15,7 +15,7 @@ def pictures(notebook):
 
 
 def marked(path):
-    slow = path.stem in ("2-paper", "7-hierarchy", "8-overlap-space-time")
+    slow = path.stem not in ("1-first-fit", "3-new-distribution")
     return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * slow)
 
 

@@ -19,6 +19,7 @@ def test_thin_memberships_are_the_array_that_they_stand_for():
     assert np.allclose(regrouped(thin, order), regrouped(whole, order))
 
 
+@pytest.mark.slow
 def test_many_groups_are_fitted_written_and_predicted_without_an_array_of_all(
     tmp_path, monkeypatch
 ):

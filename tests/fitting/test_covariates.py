@@ -79,6 +79,7 @@ def test_a_covariate_that_does_nothing_leaves_the_plain_fit():
     ],
     ids=["own", "counts"],
 )
+@pytest.mark.slow
 def test_slopes_are_found_with_direction_gaps_hubs_and_any_family(family, weights):
     hub = np.random.default_rng(1).normal(0, 0.7, N)
     log_odds = 2 * SAME - 5 * APART - 1 + hub[:, None] + hub

@@ -96,6 +96,7 @@ def test_predictions_and_samples_use_each_times_own_groups(fit):
     assert np.corrcoef(same, last.weights[0].values)[0, 1] > 0.7
 
 
+@pytest.mark.slow
 def test_times_that_differ_get_their_own_parameters_with_hubs_gaps_and_a_users_family():
     rng = np.random.default_rng(1)
     hub, unit = rng.lognormal(0, 0.5, N), np.array([1, 5, 1, 5, 1, 5])[:, None, None]

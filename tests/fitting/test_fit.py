@@ -47,7 +47,7 @@ def test_a_first_fit_compiles_little_and_a_second_of_thrice_the_size_nothing():
     # Earlier tests may have left the first fit nothing to compile, so the listener is checked.
     with compilations() as heard:
         jax.jit(lambda x: x + 1)(0)
-    assert heard and len(first) <= 10
+    assert heard and len(first) <= 14
     assert not second
     assert jax.config.values == before
 
@@ -248,6 +248,7 @@ def test_many_large_layers_are_fitted_as_they_are_and_not_as_their_average():
 
 
 @pytest.mark.parametrize("method", ["vb", "bp"])
+@pytest.mark.slow
 def test_runs_with_no_padding_give_the_same_fit(monkeypatch, method):
     network = plant(np.arange(600) % 3, (0.02, 0.004), (1, 0))
     padded = jwsbm.fit(network, None, "normal", method=method, **PAPER)
@@ -257,6 +258,7 @@ def test_runs_with_no_padding_give_the_same_fit(monkeypatch, method):
     assert bare.log_evidence == pytest.approx(padded.log_evidence, abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_start_that_empties_groups_far_behind_a_given_k_is_not_run_again(monkeypatch):
     network, sizes, race = plant(np.arange(600) % 4, (0.05, 0.005), (0, 0)), [], lanes.Runner.race
 

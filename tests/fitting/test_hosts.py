@@ -84,6 +84,7 @@ def hosts(folder):
 
 
 @pytest.mark.parametrize(("name", "truth"), list(zip(CASES, (MANY, FEW), strict=True)))
+@pytest.mark.slow
 def test_two_hosts_of_two_devices_find_what_one_process_finds(hosts, folder, name, truth):
     alone = jwsbm.fit(folder / name, **CASES[name])
     assert nmi(alone.labels, truth[np.array(alone.names, int)]) > 0.9
@@ -100,6 +101,7 @@ def test_two_hosts_of_two_devices_find_what_one_process_finds(hosts, folder, nam
 
 
 @pytest.mark.parametrize("name", EXTENDED)
+@pytest.mark.slow
 def test_hosts_agree_with_one_process_under_the_extensions(hosts, folder, name):
     alone = jwsbm.fit(folder / "few.csv", **PLAIN, **EXTENDED[name])
     assert nmi(hosts[0][name].labels, alone.labels) == 1
@@ -107,22 +109,26 @@ def test_hosts_agree_with_one_process_under_the_extensions(hosts, folder, name):
     np.testing.assert_array_equal(hosts[0][name].mu, hosts[1][name].mu)
 
 
+@pytest.mark.slow
 def test_a_fit_in_parts_starts_one_of_the_whole_network(hosts, folder):
     fit = hosts[0]["many.parquet"]
     whole = jwsbm.fit(jwsbm.read(folder / "many.parquet"), start=fit, restarts=0)
     assert nmi(whole.labels, fit.labels) > 0.99 and len(set(whole.coarsen(2))) == 2
 
 
+@pytest.mark.slow
 def test_each_host_lays_out_half_of_the_neighbours(hosts):
     ends, m = [host["ends"] for host in hosts], hosts[0]["many.parquet"].network.m
     assert sum(ends) == 2 * m and max(ends) < 1.1 * m
 
 
+@pytest.mark.slow
 def test_hosts_resume_together_from_checkpoints_of_different_lengths(hosts):
     for host in hosts:
         np.testing.assert_array_equal(host["resumed"].mu, host["few.csv"].mu)
 
 
+@pytest.mark.slow
 def test_a_weight_that_one_host_cannot_fit_stops_them_all(hosts):
     assert all(host["fault"].startswith("Weight -3 (") for host in hosts)
 
@@ -157,6 +163,7 @@ raise SystemExit(main())
 """
 
 
+@pytest.mark.slow
 def test_ctrl_c_on_one_host_leaves_none_waiting(folder, tmp_path):
     common = ["fit", folder / "many.parquet", "--out", tmp_path / "out"]
     common += ["--hosts", 2, "--coordinator", free_address(), "--host"]
@@ -178,6 +185,7 @@ def test_flags_that_cannot_join_hosts_are_refused_at_once(flags, capsys):
     assert capsys.readouterr().err.startswith("jwsbm: --")
 
 
+@pytest.mark.slow
 def test_nothing_takes_one_hosts_edges_for_all(hosts, folder, tmp_path):
     fit, part = hosts[0]["few.csv"], jwsbm.read_part(folder / "few.csv")
     for use in (

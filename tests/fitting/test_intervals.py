@@ -24,6 +24,7 @@ def test_small_dense_bundles_in_a_sparse_network_keep_their_density(priors):
 
 
 @pytest.mark.parametrize("priors", PRIORS)
+@pytest.mark.slow
 def test_about_95_in_100_intervals_hold_the_truth(priors):
     found = pd.concat(
         trial(name, priors, seed).assign(family=name) for seed, name in enumerate([*LAWS, *LAWS])

@@ -80,6 +80,7 @@ def test_predictions_and_samples_give_a_vertex_edges_in_both_its_groups(fit):
     assert [logs[shared == 0].mean(), logs[shared == 1].mean()] == pytest.approx([0, 1], abs=0.2)
 
 
+@pytest.mark.slow
 def test_shares_are_found_with_direction_gaps_hubs_and_a_users_family():
     rng, cover = np.random.default_rng(0), TRUTH / TRUTH.sum(1, keepdims=True)
     hub, common = rng.lognormal(0, 0.5, len(cover)), cover @ cover.T

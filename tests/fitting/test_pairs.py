@@ -25,9 +25,10 @@ OPTIONS = {
     "known": {0: "c", 1: "b", 2: "a"},
 }
 REFUSED = {"mixed", "dynamic"}, {"mixed", "nested"}
-# Each pair compiles for some seconds. Only those with paths or shares are run every time.
+# Each pair compiles for some seconds, so only these are run every time.
+QUICK = {"nested", "dynamic"}, {"dynamic", "positions"}, {"mixed", "positions"}
 PAIRS = [
-    pytest.param(pair, marks=[] if {"dynamic", "mixed"} & set(pair) else [pytest.mark.slow])
+    pytest.param(pair, marks=[] if set(pair) in QUICK else [pytest.mark.slow])
     for pair in combinations(OPTIONS, 2)
     if set(pair) not in REFUSED
 ]

@@ -85,6 +85,7 @@ def test_merges_of_many_groups_end_with_the_evidence_of_their_labels(kind):
 
 
 @pytest.mark.parametrize(("kind", "corrected"), [("directed", False), ("layers", True)])
+@pytest.mark.slow
 def test_slopes_filled_from_the_cells_equal_those_of_every_bundle(kind, corrected, monkeypatch):
     network, labels = many_small_groups(kind)
     graph = search_of(network, degree_corrected=corrected, alpha=0.3).graph
