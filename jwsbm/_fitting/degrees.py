@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from jwsbm._fitting.progress import Progress
-from jwsbm._fitting.runs import Run, evaluated, of_sums
+from jwsbm._fitting.runs import Run, evaluated, of_sums, priors_for
 from jwsbm._fitting.stages import Stage, Stages
 from jwsbm._fitting.task import Task
-from jwsbm._model import priors as prior_tools
 from jwsbm._model import sums as host
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.existence import POISSON, pair_weights
@@ -106,10 +105,7 @@ def _score_under(assembly: Assembly, stage: Stage, care: Care = FINAL) -> float:
     """Return another model's score at the memberships of this stage."""
     run = stage.search.leader()
     sums = host.of_assembly(assembly, host.compact(run.mu), run.sums.bundles)
-    priors = prior_tools.learned(
-        assembly.model, *host.as_table(assembly.model, sums.bundles), care=care
-    )
-    moved = replace(run, sums=sums, priors=priors)
+    moved = replace(run, sums=sums, priors=priors_for(assembly.model, sums, care))
     moved.bound += of_sums(assembly, moved) - of_sums(stage.assembly, run)
     return _score_of(assembly, stage, moved)
 

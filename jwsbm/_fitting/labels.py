@@ -22,7 +22,7 @@ from jwsbm._fitting.targets import Shape, Targets, distance, shape_of
 from jwsbm._model import priors as prior_tools
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.priors import Prior, Priors
-from jwsbm._model.terms import PADDING, Sums, room_for
+from jwsbm._model.terms import Sums, padded_sides, room_for
 from jwsbm._programs import rehearse
 from jwsbm.inference.layout import Placement
 from jwsbm.search import rounds
@@ -203,8 +203,10 @@ class LabelSearch:
 
     def _mended(self, state: rounds.State, bounds: tuple[Shape, Shape]) -> rounds.State:
         """Carry on from the labels that `mend` offers, if they are clearly better."""
-        best = self._labelling(state.best) if self._mend else None
-        if not (self._mend and best and (offer := self._mend(self.graph, best))):
+        if self._mend is None:
+            return state
+        best = self._labelling(state.best)
+        if (offer := self._mend(self.graph, best)) is None:
             return state
         self._keep(found := self.tried(offer, *bounds, sweeps=rounds.SWEEPS))
         if found.evidence <= best.evidence + rounds.LEAST_GAIN * len(best.labels):
@@ -233,7 +235,7 @@ class LabelSearch:
     def _advance(self, likely: Likely, shares: Any, sides: Any, tau: Any, iterations: int) -> Any:
         model = self.graph.model.with_priors(self._placement.widened(tau))
         model = replace(model, ties=self.assembly.model.ties)
-        sides = _padded(sides, padded_size(len(sides), *LISTED_ROOM), PADDING)
+        sides = padded_sides(sides, padded_size(len(sides), *LISTED_ROOM))
         limits = np.int32(iterations), FINAL_TOLERANCE
         return kept(run_vb)(self.graph, model, likely, shares, sides, *limits)
 
@@ -256,7 +258,8 @@ class LabelSearch:
 
     def _scored(self, found: Labelling) -> Scored:
         second = found.labels if found.second is None else found.second
-        labels, second = (_padded(x, self.graph.model.n, 0) for x in (found.labels, second))
+        extra = 0, self.graph.model.n - len(found.labels)
+        labels, second = (np.pad(x, extra).astype(np.int32) for x in (found.labels, second))
         partition = self._with_room(Partition(labels, second, found.sides))
         priors = self._placement.widened(found.priors or prior_tools.fixed(self.assembly.model))
         return Scored(partition, priors, self._placement.wide(found.evidence))
@@ -264,7 +267,7 @@ class LabelSearch:
     def _with_room(self, partition: Partition) -> Partition:
         sides = np.asarray(partition.sides)
         self._room = max(self._room, room_for((sides >= 0).sum() / _CROWDED))
-        return partition._replace(sides=_padded(sides, self._room, PADDING))
+        return partition._replace(sides=padded_sides(sides, self._room))
 
     def _labelling(self, scored: Scored) -> Labelling:
         (labels, second, sides), priors, evidence = jax.tree.map(np.asarray, scored)
@@ -274,9 +277,3 @@ class LabelSearch:
 
 def _once(going: Any, advance: Callable[[Any], Any], state: Any) -> Any:
     return advance(state)
-
-
-def _padded(values: np.ndarray, size: int, filler: int) -> np.ndarray:
-    padded = np.full(size, filler, np.int32)
-    padded[: len(values)] = values
-    return padded

@@ -14,7 +14,7 @@ from jwsbm._model import sums as host
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.objective import collapsed
 from jwsbm._model.priors import FINAL, SEARCHING, Care, Priors
-from jwsbm._model.terms import Sums
+from jwsbm._model.terms import Model, Sums
 from jwsbm.search.merges import FEW
 
 
@@ -95,10 +95,14 @@ def under(assembly: Assembly, run: Run, priors: Priors) -> Run:
 
 
 def relearned(assembly: Assembly, run: Run, care: Care = SEARCHING) -> Run:
-    """Return the run under the priors that suit its sums. `FINAL` ones depend on those alone."""
-    table = host.as_table(assembly.model, run.sums.bundles)
-    before = None if care is FINAL else run.priors
-    return under(assembly, run, prior_tools.learned(assembly.model, *table, before, care))
+    """Return the run under the priors that suit its sums."""
+    return under(assembly, run, priors_for(assembly.model, run.sums, care, run.priors))
+
+
+def priors_for(model: Model, sums: Sums, care: Care, before: Priors | None = None) -> Priors:
+    """Return the priors that suit these sums. `FINAL` ones depend on those alone."""
+    table = host.as_table(model, sums.bundles)
+    return prior_tools.learned(model, *table, None if care is FINAL else before, care)
 
 
 def evaluated(assembly: Assembly, start: Start, care: Care | None = FINAL) -> Run:
@@ -106,8 +110,7 @@ def evaluated(assembly: Assembly, start: Start, care: Care | None = FINAL) -> Ru
     model, mu = assembly.model, host.compact(start.mu)
     sums, priors = host.of_assembly(assembly, mu), start.priors or prior_tools.fixed(model)
     if care is not None:
-        table = host.as_table(model, sums.bundles)
-        priors = prior_tools.learned(model, *table, None if care is FINAL else priors, care)
+        priors = priors_for(model, sums, care, priors)
     run = Run(start.mu, start.sides, priors, sums, converged=True)
     columns = np.minimum(np.arange(len(start.sides)), model.named)
     known = (mu @ np.eye(model.named + 1)[columns] * model.log_prior).sum()

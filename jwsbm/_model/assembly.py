@@ -63,6 +63,11 @@ class Assembly(NamedTuple):
     terms: list[Term]
     hosts: Hosts = ALONE
 
+    @property
+    def lists_non_edges(self) -> bool:
+        """Whether non-edges have cells too, as they do under covariates."""
+        return any(layer.existence and layer.existence.reweighted for layer in self.layers)
+
     def place_of(self, term: Term) -> tuple[int, int]:
         """Return which of the model's stacks holds one of `terms`, and its place there."""
         number = [one is term for one in self.terms].index(True)

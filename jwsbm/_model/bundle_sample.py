@@ -41,14 +41,17 @@ class Sample(NamedTuple):
 
 
 def drawn(stacks: tuple[Terms, ...], bundles: Array, within: Array, used: Any, most: Any) -> Sample:
-    """Sample the first `used` bundles, with at `most` so many that have edges between groups."""
+    """Sample the first `used` bundles, with at `most` so many that have edges between groups.
+
+    The `stacks` are a model's `bundle_terms`.
+    """
     size, channels = gcd(len(bundles), _BLOCK), bundles.shape[1]
 
     def block_at(first: Any) -> tuple[Array, Array, Array]:
         """Return some bundles' sums, their kinds, and their sizes in each stratum."""
         sums, inside = rows_from(bundles, first, size), rows_from(within, first, size)
         edges = pairs = jnp.zeros(size, sums.dtype)
-        for terms in (terms for terms in stacks if terms.over != "vertices"):
+        for terms in stacks:
             edges += sums[:, terms.counter].sum(1)
             pairs += sums[:, terms.index[:, 1]].sum(1) if terms.over == "pairs" else 0
         filled, empty = edges > EMPTY, (edges <= EMPTY) & (pairs > EMPTY)

@@ -38,7 +38,7 @@ def of_bundles(
     model: Model, table: Float[Numbers, "bundles channels"], within: Any
 ) -> Float[Numbers, " bundles"]:
     """Return each bundle's part of the bound, given its sums and whether it is within a group."""
-    each = (of_terms(terms, table, within) for terms in model.terms if terms.over != "vertices")
+    each = (of_terms(terms, table, within) for terms in model.bundle_terms)
     return sum((values.sum(1) for values in each), namespace(table).zeros_like(table[:, 0]))
 
 

@@ -101,7 +101,7 @@ def learn(model: Model, table: Table, before: Priors, care: Care = SEARCHING) ->
     """Return the priors that suit a table's bundles. The model has the fixed ones."""
     if all(terms.parts is None for terms in model.terms):
         return before
-    places = model.without_families().terms
+    places = model.without_families().bundle_terms
     sample = kept(drawn)(places, table.bundles, table.within, table.used, care.bundles)
     stacks = (
         prior if terms.parts is None else kept(_ascend)(terms, sample, prior.logits, care)
@@ -140,9 +140,9 @@ def _ascend(terms: Terms, sample: Sample, logits: Array, care: Care) -> Prior:
     """
     import optax  # slow to import, and fixed priors do not need it
 
-    on_pairs, fixed_tau = terms.over == "pairs", terms.prior.swapaxes(0, 1)
+    fixed_tau = terms.prior.swapaxes(0, 1)
     edges, anchors = terms.coefficient * sample.totals[:, terms.counter], _anchors(terms, sample)
-    bundles = sample.present[:, terms.index[:, 1] if on_pairs else terms.counter]
+    bundles = sample.present[:, terms.observations]
     # One bundle alone can say nothing about how bundles vary.
     learnable = (bundles > 1) & (terms.coefficient > 0) & (edges > EMPTY)
     # Each kind starts at about one bundle's worth of its own pooled data.

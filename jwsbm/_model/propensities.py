@@ -171,11 +171,14 @@ def _em(xp: Any, degrees: Any, expected: Any, times: Any, shares: Any, steps: in
         joint += xp.log(sizes / sizes.sum() + 1e-30) - degrees @ xp.log(rate).T
         total = log_sum_exp(joint, 1)
         shares = xp.exp(joint - total[:, None])
-        if step + 1 < steps and abs(before - (before := times @ total)) < _SETTLED:
+        evidence = times @ total
+        # Traced code makes one step, and so never has to compare.
+        if step + 1 < steps and abs(evidence - before) < _SETTLED:
             break
+        before = evidence
     # Schwarz's price of a mean and a shape for each propensity, and a size, in each class. The
     # sizes sum to n, and the bundles' rates already pay for the overall means.
     each_class = (2 * degrees.shape[1] + 1) * xp.log1p(sizes).sum()
     price = (each_class - (degrees.shape[1] + 1) * xp.log1p(sizes.sum())) / 2
     means = (shares[..., None] * (shape + d) / (rate + e)).sum(1)
-    return _Mixture(shares, means, times @ total - price)
+    return _Mixture(shares, means, evidence - price)

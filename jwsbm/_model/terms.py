@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
@@ -24,9 +25,7 @@ else:
 
 PADDING = -1  # the side of a column of μ that is no group
 FORBIDDEN = -1e30  # log 0, kept finite so that 0 · log 0 is 0
-LEAST_ROOM = (
-    64  # groups in a table on the host; a smaller one would be compiled for, and save little
-)
+LEAST_ROOM = 64  # groups in a table on the host; a smaller one would not repay its compiling
 _LEAST_BLOCK = 256  # bundles that are evaluated at once; fewer would cost mostly overhead
 
 
@@ -96,6 +95,11 @@ class Terms:
     built_in: bool = static()
     over: str = static()  # "pairs", "edges" or "vertices"
 
+    @property
+    def observations(self) -> Any:
+        """The row that counts each term's observations: its pairs, or else its edges or values."""
+        return self.index[:, 1] if self.over == "pairs" else self.counter
+
     def log_z(self, tau: Any) -> Any:
         """Return log Z of one τ."""
         return self.log_partition(*() if self.switch is None else (self.switch,), tau)
@@ -141,6 +145,15 @@ class Model:
         """How many of the first groups stand for known labels. They stay, even when empty."""
         return self.log_prior.shape[-1] - 1
 
+    @property
+    def bundle_terms(self) -> tuple[Terms, ...]:
+        """The terms over pairs or edges, which read the bundle sums."""
+        return tuple(terms for terms in self.terms if terms.over != "vertices")
+
+    def log_prior_at(self, groups: Int[Array, "n c"]) -> Float[Array, "n c"]:
+        """Return each vertex's log prior factor for some groups of its own."""
+        return jnp.take_along_axis(self.log_prior, jnp.minimum(groups, self.named), 1)
+
     def with_priors(self, priors: tuple[Any, ...]) -> "Model":
         """Return the model with another `prior` for each of its `terms`."""
         pairs = zip(self.terms, priors, strict=True)
@@ -168,6 +181,11 @@ class Model:
     def factors(self, rows: Any) -> tuple[Any, Any]:
         """Return the rows that stand for the left and the right factors of the outer products."""
         return rows[1 : 1 + self.outer], rows[1 + self.outer : 1 + 2 * self.outer]
+
+
+def padded_sides(sides: np.ndarray, room: int) -> np.ndarray:
+    """Return the groups' sides as compiled code takes them, with room for so many groups."""
+    return np.pad(sides, (0, room - len(sides)), constant_values=PADDING).astype(np.int32)
 
 
 def bundle_ids(k: int, directed: bool, ties: Ties) -> np.ndarray:

@@ -90,7 +90,7 @@ def forest_of(levels: Sequence[np.ndarray], directed: bool, eras: int = 1) -> Fo
 
 def observations(terms: Terms, table: Any) -> Float[Array, "rows t"]:
     """Return each bundle's number of observations: its pairs, or its weights."""
-    return table[:, terms.index[:, 1] if terms.over == "pairs" else terms.counter].clip(0)
+    return table[:, terms.observations].clip(0)
 
 
 def passed(

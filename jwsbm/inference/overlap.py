@@ -161,7 +161,7 @@ def step(problem: Overlaps, state: State) -> State:
     bound += jnp.take_along_axis(known, deal[:, None], 1).sum()
     ends = jnp.zeros_like(state.ends).at[source].add(beliefs.sum(2)).at[target].add(beliefs.sum(1))
     ahead = deals + ends[:, None] / (PARTS * (ends.sum(1)[:, None, None] + 1))
-    ahead -= (_by_slot(model, groups) < FORBIDDEN / 2)[:, None]
+    ahead -= (model.log_prior_at(groups) < FORBIDDEN / 2)[:, None]
     mu = jax.nn.softmax(offers)[..., None] * (ahead.argmax(2)[..., None] == np.arange(SLOTS))
     gap = abs(bound - state.bound) + offers.max(1).sum() + n * (state.steps < _SETTLING)
     return State(mu.sum(1), state.sides, bound, gap, new, ends, beliefs, state.steps + 1)
@@ -185,17 +185,12 @@ def _columns(model: Model, parts: Parts, k: int) -> Float[Array, "k columns"]:
     return jnp.zeros((k, each.shape[-1]), model.columns.dtype).at[parts.groups].add(each)
 
 
-def _by_slot(model: Model, groups: Array) -> Float[Array, "n slots"]:
-    """Return each vertex's log prior factor for the group in each of its slots."""
-    return jnp.take_along_axis(model.log_prior, jnp.minimum(groups, model.named), 1)
-
-
 def _of_known_labels(model: Model, groups: Array) -> Float[Array, "n deals"]:
     """Return each deal's log prior factor: the best of its groups that have the most parts."""
     if not model.named:
         return jnp.zeros((model.n, len(DEALS)), jnp.float32)
     is_main = DEALS.max(1, keepdims=True) == DEALS
-    return jnp.where(is_main, _by_slot(model, groups)[:, None], FORBIDDEN).max(2)
+    return jnp.where(is_main, model.log_prior_at(groups)[:, None], FORBIDDEN).max(2)
 
 
 def _pairs(problem: Overlaps, groups: Array, theta: Array, k: int) -> Float[Array, "outer k k"]:

@@ -72,7 +72,7 @@ def cells_of(assembly: Assembly, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
 
 def for_labels(assembly: Assembly, placement: Placement) -> Placement:
     """Return where the work on labels is done. Under covariates the host reads all the cells."""
-    return placement._replace(mesh=None) if _lists_non_edges(assembly) else placement
+    return placement._replace(mesh=None) if assembly.lists_non_edges else placement
 
 
 def graph_of(assembly: Assembly, placement: Placement) -> Graph:
@@ -81,7 +81,7 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
     n, count = padded_size(model.n, SMALL), placement.hosts.largest(len(values))
     arrays, chunks = _neighbours(ends, values, n, model.directed, placement)
     arrays["linked"] = None
-    if _lists_non_edges(assembly):
+    if assembly.lists_non_edges:
         edges = ends[:, values[:, [layer.edges for layer in assembly.layers]].any(1)]
         slots = np.bincount(edges.ravel(), minlength=n).astype(np.int32)
         linked = edges[::-1].ravel()[np.argsort(edges.ravel(), kind="stable")]
@@ -99,10 +99,6 @@ def graph_of(assembly: Assembly, placement: Placement) -> Graph:
 
 def _least_cells(n: int, values: np.ndarray) -> int:
     return _SMALL_CELLS if n == SMALL and values.shape[1] <= _MANY_CHANNELS else _LEAST_CELLS
-
-
-def _lists_non_edges(assembly: Assembly) -> bool:
-    return any(layer.existence and layer.existence.reweighted for layer in assembly.layers)
 
 
 def _neighbours(

@@ -50,8 +50,7 @@ def evidence_of(model: Model, partition: Partition, table: Table, bundles: Array
     """Return log p(network, labels), given `by_bundle`; −∞ if it is not finite."""
     total = bundles.sum() + of_groups(model, table.groups.T, partition.sides)
     if model.named:
-        column = jnp.minimum(partition.labels, model.named)[:, None]
-        total += jnp.take_along_axis(model.log_prior, column, 1).sum()
+        total += model.log_prior_at(partition.labels[:, None]).sum()
     return jnp.where(jnp.isfinite(total), total, -jnp.inf)
 
 

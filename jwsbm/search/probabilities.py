@@ -112,7 +112,7 @@ def _shortlists_of(graph: Graph, model: Model, likely: Likely, k: int) -> Shortl
 
     nothing = jnp.zeros((k * k, len(graph.values.T)), wide)
     settled = graph.summed(by_blocks(add_settled, nothing, size, graph.used.cells))
-    known = jnp.take_along_axis(model.log_prior, jnp.minimum(likely.groups, model.named), 1)
+    known = model.log_prior_at(likely.groups)
     log_prior = jnp.where(jnp.arange(SHORTLIST) < entries[:, None], known, FORBIDDEN).astype(wide)
     arrays = Cells(graph.ends, graph.values), cell, slots, links.sum(dtype=jnp.int32), settled
     devices = () if graph.mesh is None else tuple(graph.mesh.axis_names)

@@ -93,7 +93,7 @@ def _signal_of(graph: Graph, table: Table, kind: Any, roll: Array) -> _Signal:
     listed, narrow = graph.seen.shape[-1], graph.seen.dtype
     channel = jnp.arange(listed, dtype=jnp.int32)
     blend, counter, is_weight = jnp.zeros(listed, narrow), channel, jnp.zeros(listed, bool)
-    for terms in (terms for terms in graph.model.terms if terms.over != "vertices"):
+    for terms in graph.model.bundle_terms:
         if terms.over == "pairs":
             # Covariates list the non-edges. The cut then follows what they leave unexplained.
             rows, share = terms.index[:, 0], kind != WEIGHTS

@@ -81,9 +81,8 @@ def of_vertices(
 ) -> Scores:
     """Return what does not come from the edges: the groups' sizes, known labels and attributes."""
     groups, labels, sides = table.groups, partition.labels, partition.sides
-    is_own, scores = candidates == labels[:, None], model.log_prior.astype(narrow)
-    if model.named:
-        scores = jnp.take_along_axis(scores, jnp.minimum(candidates, model.named), 1)
+    is_own = candidates == labels[:, None]
+    scores = (model.log_prior_at(candidates) if model.named else model.log_prior).astype(narrow)
     if not model.equal_sizes:
         logs = jnp.log(jnp.maximum(groups[:, :1] + jnp.arange(2), 1))
         scores += pick(logs.ravel().astype(narrow), 2 * candidates + ~is_own)

@@ -96,7 +96,7 @@ def _left_out(model: Model, sums: Array, within: Array) -> Array:
     log of the other edges. A weight gains or loses half a nat for each parameter, shared out.
     """
     out = jnp.zeros((len(sums), 2, model.channels), sums.dtype)
-    for terms in (terms for terms in model.terms if terms.over != "vertices"):
+    for terms in model.bundle_terms:
         prior, c = priors_of(terms, within), terms.coefficient
         if terms.over == "pairs":
             edges = (prior + terms.statistics(sums))[..., 0]

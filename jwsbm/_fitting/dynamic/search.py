@@ -19,7 +19,7 @@ from jwsbm._fitting.targets import Shape, shape_of
 from jwsbm._model import priors as prior_tools
 from jwsbm._model.objective import by_ids
 from jwsbm._model.priors import Priors
-from jwsbm._model.terms import PADDING, Sums, are_within, bundle_ids, places
+from jwsbm._model.terms import Sums, are_within, bundle_ids, padded_sides, places
 from jwsbm.inference import layout
 from jwsbm.inference.loop import solve
 from jwsbm.inference.timeline import Paths, Timeline, stays_and_leaves
@@ -122,7 +122,7 @@ class PathSearch(Climber):
         extra = padded_size(k, *c.PATHS_ROOM) - k
         field = np.pad(run.paths.field, ((0, 0), (0, 0), (0, extra))).astype(wide)
         paths = Paths(field, np.asarray(run.paths.stickiness, wide))
-        sides = np.pad(run.sides, (0, extra), constant_values=PADDING).astype(np.int32)
+        sides = padded_sides(run.sides, k + extra)
         priors = self.placement.widened(run.priors.tau)
         problem = replace(self._problem, model=self._problem.model.with_priors(priors))
         timeline = Timeline(problem, jnp.asarray(np.arange(times) * (not run.shared), np.int32))

@@ -13,7 +13,7 @@ from jwsbm._model import sums as host
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.objective import by_ids
 from jwsbm._model.priors import Priors
-from jwsbm._model.terms import PADDING, Model, Sums, Table, room_for
+from jwsbm._model.terms import Model, Sums, Table, padded_sides, room_for
 from jwsbm.search import merges
 from jwsbm.search.partition import by_bundle
 
@@ -79,7 +79,7 @@ class Groups:
         extra = 0, self.room - self.k
         table = host.padded_table(self.model, *self.table, self.room)
         table = table._replace(groups=np.pad(self.sums.groups.T, (extra, (0, 0))))
-        sides = np.pad(self.sides, extra, constant_values=PADDING).astype(np.int32)
+        sides = padded_sides(self.sides, self.room)
         size = padded_size(len(pairs), max(_ALIKE * _LIKENESSES * self.room, _ALL_PAIRS**2))
         listed = np.pad(pairs.T, ((0, 0), (0, size - len(pairs)))).astype(np.int32)
         model = self.model.with_priors(self.priors.tau)
@@ -151,7 +151,7 @@ def _likenesses(groups: Groups) -> Iterator[np.ndarray]:
     small = -1e-6 * sizes / sizes.max()
     yield np.broadcast_to(small, sums.shape[1:])
     edges, means = np.zeros((2, groups.k, groups.k))
-    for terms in (terms for terms in model.terms if terms.over != "vertices"):
+    for terms in model.bundle_terms:
         for at in np.flatnonzero(terms.coefficient):
             count = np.maximum(sums[terms.counter[at]], 0)
             edges += count

@@ -23,7 +23,7 @@ from jwsbm._model import sums as host
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.parts import DEALS, PARTS, SLOTS, log_prior_of_parts
 from jwsbm._model.priors import Priors
-from jwsbm._model.terms import PADDING
+from jwsbm._model.terms import padded_sides
 from jwsbm.inference.loop import solve
 from jwsbm.inference.overlap import BLOCK, Overlaps, Parts, State
 from jwsbm.search.sweeps import SETTLED
@@ -140,7 +140,7 @@ class ShareSearch(Climber):
         arrays = groups.astype(np.int32), deal.astype(np.int32), activity.astype(narrow)
         bundles = np.pad(bundles, ((0, 0), extra, extra)).astype(wide)
         dealing = Parts._make((*arrays, bundles, np.int32(self.rng.integers(2**30))))
-        sides = np.pad(run.sides, extra, constant_values=PADDING).astype(np.int32)
+        sides = padded_sides(run.sides, self._room)
         priors = self.placement.widened(run.priors.tau)
         problem = replace(self.problem, model=self.problem.model.with_priors(priors))
         state, iterations, converged, _ = kept(solve, vectorised=True)(
@@ -156,7 +156,7 @@ class ShareSearch(Climber):
         ends = np.hstack([channels[layer.edges][:2] for layer in layers])
         size = padded_size(ends.shape[1])
         size += -size % min(BLOCK, size)
-        reweighted = any(layer.existence and layer.existence.reweighted for layer in layers)
+        reweighted = self.assembly.lists_non_edges
         values = np.zeros((size, model.channels if reweighted else listed), narrow)
         counted, start, pairs = np.zeros(size, narrow), 0, channels[listed:]
         for layer, after in zip(layers, [*(one.edges for one in layers[1:]), listed], strict=True):
