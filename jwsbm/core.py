@@ -30,6 +30,7 @@ from jwsbm._data.columns import positions
 from jwsbm._data.network import Network
 from jwsbm._model.assembly import Edges, assemble
 from jwsbm._model.existence import padded_existence
+from jwsbm._model.factors import Correlations
 from jwsbm._model.observed import Observed, observed
 from jwsbm._model.terms import PADDING, Channel, Model
 from jwsbm._programs import is_traced
@@ -50,6 +51,7 @@ __all__ = [
     "Solution",
     "bound",
     "bp",
+    "from_correlations",
     "from_edges",
     "from_network",
     "padding",
@@ -187,8 +189,42 @@ def from_network(
     return replace(problem, cells=placement.put(Cells(*cells_of(assembly, placement.narrow))))
 
 
+def from_correlations(
+    matrix: Float[Array, "n n"],
+    samples: Any = None,
+    *,
+    vertex_mask: Bool[Array, " n"] | None = None,
+) -> Correlations:
+    """Build the problem of `weights="correlation"` for `search`, from a matrix that may be traced.
+
+    Args:
+        matrix: Pearson's correlations, with no gaps. The diagonal is ignored.
+        samples: How many independent samples they were made from. The default is an estimate.
+        vertex_mask: False for the vertices that are padding.
+
+    >>> import jax, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> series = rng.normal(size=(2, 200))[np.arange(30) % 2] + rng.normal(size=(30, 200))
+    >>> int(search(from_correlations(np.corrcoef(series)), jax.random.key(0), max_groups=8).k)
+    2
+    """
+    matrix = jnp.asarray(matrix)
+    n, dtype = len(matrix), jnp.result_type(matrix, float)
+    if matrix.shape != (n, n) or (vertex_mask is not None and np.shape(vertex_mask) != (n,)):
+        raise InputError(
+            f"matrix has the shape {matrix.shape}. Give a square one, and in any vertex_mask an "
+            "entry for each of its rows. Use jax.vmap for several matrices."
+        )
+    real = jnp.ones(n, bool) if vertex_mask is None else jnp.asarray(vertex_mask, bool)
+    model = assemble(jnp, [], np.zeros(n, np.int32), False, vertex_mask=1.0 * real).model
+    observed = jnp.outer(real, real) & ~np.eye(n, dtype=bool)
+    matrix = jnp.where(observed, matrix, np.eye(n)).astype(dtype)
+    counts = observed.sum(), 0 if samples is None else samples
+    return Correlations(model, matrix, *(jnp.asarray(x, model.columns.dtype) for x in counts))
+
+
 def search(
-    problem: Problem,
+    problem: Problem | Correlations,
     key: Array,
     max_groups: int = 32,
     *,
@@ -202,7 +238,8 @@ def search(
     likeliest groups. Vmap it over keys for restarts, and over problems of one shape.
 
     Args:
-        problem: From `from_edges` or `from_network`. Its family and degree correction are kept.
+        problem: From `from_edges`, `from_network` or `from_correlations`. Its family and degree
+            correction are kept.
         key: The same key gives the same result.
         max_groups: The most groups to return. It is static, and sizes the tables of bundles.
         patience: The rounds in a row that must gain next to nothing. Four try each kind of split
@@ -276,7 +313,7 @@ def _observed(family: Family | str, x: Any, prior: Any = None, mask: Any = None)
             f"weight_prior needs {len(found.encoded.prior)} entries, one for each statistic of "
             f"{found.family.name}, but has the shape {np.shape(prior)}."
         )
-    return Observed(found.family, found.encoded._replace(prior=prior))
+    return found._replace(encoded=found.encoded._replace(prior=prior), parts=None)
 
 
 def _cells(channels: list[Channel], model: Model, dtype: Any) -> Cells:

@@ -64,7 +64,10 @@ class WSBM(ClusterMixin, BaseEstimator):
         nested: bool = False,
         mixed: bool = False,
         dynamic: bool = False,
-        strength_corrected: bool = False,
+        strength_corrected: bool | str = "auto",
+        reciprocal: bool | str = "auto",
+        self_loops: bool = False,
+        samples: float | None = None,
         ties: Any = None,
         group_sizes: str = "learned",
         dequantise: bool | None = None,
@@ -88,6 +91,9 @@ class WSBM(ClusterMixin, BaseEstimator):
         self.mixed = mixed
         self.dynamic = dynamic
         self.strength_corrected = strength_corrected
+        self.reciprocal = reciprocal
+        self.self_loops = self_loops
+        self.samples = samples
         self.ties = ties
         self.group_sizes = group_sizes
         self.dequantise = dequantise

@@ -13,6 +13,7 @@ from jwsbm.analysis.holdout import Split, split_pairs
 from jwsbm.families import Family
 from jwsbm.io.atomic import Location
 from jwsbm.io.convert import as_network
+from jwsbm.io.guesses import warn
 from jwsbm.io.store import read_archive
 
 
@@ -33,7 +34,10 @@ def fit(
     positions: Any = None,
     covariates: Any = None,
     effort: float = 1.0,
-    strength_corrected: bool = False,
+    strength_corrected: bool | str = "auto",
+    reciprocal: bool | str = "auto",
+    self_loops: bool = False,
+    samples: float | None = None,
     ties: Any = None,
     attributes: Any = None,
     attribute_families: Any = "auto",
@@ -57,7 +61,8 @@ def fit(
         k: The number of groups, a range to choose from, or None for no bound. For a bipartite
             network, a tuple with one of the first two for each side.
         weights: A family or its name, a list to compare by evidence, or "auto" for all that fit.
-            A dict gives each layer or column its own.
+            A dict gives each layer or column its own. "correlation" models the series behind a
+            matrix of correlations, and is what "auto" does with one.
         alpha: The existence term counts α times and the weights 1 − α. None counts both in full,
             and "auto" chooses by held-out prediction.
         degree_corrected: Give each vertex its own propensity for edges. "auto" chooses by evidence.
@@ -78,7 +83,14 @@ def fit(
             slope in the edges and one in the weights, for `fit.effects()`. The groups are what
             remains after them.
         effort: Scales the search. 0 makes no splits or merges.
-        strength_corrected: Give each vertex its own level in the weights.
+        strength_corrected: Give each vertex its own level in the weights. "auto" chooses by
+            evidence.
+        reciprocal: Model the two directions of a pair together, with their weights. "auto" chooses
+            by evidence. Neither "auto" corrects the paper's model, which `priors="fixed"` with
+            `degree_corrected=False` asks for.
+        self_loops: Model the diagonal as well: which vertices have a loop, and its weight.
+        samples: How many independent samples correlations were made from. The default is an
+            estimate.
         ties: Bundles that share parameters: "within-between", "symmetric", or a K × K array in
             which they have equal entries.
         attributes: Data on the vertices: a frame, or a dict of arrays or of dicts by vertex name.
@@ -126,6 +138,9 @@ def fit(
         nested,
         mixed,
         dynamic,
+        reciprocal,
+        self_loops,
+        samples,
     )
     request = Request(
         k,
@@ -141,7 +156,9 @@ def fit(
         covariates,
         checkpoint,
     )
-    return as_fit(fit_network(network, options, request))
+    found = fit_network(network, options, request)
+    warn(found.notes, "")
+    return as_fit(found)
 
 
 def load(path: Location, families: Family | str | Iterable[Family | str] = ()) -> Fit:

@@ -44,7 +44,8 @@ def _no_pairs() -> tuple[np.ndarray, np.ndarray]:
 class Layer:
     """Distinct edges without loops, their weights, and the pairs that were not observed.
 
-    In an undirected layer each pair stands once, with source < target.
+    In an undirected layer each pair stands once, with source < target. `loops` has the input's
+    self-loops, one for each vertex at most, or is None if there were none.
     """
 
     source: np.ndarray
@@ -52,6 +53,7 @@ class Layer:
     weights: tuple[Column, ...] = ()
     missing: tuple[np.ndarray, np.ndarray] = field(default_factory=_no_pairs)
     name: str = ""
+    loops: "Layer | None" = None
 
 
 class Tidied(NamedTuple):
@@ -118,7 +120,7 @@ def tidy(
     absent_is_zero: bool = False,
     hosts: Hosts = ALONE,
 ) -> Tidied:
-    """Drop loops, combine repeats, settle the direction and set missing pairs apart.
+    """Set loops apart, combine repeats, settle the direction and set missing pairs apart.
 
     `absent_is_zero` is for a matrix, which states both directions of every pair: there an edge
     one way only is a disagreement, unless a whole triangle is left empty. With
@@ -140,6 +142,7 @@ def tidy(
     keys = pair_keys(rows.source, rows.target, n, ordered)
     kept = rows.source != rows.target
     self_loops = len(keys) - int(np.count_nonzero(kept))
+    loops = _loops(rows, np.flatnonzero(~kept), repeats) if self_loops else rows.loops
     unknown = pair_keys(*rows.missing, n)[rows.missing[0] != rows.missing[1]]
     if rows.weights:
         blank = np.logical_and.reduce([np.isnan(column.values) for column in rows.weights])
@@ -186,12 +189,36 @@ def tidy(
         shown = ~np.isin(keys, unknown)
         keys, weights = keys[shown], [column.take(shown) for column in weights]
     if self_loops:
-        notes.append(f"Self-loops are not modelled: {self_loops:,} left out.")
+        notes.append(
+            f"Self-loops: {self_loops:,}, modelled only with --self-loops (self_loops=True)."
+        )
     if repeated:
         notes.append(repeats_note(repeated, repeats, bool(weights)))
-    layer = Layer(*key_pairs(keys, n), tuple(weights), key_pairs(unknown, n), rows.name)
+    layer = Layer(*key_pairs(keys, n), tuple(weights), key_pairs(unknown, n), rows.name, loops)
     _refuse_infinite(layer, names)
     return Tidied(layer, bool(directed), self_loops, repeated, tuple(notes))
+
+
+def _loops(rows: Layer, at: np.ndarray, repeats: str | None) -> Layer:
+    """Return the loops among some rows. A weight that is not finite is a gap."""
+    vertices, first, which = np.unique(rows.source[at].astype(np.int32), True, True)
+    weights = []
+    for column in rows.weights:
+        listed = column.values[at]
+        seen = np.bincount(which, known := np.isfinite(listed))
+        total = np.bincount(which, np.where(known, listed, 0))
+        values = np.where(seen, total / (np.maximum(seen, 1) if repeats == "mean" else 1), np.nan)
+        weights.append(replace(column, values=listed[first] if column.categories else values))
+    return Layer(vertices, vertices, tuple(weights))
+
+
+def renumbered(loops: Layer | None, new: np.ndarray) -> Layer | None:
+    """Return the loops once each vertex i has the number `new[i]`."""
+    if loops is None:
+        return None
+    order = np.argsort(new[loops.source])
+    vertices = new[loops.source[order]].astype(np.int32)
+    return Layer(vertices, vertices, tuple(column.take(order) for column in loops.weights))
 
 
 def _ways(keys: np.ndarray, hosts: Hosts) -> np.ndarray:

@@ -10,7 +10,8 @@ import numpy as np
 
 from jwsbm._data import columns
 from jwsbm._data.average import Pool
-from jwsbm._data.layer import Guess, Layer, layer_notes, tidy
+from jwsbm._data.layer import Guess, Layer, layer_notes, renumbered, tidy
+from jwsbm._data.series import of_series
 from jwsbm.errors import InputError
 
 MAX_VERTICES = 100_000_000
@@ -20,14 +21,15 @@ MAX_VERTICES = 100_000_000
 class Network:
     """A network, in which each pair of vertices is an edge, a non-edge or missing.
 
-    Make one with `from_edges`, `from_matrix`, `from_incidence`, `from_layers` or `jwsbm.read`.
+    Make one with `from_edges`, `from_matrix`, `from_incidence`, `from_series`, `from_layers` or
+    `jwsbm.read`.
 
     Attributes:
         names: The vertices' names. Vertex i is `names[i]`.
         directed: Whether i → j and j → i are different pairs.
         layers: The sets of edges on these vertices. Most networks have one.
         rows: In a bipartite network, how many vertices the first side has. They come first.
-        self_loops: How many loops the input had. They are not modelled.
+        self_loops: How many loops the input had. Each layer keeps them apart from its edges.
         repeats: How many rows of the input repeated a pair.
         notes: What was assumed about the input, in plain words.
     """
@@ -173,6 +175,36 @@ class Network:
         )
 
     @classmethod
+    def from_series(cls, samples: Any, *, names: Sequence[Hashable] | None = None) -> "Network":
+        """Make the network of Pearson's correlations between the columns of a table of samples.
+
+        Each row is a sample, such as a time or a specimen, and NaN is a gap. A frame's columns name
+        the vertices. The pairs of a series that never varies are missing.
+
+        >>> Network.from_series([[1, 2, 9], [2, 4, 7], [3, 7, 8], [4, 8, 5]])
+        <Network: 3 vertices, 3 edges, undirected>
+        """
+        names = list(samples.columns) if names is None and hasattr(samples, "columns") else names
+        table = columns.matrix(samples)
+        if (
+            table.ndim != 2
+            or min(table.shape) < 3
+            or hasattr(table, "tocoo")
+            or np.isinf(table).any()
+        ):
+            raise InputError(
+                f"A table of series has the shape {table.shape}, or is sparse or infinite. Give a "
+                "row of finite numbers for each of three or more samples, and a column for each of "
+                "three or more series."
+            )
+        network = cls.from_matrix(of_series(table.astype(float)), False, "edge", names=names)
+        note = (
+            f"Correlations between {table.shape[1]:,} series (the columns), over {len(table):,} "
+            "samples (the rows)."
+        )
+        return replace(network, self_loops=0, notes=(note,))
+
+    @classmethod
     def from_layers(cls, layers: "Mapping[str, Network] | Sequence[Network]") -> "Network":
         """Join networks, such as subjects or kinds of tie, as layers. Vertices match by name.
 
@@ -201,7 +233,8 @@ class Network:
                 joined.append(replace(one, name=str(name)))
                 continue
             missing = new[one.missing[0]], new[one.missing[1]]
-            listed = Layer(new[one.source], new[one.target], one.weights, missing, str(name))
+            ends, loops = (new[one.source], new[one.target]), renumbered(one.loops, new)
+            listed = Layer(*ends, one.weights, missing, str(name), loops)
             joined.append(tidy(listed, names, part.directed).layer)
         return cls(
             names,

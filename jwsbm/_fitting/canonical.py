@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from jwsbm._data.hosts import ALONE, Hosts
-from jwsbm._data.layer import Layer, key_pairs, pair_keys
+from jwsbm._data.layer import Layer, key_pairs, pair_keys, renumbered
 from jwsbm._data.network import Network
 from jwsbm._data.sorting import even_runs, sort_rows
 from jwsbm._data.thin import taken
 from jwsbm._results.fit import FitData, changed, held
-from jwsbm._results.parameters import Effects
+from jwsbm._results.parameters import AttributeModel, Dyads, Effects, LayerModel
 
 _WORK = 3_000_000  # ends of edges visited in telling like vertices apart, before names decide
 _LEAST_PASSES = 4  # by then, all but symmetric vertices differ in nearly every real network
@@ -90,9 +90,8 @@ def reordered(network: Network, order: np.ndarray, hosts: Hosts = ALONE) -> Netw
             keys, *values = hosts.dealt([keys, *values], homes[keys // (2 * n)])
         keys, values = sort_rows(keys, values)
         weights = tuple(replace(a, values=b) for a, b in zip(layer.weights, values, strict=True))
-        layers.append(
-            Layer(*key_pairs(keys, n), weights, key_pairs(np.sort(missing), n), layer.name)
-        )
+        lost, loops = key_pairs(np.sort(missing), n), renumbered(layer.loops, new)
+        layers.append(Layer(*key_pairs(keys, n), weights, lost, layer.name, loops))
     return replace(network, names=[network.names[i] for i in order.tolist()], layers=tuple(layers))
 
 
@@ -106,20 +105,38 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
     def named(effects: Effects | None) -> Effects | None:
         return effects and replace(effects, covariates=replace(effects.covariates, order=None))
 
-    layers = tuple(
-        replace(
+    def of_vertices(one: AttributeModel) -> AttributeModel:
+        return replace(one, column=one.column.take(new))
+
+    factors = fit.factors and replace(
+        fit.factors,
+        labels=fit.factors.labels[new],
+        loadings=fit.factors.loadings[new],
+        shared=back(fit.factors.shared),
+    )
+
+    def of_layer(layer: LayerModel) -> LayerModel:
+        loops = layer.loops
+        return replace(
             layer,
             propensities=back(layer.propensities),
             effects=named(layer.effects),
             presence=back(layer.presence),
             between=back(layer.between),
             weights=tuple(
-                replace(weight, levels=back(weight.levels), effects=named(weight.effects))
+                replace(
+                    weight,
+                    levels=back(weight.levels),
+                    effects=named(weight.effects),
+                    factors=factors,
+                )
                 for weight in layer.weights
             ),
+            dyads=layer.dyads and Dyads(*map(of_layer, layer.dyads)),
+            with_zeros=layer.with_zeros and of_layer(layer.with_zeros),
+            loops=loops and loops._replace(weights=tuple(map(of_vertices, loops.weights))),
         )
-        for layer in fit.layers
-    )
+
     return changed(
         fit,
         network=network,
@@ -128,6 +145,6 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
         mu_by_time=None if fit.mu_by_time is None else fit.mu_by_time[:, new],
         restart_labels=fit.restart_labels[:, new],
         hierarchy=tuple(level[new] for level in fit.hierarchy),
-        layers=layers,
-        attributes=tuple(replace(one, column=one.column.take(new)) for one in fit.attributes),
+        layers=tuple(map(of_layer, fit.layers)),
+        attributes=tuple(map(of_vertices, fit.attributes)),
     )

@@ -1,6 +1,7 @@
 """Each bundle's posterior: the one that summaries, tables, plots, predictions and samples read."""
 
 from abc import ABC, abstractmethod
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from jwsbm._data.network import Network
 from jwsbm._fitting.hierarchy.scorer import Levels, Scorer
 from jwsbm._fitting.runs import Run
 from jwsbm._fitting.stages import Stage
-from jwsbm._fitting.variables import Variable
+from jwsbm._fitting.variable import Variable
 from jwsbm._model import priors as prior_tools
 from jwsbm._model import sums as host
 from jwsbm._model.assembly import Term
@@ -19,7 +20,7 @@ from jwsbm._model.existence import POISSON, light_prior
 from jwsbm._model.objective import by_ids
 from jwsbm._model.priors import FINAL, Priors
 from jwsbm._model.terms import PADDING, Channel, are_within, bundle_ids
-from jwsbm._results.parameters import AttributeModel, LayerModel, WeightModel
+from jwsbm._results.parameters import AttributeModel, LayerModel, Loops, WeightModel
 from jwsbm.families.evaluate import log_partitions
 from jwsbm.families.lattice import posterior_of
 from jwsbm.inference import layout
@@ -238,6 +239,7 @@ def _weight(bundles: Bundles, layer: int, variable: Variable, term: Term) -> Wei
     smoothed = centre + pooled / (bundles.tied(count) + worth + 1)
     count, text = bundles.folded(count), variable.column.categories is not None
     mean = centre + bundles.folded(total) / np.where((count > 0.01) & (not text), count, np.nan)
+    curve = None if variable.trend is None else variable.trend.curve
     return WeightModel(
         variable.column.name,
         posterior_of(variable.encoding, tau, variable.step),
@@ -247,14 +249,26 @@ def _weight(bundles: Bundles, layer: int, variable: Variable, term: Term) -> Wei
         None if variable.levels is None else variable.levels.mean,
         variable.evidence if len(variable.families) > 1 else {},
         variable.column.categories,
-        None if variable.trend is None else variable.trend.effects,
+        None if variable.trend is None or curve is not None else variable.trend.effects,
+        curve,
     )
 
 
 def attribute_models(stage: Stage, mu: np.ndarray) -> tuple[AttributeModel, ...]:
     """Return the parameters of every attribute, and whether it follows the groups."""
-    models: list[Any] = []
-    for variable, term in zip(stage.task.attributes, stage.assembly.attributes, strict=True):
+    return tuple(_over_vertices(stage, mu)[: len(stage.task.attributes)])
+
+
+def loop_models(stage: Stage, mu: np.ndarray) -> list[Loops | None]:
+    """Return the parameters of each layer's loops, or None for a layer without any."""
+    models = iter(_over_vertices(stage, mu)[len(stage.task.attributes) :])
+    layers = ([next(models) for _ in variables] for variables in stage.task.loops)
+    return [Loops(own[0].posterior.mean(), tuple(own[1:])) if own else None for own in layers]
+
+
+def _over_vertices(stage: Stage, mu: np.ndarray) -> list[AttributeModel]:
+    models, variables = [], chain(stage.task.attributes, *stage.task.loops)
+    for variable, term in zip(variables, stage.assembly.attributes, strict=True):
         sums = (
             term.coefficient
             * term.scale
@@ -263,9 +277,7 @@ def attribute_models(stage: Stage, mu: np.ndarray) -> tuple[AttributeModel, ...]
         tau = term.prior + np.vstack([0 * sums[0], sums.sum(0), sums])
         log_z = log_partitions(variable.encoding.family, tau)
         factor = float((log_z[2:] - log_z[0]).sum() - (log_z[1] - log_z[0]))
-        models.append(
-            AttributeModel(
-                variable.column, posterior_of(variable.encoding, tau[2:], variable.step), factor
-            )
-        )
-    return tuple(models)
+        posterior = posterior_of(variable.encoding, tau[2:], variable.step)
+        curve = None if variable.trend is None else variable.trend.curve
+        models.append(AttributeModel(variable.column, posterior, factor, curve))
+    return models

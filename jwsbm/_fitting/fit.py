@@ -10,19 +10,24 @@ import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from jwsbm._data.correlations import Look
 from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.network import Network
 from jwsbm._data.part import Part
 from jwsbm._fitting import canonical, notes, vertex_data
 from jwsbm._fitting.alpha import choose_alpha
-from jwsbm._fitting.combinations import refuse_combinations
+from jwsbm._fitting.combinations import CORRELATION, Combination
+from jwsbm._fitting.contest import Contest
+from jwsbm._fitting.corrections import in_dyads
+from jwsbm._fitting.correlation import as_correlations, fit_correlations
 from jwsbm._fitting.covariates.given import covariates_of
-from jwsbm._fitting.degrees import Contest
 from jwsbm._fitting.dynamic.fit import fit_dynamic
 from jwsbm._fitting.dynamic.times import as_times
 from jwsbm._fitting.fingerprint import fingerprint
 from jwsbm._fitting.journal import checkpointed
+from jwsbm._fitting.loops import loop_variables
 from jwsbm._fitting.mixed.fit import with_shares
+from jwsbm._fitting.oddities import oddities
 from jwsbm._fitting.options import Options, placement_of, plain
 from jwsbm._fitting.outcome import outcome
 from jwsbm._fitting.progress import Progress
@@ -30,6 +35,7 @@ from jwsbm._fitting.targets import shape_of, targets_of
 from jwsbm._fitting.task import Task
 from jwsbm._fitting.variables import attribute_variables, weight_variables
 from jwsbm._results.fit import FitData, changed
+from jwsbm.analysis.misfit import misfits
 from jwsbm.errors import InputError
 
 
@@ -53,16 +59,49 @@ class Request(NamedTuple):
 def fit_network(network: Network, options: Options, request: Request) -> FitData:
     """Check a request, choose α if it is open, and return the best fit."""
     options.check()
-    refuse_combinations(options, request, isinstance(network, Part))
+    combination = Combination(options, request, isinstance(network, Part))
+    combination.check()
     if not isinstance(network, Part):
-        return _fit_share(network, options, request, ALONE)
+        return _fit_whole(network, options, request, combination)
     if network.hosts is None:
         raise InputError("A stored fit keeps no edges that were read in parts. Read them again.")
     with network.hosts.together():
-        return changed(_fit_share(network.share, options, request, network.hosts), network=network)
+        found = _fit_share(network.share, options, request, combination, network.hosts)
+        return changed(found, network=network)
 
 
-def _fit_share(network: Network, options: Options, request: Request, hosts: Hosts) -> FitData:
+def _fit_whole(
+    network: Network, options: Options, request: Request, combination: Combination
+) -> FitData:
+    """Tell correlations from other weights, fit, and add what a reader should be warned of."""
+    named = request.weights if isinstance(request.weights, str) else None
+    if options.samples is not None and named not in ("auto", "correlation"):
+        raise InputError("samples is for correlations. Leave it out, or leave out weights.")
+    if options.reciprocal is True and not network.directed:
+        raise InputError(
+            "reciprocal=True needs a directed network, and this one is not. Leave it out, or pass "
+            "--directed (directed=True)."
+        )
+    look, doubts, asked = None, tuple[str, ...](), CORRELATION in combination.used
+    if asked or named == "auto":
+        network, look, doubts = as_correlations(network, asked, combination.obstacle(CORRELATION))
+    found = _fit_share(network, options, request, combination, ALONE, look)
+    warned = look is None and bool(doubts)  # of correlations, which would be all that is amiss
+    if look is None:
+        doubts += tuple(oddities(found))
+    checks = misfits(found) if found.stopped != "interrupted" and not warned else []
+    return changed(found, notes=(*found.notes, *doubts, *checks))
+
+
+def _fit_share(
+    network: Network,
+    asked: Options,
+    request: Request,
+    combination: Combination,
+    hosts: Hosts,
+    look: Look | None = None,
+) -> FitData:
+    options = combination.settled()
     k, weights, attributes, attribute_families, known, start, precision, devices = request[:8]
     if options.dynamic:
         network = as_times(network)
@@ -87,14 +126,15 @@ def _fit_share(network: Network, options: Options, request: Request, hosts: Host
         network,
         options,
         targets,
-        [] if options.dynamic else weight_variables(network, weights, options, hosts),
+        [] if options.dynamic or look else weight_variables(network, weights, options, hosts),
         attribute_variables(network, columns, attribute_families, options),
         labels,
         starts,
         placement_of(precision, devices, hosts),
         order,
+        loops=loop_variables(network, weights, options) if options.self_loops else (),
     )
-    record = plain(vars(options) | {"k": k, "weights": weights, "precision": precision})
+    record = plain(vars(asked) | {"k": k, "weights": weights, "precision": precision})
     record |= {
         "attribute_families": plain(attribute_families),
         "known": known is not None,
@@ -105,7 +145,12 @@ def _fit_share(network: Network, options: Options, request: Request, hosts: Host
     if covariates is not None:
         task = replace(task, covariates=replace(covariates, order=order))
     with checkpointed(request.checkpoint, lambda: fingerprint(task, record), hosts):
-        result = _fit_checked(task, request, record)
+        if look is None:
+            result = _fit_checked(task, request, record)
+        else:
+            with _working(task, request.progress) as progress:
+                found = fit_correlations(task, look, record, progress)
+            result = notes.with_factor_notes(found)
     if result.stopped == "interrupted":
         warnings.warn("The fit was interrupted; this is the best so far.", stacklevel=3)
     return canonical.restored(result, given, order)
@@ -160,6 +205,8 @@ def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
         if task.covariates is not None:
             progress("Fitting the covariates")
             task = task.with_covariates(task.covariates)
+        if task.options.reciprocal is True:
+            task = in_dyads(task, task.network.sides)
         contest = Contest(task, progress)
         try:
             stage = contest.run()

@@ -10,6 +10,15 @@ from jwsbm._data.covariates import Covariates
 from jwsbm._fitting.stages import Stage
 from jwsbm._results.extensions import effect_columns
 from jwsbm._results.fit import FitData, changed, covariates_in, held
+from jwsbm._results.summary import listed
+
+_CLEARLY = 4.0  # standard errors, which chance gives to none of many thousand series
+_COMPARED = {
+    "degree_corrected": "degree correction",
+    "strength_corrected": "strength correction",
+    "reciprocal": "the two directions of a pair modelled together",
+    "mixed": "mixed membership",
+}
 
 
 def with_notes(fit: FitData, stage: Stage) -> FitData:
@@ -28,6 +37,25 @@ def with_extension_notes(fit: FitData) -> FitData:
     return changed(fit, notes=tuple(found))
 
 
+def with_factor_notes(fit: FitData) -> FitData:
+    """Return a fit of correlations with its notes."""
+    assert fit.factors is not None
+    found, loadings = list(_of_the_search(fit, fit.options["k"] is not None)), fit.factors.loadings
+    # A loading's standard error is about 1 / √T.
+    against = np.flatnonzero(loadings * np.sqrt(fit.factors.samples) < -_CLEARLY)
+    if len(against):
+        found.append(
+            f"Series that run against their group: {listed(map(fit.network.spell, against))}. "
+            "They are kept in it, with a negative loading."
+        )
+    if len(absent := np.flatnonzero(~fit.present.any(0))):
+        found.append(
+            f"Series without any correlation: {listed(map(fit.network.spell, absent))}. "
+            "Their groups are only guesses from the groups' sizes."
+        )
+    return changed(fit, notes=tuple(found))
+
+
 def without_shares(fit: FitData) -> FitData:
     """Return the plain fit from which a mixed one was to start, and say so."""
     note = "The fit was stopped before it came to the overlaps, so it has no shares."
@@ -39,10 +67,14 @@ def _partly_filled(filled: Any, asked: int) -> str:
 
 
 def _of_comparisons(fit: FitData) -> Iterator[str]:
-    for name, what in (("degree_corrected", "degree correction"), ("mixed", "mixed membership")):
+    for name, what in _COMPARED.items():
         if scores := fit.comparisons.get(name):
             lead = scores["True"] - scores["False"]
-            word = "with" if (lead > 0 if name == "mixed" else fit.degree_corrected) else "without"
+            word = (
+                "with"
+                if (fit.degree_corrected if name == "degree_corrected" else lead > 0)
+                else "without"
+            )
             yield f"The evidence is {abs(lead):,.1f} nats higher {word} {what}."
 
 
@@ -58,18 +90,29 @@ def _of_covariates(fit: FitData, covariates: Covariates) -> Iterator[str]:
         yield f"The {family} family has no level to move, so its weights have no slopes."
 
 
-def _notes(fit: FitData, stage: Stage) -> Iterator[str]:
+def _of_the_search(fit: FitData, k_is_given: bool) -> Iterator[str]:
     filled, asked = np.count_nonzero(fit.sizes), len(fit.sizes)
     better = {k: factor for k, factor in fit.log_bayes_factors.items() if factor < -1}
     finished = fit.stopped != "interrupted"
     if filled < asked and finished:
         yield _partly_filled(filled, asked)
-    elif better and finished and stage.task.targets.listed and not fit.group_names:
+    elif better and finished and k_is_given and not fit.group_names:
         best = min(better, key=lambda k: better[k])
         yield f"The evidence is higher at K = {best}. Leave k out to let the data choose."
+
+
+def _notes(fit: FitData, stage: Stage) -> Iterator[str]:
+    yield from _of_the_search(fit, bool(stage.task.targets.listed))
     if not fit.has_structure and not stage.search.runner.memory.fits(2):
         yield "There was not the memory to look for faint groups. A larger machine may find some."
     yield from _of_comparisons(fit)
+    if left_out := stage.task.whole.network.m - stage.task.network.m if stage.task.whole else 0:
+        yield (
+            f"{left_out:,} pairs whose reverse is missing had no part in the groups or the "
+            "evidence. To use them, pass reciprocal=False (--reciprocal no)."
+        )
+    if stage.task.sparse is not None:
+        yield "A pair without an edge is modelled as a count of 0."
     if stage.task.covariates is not None:
         yield from _of_covariates(fit, stage.task.covariates)
     elif "degree_corrected" not in fit.comparisons and only_degree_classes(fit):

@@ -29,7 +29,7 @@ class Options:
 
     alpha: Any
     degree_corrected: Any
-    strength_corrected: bool
+    strength_corrected: Any
     method: str
     restarts: int | None
     seed: int
@@ -42,6 +42,15 @@ class Options:
     nested: bool = False
     mixed: bool = False
     dynamic: bool = False
+    reciprocal: Any = False
+    self_loops: bool = False
+    samples: float | None = None
+
+    def __post_init__(self) -> None:
+        # NumPy's booleans, and 0 and 1, become the two that the code asks for by `is`.
+        for name in ("strength_corrected", "reciprocal"):
+            if _one_of(value := getattr(self, name), True, False):
+                object.__setattr__(self, name, bool(value))
 
     def check(self) -> None:
         """Refuse values that mean nothing."""
@@ -53,17 +62,14 @@ class Options:
             alpha,
             "a number from 0 (weights only) to 1 (edges only), 'auto', or None for both in full",
         )
+        for name in ("degree_corrected", "strength_corrected", "reciprocal"):
+            value = getattr(self, name)
+            _need(_one_of(value, True, False, "auto"), name, value, "True, False or 'auto'")
         _need(
-            _one_of(self.degree_corrected, True, False, "auto"),
-            "degree_corrected",
-            self.degree_corrected,
-            "True, False or 'auto'",
-        )
-        _need(
-            _one_of(self.strength_corrected, True, False),
-            "strength_corrected",
-            self.strength_corrected,
-            "True or False",
+            self.samples is None or (_is(self.samples, Real) and 3 <= self.samples < np.inf),
+            "samples",
+            self.samples,
+            "the number of independent samples, at least 3, or None to estimate it",
         )
         _need(
             _one_of(self.method, "auto", "vb", "bp"), "method", self.method, "'auto', 'vb' or 'bp'"
@@ -77,7 +83,7 @@ class Options:
         _need(
             _one_of(self.priors, "learned", "fixed"), "priors", self.priors, "'learned' or 'fixed'"
         )
-        for name in ("nested", "mixed", "dynamic"):
+        for name in ("nested", "mixed", "dynamic", "self_loops"):
             _need(
                 _one_of(getattr(self, name), True, False),
                 name,

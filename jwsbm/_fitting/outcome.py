@@ -9,6 +9,7 @@ from jwsbm._fitting import notes
 from jwsbm._fitting.baseline import evidence_without_groups
 from jwsbm._fitting.estimates import attribute_models, layer_models
 from jwsbm._fitting.hierarchy.nested import in_order, nested_run, with_levels
+from jwsbm._fitting.layers import as_given
 from jwsbm._fitting.runs import Run
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.targets import Shape, shape_of
@@ -18,9 +19,9 @@ from jwsbm._version import __version__
 
 
 def outcome(
-    stage: Stage, scores: dict[str, float], interrupted: bool, record: dict[str, Any]
+    stage: Stage, scores: dict[str, dict[str, float]], interrupted: bool, record: dict[str, Any]
 ) -> FitData:
-    """Return the fit of a stage's best run. `scores` are those of degree correction."""
+    """Return the fit of a stage's best run. `scores` are those of a `Contest`."""
     task, search = stage.task, stage.search
     flat, bipartite = search.leader(), task.network.bipartite
     run, nested = (
@@ -51,15 +52,16 @@ def outcome(
     if not kept and task.options.restarts != 0:
         kept = [mu.argmax(1)]
     ending = "converged" if run.converged else "out of iterations"
+    layers = layer_models(stage, run, mu, order, nested and in_order(nested.levels, order))
     fit = FitData(
-        network=task.network,
+        network=(task.sparse or task.whole or task).network,
         mu=mu,
         group_sides=sides[order],
         group_names=task.known.names if task.known else (),
         log_evidence=log_evidence,
         evidence_by_k={key(s): v for s, v in sorted((by_k | {shape: log_evidence}).items())},
         log_bayes_factors={key(other): log_evidence - value for other, value in evidence.items()},
-        layers=layer_models(stage, run, mu, order, nested and in_order(nested.levels, order)),
+        layers=as_given(stage, layers, mu, sides[order]),
         attributes=attribute_models(stage, mu),
         method=search.runner.method,
         alpha=None if task.options.alpha is None else float(task.options.alpha),
@@ -69,7 +71,7 @@ def outcome(
         starts=len(starts),
         starts_agreeing=search.agreeing(run.shape),
         restart_labels=np.array(kept, np.int32).reshape(len(kept), len(mu)),
-        comparisons={"degree_corrected": dict(sorted(scores.items()))} if scores else {},
+        comparisons=scores,
         notes=(),
         options=record,
         version=__version__,

@@ -7,20 +7,26 @@ import jax
 import numpy as np
 
 from jwsbm._data.layer import Column
+from jwsbm._data.network import Network
 from jwsbm._data.thin import regrouped
+from jwsbm._fitting.corrections import in_dyads
 from jwsbm._fitting.estimates import attribute_models, layer_models
 from jwsbm._fitting.hierarchy.agglomerate import sides_of
+from jwsbm._fitting.layers import as_given
+from jwsbm._fitting.loops import loop_variables
 from jwsbm._fitting.options import Options, placement_of
 from jwsbm._fitting.runs import evaluated, from_labels
 from jwsbm._fitting.stages import Stage
-from jwsbm._fitting.strength import Levels, fit_levels
+from jwsbm._fitting.strength import Levels, fit_levels, smooth
 from jwsbm._fitting.targets import targets_of
 from jwsbm._fitting.task import Task
-from jwsbm._fitting.variables import Variable
+from jwsbm._fitting.variable import Variable
+from jwsbm._fitting.zeros import filled_in
 from jwsbm._model.propensities import Propensities
 from jwsbm._model.terms import bundle_ids
 from jwsbm._results.fit import FitData, covariates_in
 from jwsbm._results.parameters import WeightModel
+from jwsbm.analysis.residuals import Ends
 from jwsbm.families import Posterior
 
 
@@ -28,14 +34,15 @@ def task_of(fit: FitData) -> Task:
     """Return the fit's families, propensities and levels as a task, without its known labels.
 
     What the propensities and the levels cost is not stored, so with either of them the evidence of
-    every partition is off by one constant. Covariates' slopes are found again, given the labels.
+    every partition is off by one constant. Covariates' slopes and the models of dyads, zeros and
+    loops are found again, given the labels.
     """
     network, given = fit.network, fit.options
     ties = given.get("ties")
     options = Options(
         alpha=fit.alpha,
         degree_corrected=fit.degree_corrected,
-        strength_corrected=given.get("strength_corrected", False),
+        strength_corrected=fit.strength_corrected,
         method="vb",
         restarts=None,
         seed=0,
@@ -59,17 +66,26 @@ def task_of(fit: FitData) -> Task:
         options,
         targets_of(given.get("k"), network, None, options.ties),
         weights,
-        [_variable(one.column, (vertices,), one.posterior) for one in fit.attributes],
+        [_variable(network, one.column, (vertices,), one.posterior) for one in fit.attributes],
         None,
         [],
         placement_of("double", None),
         vertices,
         Propensities(np.array(means), 0.0, 0.0) if means else None,
     )
-    if (covariates := covariates_in(fit)) is None:
-        return task
-    task = replace(task, propensities=None).with_covariates(covariates)
-    return task.revised(fit.labels)[0]
+    plain, task = task, filled_in(task, [layer.with_zeros is not None for layer in fit.layers])
+    if any(layer.loops for layer in fit.layers):
+        families = {
+            f"{layer.name}/{one.column.name}": one.posterior.family
+            for layer in fit.layers
+            for one in (layer.loops.weights if layer.loops else ())
+        }
+        task = replace(task, loops=loop_variables(network, families, options))
+    if (covariates := covariates_in(fit)) is not None:
+        task = replace(task, propensities=None).with_covariates(covariates)
+    if fit.reciprocal:
+        return in_dyads(task, fit.labels)
+    return task if task is plain else task.revised(fit.labels)[0]
 
 
 def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:
@@ -91,7 +107,9 @@ def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:
                 log_evidence=run.bound,
                 evidence_by_k={},
                 log_bayes_factors={},
-                layers=layer_models(stage, run, mu, np.arange(len(sides))),
+                layers=as_given(
+                    stage, layer_models(stage, run, mu, np.arange(len(sides))), mu, sides
+                ),
                 attributes=attribute_models(stage, mu),
                 options=fit.options | {"priors": task.options.priors, "nested": False},
                 comparisons={},
@@ -102,17 +120,30 @@ def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:
     return found
 
 
-def _variable(column: Column, ends: tuple[np.ndarray, ...], posterior: Posterior) -> Variable:
+def _variable(
+    network: Network, column: Column, ends: tuple[np.ndarray, ...], posterior: Posterior
+) -> Variable:
     encoding, step, rows = posterior.encoding, posterior.step, ~np.isnan(column.values)
     x = column.values[rows] if step == 1 else np.rint(column.values[rows] / step)
     own, ends = None if rows.all() else np.flatnonzero(rows), tuple(end[rows] for end in ends)
-    return Variable(column, own, x, ends, (encoding.family,), encoding.dequantised, encoding, step)
+    return Variable(
+        column,
+        own,
+        x,
+        ends,
+        network.n,
+        network.directed,
+        (encoding.family,),
+        encoding.dequantised,
+        encoding,
+        step,
+    )
 
 
 def _weight(
     fit: FitData, options: Options, ends: Any, column: Column, model: WeightModel
 ) -> Variable:
-    variable, network = _variable(column, ends, model.posterior), fit.network
+    variable, network = _variable(fit.network, column, ends, model.posterior), fit.network
     if model.levels is None:
         return variable
     # Only the levels' means are stored. Their variances follow from the groups.
@@ -120,12 +151,10 @@ def _weight(
     ids = bundle_ids(len(fit.sizes), network.directed, options.ties)
     bundle, start = ids[fit.labels[source], fit.labels[target]], model.levels
     found = fit_levels(
-        variable.encoding,
+        smooth(variable.encoding, variable.x),
         variable.x,
-        (source, target),
+        Ends(source, target, network.n, network.directed),
         bundle,
-        network.n,
-        network.directed,
         Levels(start, np.full_like(start, start.var()), 0.0),
         0.0 if model.effects is None else model.effects.offset(source, target),
     )

@@ -153,7 +153,8 @@ class Stages:
     def _settle_labels(self) -> None:
         """Choose the families given the labels, and give the best labels their probabilities."""
         # Strengths and slopes move with the groups. A family is checked again at the end anyway.
-        alternates = self.task.options.strength_corrected or self.task.covariates is not None
+        levelled = any(one.levels is not None for layer in self.task.weights for one in layer)
+        alternates = levelled or self.task.covariates is not None
         for _ in range(REVISIONS if alternates else 1):
             found = self._labels.leader()
             if not self._revise(found.labels):

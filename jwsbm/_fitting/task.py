@@ -1,6 +1,8 @@
 """A checked request for one fit, and the model that it describes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -13,7 +15,7 @@ from jwsbm._fitting.covariates.edges import Odds, odds_of
 from jwsbm._fitting.options import Options
 from jwsbm._fitting.runs import Start
 from jwsbm._fitting.targets import Known, Targets
-from jwsbm._fitting.variables import Variable
+from jwsbm._fitting.variable import Variable
 from jwsbm._model.assembly import Assembly, Edges, assemble
 from jwsbm._model.existence import Existence, existence
 from jwsbm._model.propensities import Propensities, propensities
@@ -27,7 +29,9 @@ class Task:
 
     `propensities` are set once degree correction is chosen, and has edges to act on. Under
     covariates, each layer's `odds` hold its propensities instead. In a dynamic fit the network has
-    several `times` side by side, and vertex t·n + i is a copy of vertex i.
+    several `times` side by side, and vertex t·n + i is a copy of vertex i. Where the pair is the
+    unit, the network has two layers for each of those of the task `whole`; see `dyads`. Where
+    non-edges are counts of 0, `sparse` is the task without them; see `zeros`.
     """
 
     network: Network
@@ -43,11 +47,26 @@ class Task:
     covariates: Covariates | None = None
     odds: tuple[Odds | None, ...] = ()
     times: int = 1
+    loops: Sequence[list[Variable]] = ()
+    whole: "Task | None" = None
+    sparse: "Task | None" = None
 
     @property
     def hosts(self) -> Hosts:
         """Those among which the edges are divided. `network` has this one's."""
         return self.placement.hosts
+
+    @property
+    def has_non_edges(self) -> bool:
+        """Whether some layer has both edges and observed pairs without one."""
+        edges = (
+            (self.hosts.total(len(one.source)), len(one.missing[0])) for one in self.network.layers
+        )
+        return any(0 < count < self.network.pairs - missing for count, missing in edges)
+
+    @property
+    def _mirrored(self) -> list[bool]:
+        return [self.whole is not None and at % 2 == 1 for at in range(len(self.network.layers))]
 
     def with_covariates(self, covariates: Covariates, pairs: Pairs | None = None) -> "Task":
         """Return the task with the covariates' slopes in one group.
@@ -74,7 +93,8 @@ class Task:
         terms = (
             existence(np, (one.source, one.target), one.missing, *common) for one in network.layers
         )
-        if on and (present := [term for term in terms if term is not None]):
+        marked = zip(terms, self._mirrored, strict=True)
+        if on and (present := [term._replace(mirrored=both) for term, both in marked if term]):
             found = propensities(
                 np, present, network.directed, network.sides if labels is None else labels
             )
@@ -85,13 +105,14 @@ class Task:
         changes = []
 
         def revised(variable: Variable) -> Variable:
-            variable, changed = variable.revised(labels, self.network, self.options)
+            variable, changed = variable.revised(labels, self.options)
             changes.append(changed)
             return variable
 
         weights = [[revised(variable) for variable in layer] for layer in self.weights]
         attributes = list(map(revised, self.attributes))
-        task = replace(self, weights=weights, attributes=attributes)
+        loops = [list(map(revised, layer)) for layer in self.loops]
+        task = replace(self, weights=weights, attributes=attributes, loops=loops)
         if self.odds:
             odds = [
                 own.revised(labels, self.network) if own else (None, False) for own in self.odds
@@ -116,8 +137,11 @@ class Task:
                 layer.missing,
                 [variable.observed(learn) for variable in variables],
                 term if own is None else own.existence,
+                mirrored=mirrored,
             )
-            for layer, variables, own in zip(network.layers, self.weights, odds, strict=True)
+            for layer, variables, own, mirrored in zip(
+                network.layers, self.weights, odds, self._mirrored, strict=True
+            )
         ]
         n, log_prior = network.n // self.times, None
         if self.known is not None:
@@ -125,7 +149,6 @@ class Task:
             log_prior = np.tile(
                 np.where(known > FORBIDDEN, known / self.times, known), (self.times, 1)
             )
-        levels = sum(variable.cost for own in self.weights for variable in own)
         return assemble(
             np,
             layers,
@@ -134,13 +157,13 @@ class Task:
             alpha=options.alpha,
             degree_corrected=self.propensities or False,
             attributes=[
-                variable.observed(False).copied(self.times, n) for variable in self.attributes
+                variable.observed(False).copied(self.times, n)
+                for variable in chain(self.attributes, *self.loops)
             ],
             log_prior=log_prior,
             ties=options.ties,
             equal_sizes=options.group_sizes == "equal",
             learn=learn,
-            log_base=-levels * (1 if options.alpha is None else 1 - options.alpha),
             hosts=self.hosts,
             on_attributes=1 / self.times,
         )

@@ -16,7 +16,8 @@ from jwsbm.families import Family
 class Edges(NamedTuple):
     """One layer, ready to become terms. `existence` replaces the usual term; False is none.
 
-    `mask` is 1 for an edge and 0 for padding, whose statistics must be 0.
+    `mask` is 1 for an edge and 0 for padding, whose statistics must be 0. A `mirrored` layer of a
+    directed network lists each of its pairs both ways.
     """
 
     source: Any
@@ -25,6 +26,7 @@ class Edges(NamedTuple):
     weights: Sequence[Observed]
     existence: Existence | Literal[False] | None = None
     mask: Any = None
+    mirrored: bool = False
 
 
 class Term(NamedTuple):
@@ -38,6 +40,7 @@ class Term(NamedTuple):
     family: Family
     over: str
     parts: Any = None
+    copies: int = 1
 
 
 class LayerTerms(NamedTuple):
@@ -91,7 +94,6 @@ def assemble(
     ties: Ties = None,
     equal_sizes: bool = False,
     learn: bool = False,
-    log_base: Any = 0.0,
     hosts: Hosts = ALONE,
     vertex_mask: Any = None,
     on_attributes: float = 1.0,
@@ -103,12 +105,14 @@ def assemble(
     The attributes count `on_attributes` times.
     """
     n = len(sides)
+    log_base: Any = 0.0
     on_edges, on_weights = (1.0, 1.0) if alpha is None else (alpha, 1 - alpha)
     channels: list[Channel] = []
     parts: list[LayerTerms] = []
     counted: list[int] = []  # the channel of each layer's edges, as the existence term counts them
     for layer in layers:
         ends, count, weights = (layer.source, layer.target), len(channels), []
+        copies = 2 if layer.mirrored else 1
         counts = _ones(xp, len(layer.source)) if layer.mask is None else layer.mask
         channels.append(Channel(*ends, counts))
         for observed in layer.weights:
@@ -116,10 +120,12 @@ def assemble(
             if observed.rows is not None:
                 own, own_count = (ends[0][observed.rows], ends[1][observed.rows]), len(channels)
                 channels.append(Channel(*own, _ones(xp, len(own[0]))))
-            term, varying = _term(xp, observed, own_count, len(channels), on_weights)
+            term, varying = _term(xp, observed, own_count, len(channels), on_weights / copies)
             channels += [Channel(*own, values) for values in varying]
-            weights.append(term)
-            log_base += on_weights * hosts.total(observed.encoded.log_base.sum())
+            weights.append(term._replace(copies=copies))
+            log_base += on_weights * (
+                hosts.total(observed.encoded.log_base.sum()) / copies - observed.price
+            )
         exists = layer.existence or None
         if layer.existence is None:
             exists = existence(xp, ends, layer.missing, sides, directed, hosts)
@@ -150,8 +156,11 @@ def assemble(
     for at, exists in present.items():
         rows, free = [counted[at], len(channels)], exists.parts if learn else None
         prior = exists.prior if existence_prior is None else existence_prior
-        count, share = parts[at].edges, on_edges * exists.bears
-        terms.append(Term(count, rows, xp.ones(2), prior, share, exists.family, "pairs", free))
+        copies = 2 if layers[at].mirrored else 1
+        count, share = parts[at].edges, on_edges * exists.bears / copies
+        terms.append(
+            Term(count, rows, xp.ones(2), prior, share, exists.family, "pairs", free, copies)
+        )
         parts[at] = parts[at]._replace(existence=exists, term=terms[-1])
         channels.append(exists.unobserved(xp, directed))
 
@@ -164,7 +173,7 @@ def assemble(
             columns.append(np.zeros(n))
             columns[-1][slice(None) if observed.rows is None else observed.rows] = values
         vertex_terms.append(term._replace(over="vertices"))
-        log_base += on_attributes * observed.encoded.log_base.sum()
+        log_base += on_attributes * observed.encoded.log_base.sum() - observed.price
 
     every = terms + vertex_terms
     model = Model(
@@ -213,7 +222,7 @@ def _alike(terms: list[Term]) -> list[list[int]]:
 
 
 def _stacked(xp: Any, terms: list[Term]) -> Terms:
-    first, switch = terms[0], None
+    first, switch, copies = terms[0], None, [term.copies for term in terms]
     log_partition: Any = first.family.log_partition
     if first.over == "pairs" and xp is np:
         switch, log_partition = np.asarray(first.family is POISSON), either_log_partition
@@ -225,6 +234,7 @@ def _stacked(xp: Any, terms: list[Term]) -> Terms:
         xp.asarray([term.coefficient for term in terms], float),
         None if first.parts is None else xp.stack([term.parts for term in terms]),
         switch,  # type: ignore[arg-type]
+        xp.asarray(copies, float) if max(copies) > 1 else None,
         log_partition,
         first.family.cost,
         first.family.built_in,

@@ -51,6 +51,7 @@ class Existence(NamedTuple):
     Under covariates both factors are 0, and the pairs that count are listed in `reweighted`.
     The `edges` are this host's. Where they are padded, `mask` is 0 for the padding, and `bears`
     is 0 if the pairs turn out to be all edges or all non-edges, so that the term says nothing.
+    A `mirrored` layer has every edge both ways, so that a vertex has only one propensity in it.
     """
 
     family: Family
@@ -63,6 +64,7 @@ class Existence(NamedTuple):
     hosts: Hosts = ALONE
     mask: Any = None
     bears: Any = 1.0
+    mirrored: bool = False
 
     @property
     def prior(self) -> np.ndarray:

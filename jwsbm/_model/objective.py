@@ -62,10 +62,11 @@ def of_terms(
 ) -> Float[Numbers, "rows t"]:
     """Return log Z(τ₀ + c⟨T⟩) − log Z(τ₀)."""
     priors = terms.prior.swapaxes(0, 1)
-    tau = _of_kind(priors, within) + terms.statistics(table)
+    repeats = terms.repeats(within)
+    tau = _of_kind(priors, within) + repeats[..., None] * terms.statistics(table)
     # The priors come last, so that log Z(τ₀) is from the same compiled code.
     log_z = log_z_of(terms, namespace(tau).concatenate([tau, priors]))
-    return log_z[: len(table)] - _of_kind(log_z[len(table) :], within)
+    return (log_z[: len(table)] - _of_kind(log_z[len(table) :], within)) / repeats
 
 
 def log_z_of(terms: Terms, tau: Float[Numbers, "*shape s"]) -> Float[Numbers, "*shape"]:

@@ -16,13 +16,15 @@ _BANDS = 5  # of the weights' sizes: enough to move a prior's centre and to narr
 class Observed(NamedTuple):
     """A column's statistics under its family. `rows` picks the entries that are not gaps.
 
-    A prior can be learned only where the `parts` are given; see `parts_of`.
+    A prior can be learned only where the `parts` are given; see `parts_of`. The `price` is that
+    of whatever was fitted to make the statistics: a shape, strengths or slopes.
     """
 
     family: Family
     encoded: Encoded
     rows: Any = None
     parts: Any = None
+    price: Any = 0.0
 
     def copied(self, times: int, n: int) -> "Observed":
         """Return a column over n vertices as one over several copies of them, on the host."""
@@ -61,7 +63,8 @@ def observed(family: Family, x: Any, mask: Any = None) -> Observed:
         encoded = Encoded(masked, log_base * mask, prior_from(encoding, pooled))
     if not len(x):
         return Observed(encoding.family, encoded)
-    return Observed(encoding.family, encoded, None, parts_of(encoding, x, describe(encoding, x)[0]))
+    parts = parts_of(encoding, x, describe(encoding, x)[0])
+    return Observed(encoding.family, encoded, None, parts, encoding.price)
 
 
 def _filled_in(x: Any, real: Any, otherwise: float) -> Any:

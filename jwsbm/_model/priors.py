@@ -228,17 +228,18 @@ def _totals(terms: Terms, sample: Sample, tau: Array, worth: Array) -> Float[Arr
         def of_kind(values: Array) -> Array:
             return jnp.where(within[:, None, None], values[1], values[0])
 
-        points = jnp.concatenate([of_kind(tau) + terms.statistics(sums), tau])
+        repeats = terms.repeats(within)[..., None]
+        points = jnp.concatenate([of_kind(tau) + repeats * terms.statistics(sums), tau])
         log_z, eta = jax.vmap(jax.vmap(jax.value_and_grad(terms.log_z)))(points)
         both = jnp.concatenate([log_z[..., None], eta], -1)
         edges, nu = (
-            (terms.coefficient * sums[:, terms.counter])[..., None],
+            repeats * (terms.coefficient * sums[:, terms.counter])[..., None],
             of_kind(worth[..., None]),
         )
         pooling = edges / (edges + nu)
         each = jnp.concatenate([pooling * nu, pooling**2, both[:-2] - of_kind(both[-2:])], -1)
         weights = jnp.stack([~within, within]) * times
-        return totals + (weights[..., None, None] * each).sum(1)
+        return totals + (weights[..., None, None] * each / repeats).sum(1)
 
     nothing = jnp.zeros((*worth.shape, 3 + tau.shape[-1]), tau.dtype)
     rows = sample.size if terms.over == "pairs" else sample.filled

@@ -48,25 +48,29 @@ def propensities(
     xp: Any, layers: Sequence[Existence], directed: bool, labels: np.ndarray | None = None
 ) -> Propensities:
     """Fit a prior of one class, with `xp`; or, on the host and given labels, as many as pay."""
-    n, ends, flexible = len(layers[0].left), (0, 1) if directed else (0,), labels is not None
+    n, flexible = len(layers[0].left), labels is not None
+    ways = [2 if directed and not one.mirrored else 1 for one in layers]
+    # Each layer's two columns among the propensities, which are the same if it has only one way
+    columns = np.cumsum(ways)[:, None] - np.array([[count, 1] for count in ways])
     groups, ones = np.zeros(n, int) if labels is None else labels, xp.ones(n)
     real = 1.0 * (layers[0].left + layers[0].right > 0)  # 0 for vertices that are padding
     degrees = xp.stack(
         [
             sum(_summed(xp, one.edges[at], one.mask, n) for at in ((end,) if directed else (0, 1)))
-            for one in layers
-            for end in ends
+            for one, count in zip(layers, ways, strict=True)
+            for end in range(count)
         ],
         1,
     )
     degrees = layers[0].hosts.total(degrees)
 
     def by_layer(means: Any) -> Any:
-        return xp.broadcast_to(means.T.reshape(len(layers), -1, n), (len(layers), 2, n))
+        return means.T[columns]
 
     def expected_under(means: Any) -> Any:
-        own = zip(layers, by_layer(means), strict=True)
-        return xp.concatenate([_expected(xp, *pair, groups, directed) for pair in own]).T
+        own = zip(layers, by_layer(means), ways, strict=True)
+        each = [_expected(xp, one, mean, groups, directed)[:count] for one, mean, count in own]
+        return xp.concatenate(each).T
 
     expected = even = expected_under(xp.ones_like(degrees))
     for _ in range(_SWEEPS - 1):

@@ -80,6 +80,8 @@ class Terms:
         parts: The mean statistics, cut into what weights of each size contribute. A learned prior
             is made of them. None where the prior is not to be learned.
         switch: A first argument of `log_partition`, by which two families share a program.
+        copies: 2 for a term whose pairs are listed both ways, and otherwise 1; None if all are 1.
+            See `repeats`.
         cost, built_in: Those of the family.
     """
 
@@ -90,6 +92,7 @@ class Terms:
     coefficient: Float[Array, " t"]
     parts: Float[Array, "t parts s"] | None
     switch: Bool[Array, ""] | None
+    copies: Float[Array, " t"] | None
     log_partition: Callable[..., Array] = static()
     cost: float = static()
     built_in: bool = static()
@@ -103,6 +106,16 @@ class Terms:
     def log_z(self, tau: Any) -> Any:
         """Return log Z of one τ."""
         return self.log_partition(*() if self.switch is None else (self.switch,), tau)
+
+    def repeats(self, within: Any) -> Any:
+        """Return how many bundles hold the same pairs as each of these, rows × t.
+
+        A pair that is listed both ways has the coefficient ½. Within a group both listings fall in
+        one bundle. Between groups they fall in two, which each get the whole pair and count half.
+        """
+        if self.copies is None:
+            return np.ones((1, 1), self.coefficient.dtype)
+        return namespace(self.copies, within).where(within[:, None], 1, self.copies)
 
     def statistics(self, table: Any) -> Any:
         """Return what each row of sums adds to each term's τ: c⟨T⟩, rows × t × s."""
@@ -161,7 +174,10 @@ class Model:
 
     def in_full(self) -> "Model":
         """Return the model in which every term counts once, whatever α is."""
-        whole = (replace(terms, coefficient=terms.coefficient**0) for terms in self.terms)
+        whole = (
+            replace(t, coefficient=t.coefficient**0 if t.copies is None else 1 / t.copies)
+            for t in self.terms
+        )
         return replace(self, terms=tuple(whole))
 
     def without_families(self) -> "Model":

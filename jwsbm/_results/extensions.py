@@ -1,4 +1,4 @@
-"""What mixed membership, pair covariates and groups in time add to a fit's tables and summary."""
+"""What the model's extensions add to a fit's tables and summary."""
 
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jwsbm._data.covariates import DISTANCE
+from jwsbm._data.returns import share_returned
 from jwsbm._results.fit import FitData, covariates_in
 from jwsbm.errors import InputError
 
@@ -77,6 +78,19 @@ def effect_columns(fit: FitData, probability: float = 0.95) -> dict[str, list[An
 def finding(fit: FitData) -> list[str]:
     """Return a sentence on what the options found."""
     lines, n = [], fit.network.n
+    if (factors := fit.factors) is not None:
+        kind = "Fisher's z of correlations" if factors.fisher else "correlations"
+        shared = ", and all follow a shared signal too" * (factors.shared is not None)
+        source = "an estimate; samples= sets it" if factors.estimated else "as given"
+        lines.append(
+            f"The weights are taken for {kind}: a group is a set of series that follow one "
+            f"signal{shared}. They are worth {factors.samples:,.0f} independent samples ({source})."
+        )
+    if fit.reciprocal:
+        lines.append(
+            f"{share_returned(fit.network.layers, n):.0%} of the edges are returned, so the two "
+            "directions of a pair are modelled together."
+        )
     if fit.shares is not None and fit.has_structure:
         several = int(((fit.shares >= MEMBER).sum(1) > 1).sum())
         lines.append(

@@ -9,7 +9,7 @@ import numpy as np
 from jwsbm._data.covariates import Covariates
 from jwsbm._data.layer import has_edges
 from jwsbm._data.network import Network
-from jwsbm._results.parameters import AttributeModel, LayerModel, WeightModel
+from jwsbm._results.parameters import AttributeModel, FactorModel, LayerModel, WeightModel
 from jwsbm.errors import InputError
 
 K = int | tuple[int, int]
@@ -46,7 +46,7 @@ class FitData:
         starts_agreeing: How many of them reached this fit before any split or merge.
         restart_labels: The labels that the best of those starts reached, one row each. Without
             any, the fit's own.
-        comparisons: The scores behind `alpha="auto"`, `degree_corrected="auto"` and `nested=True`.
+        comparisons: The scores behind each option that was left at "auto", and `nested=True`.
         notes: What a reader should know about the fit, in plain words.
         options: The arguments of `jwsbm.fit`, as plain data.
         version: The version of jwsbm that made it.
@@ -153,6 +153,21 @@ class FitData:
         return self._weights.family if self._weights else None
 
     @property
+    def strength_corrected(self) -> bool:
+        """Whether each vertex has a strength in any kind of weight."""
+        return any(one.levels is not None for layer in self.layers for one in layer.weights)
+
+    @property
+    def reciprocal(self) -> bool:
+        """Whether the two directions of a pair were modelled together."""
+        return any(layer.paired is not None for layer in self.layers)
+
+    @property
+    def factors(self) -> FactorModel | None:
+        """The loadings and the number of samples, if the weights were fitted as correlations."""
+        return self._weights.factors if self._weights else None
+
+    @property
     def evidence_by_family(self) -> dict[str, float]:
         """The weights' log evidence given the groups, for each family that competed."""
         return self._weights.evidence_by_family if self._weights else {}
@@ -219,6 +234,7 @@ def refuse_extended(fit: FitData, what: str, covariates: bool = True) -> None:
     options = {
         "mixed=True": fit.shares is not None,
         "dynamic=True": fit.mu_by_time is not None,
+        "weights='correlation'": fit.factors is not None,
         "positions or covariates": covariates and covariates_in(fit) is not None,
     }
     for option in (option for option, used in options.items() if used):

@@ -1,7 +1,9 @@
 """What a fit learned about each layer, weight and attribute. Bundle (r, s) is number r·K + s."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +39,49 @@ class Effects:
 
 
 @dataclass(frozen=True, eq=False)
+class FactorModel:
+    """The signals behind a matrix of correlations. Every series and factor has a variance of 1.
+
+    Attributes:
+        labels: The group whose factor each series follows.
+        loadings: Each series' loading on that factor. It is negative if the series runs against it.
+        shared: Its loading on a factor that all share, independent of the groups'; or None.
+        correlations: Those between the groups' factors, K × K.
+        samples: The number of independent samples that the correlations are worth.
+        estimated: Whether that number was estimated, and not given.
+        fisher: Whether the weights are Fisher's z of the correlations.
+    """
+
+    labels: np.ndarray
+    loadings: np.ndarray
+    shared: np.ndarray | None
+    correlations: np.ndarray
+    samples: float
+    estimated: bool
+    fisher: bool
+
+    def expected(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return the weight that the factors give each pair."""
+        between = self.correlations[self.labels[source], self.labels[target]]
+        r = self.loadings[source] * between * self.loadings[target]
+        r = r if self.shared is None else r + self.shared[source] * self.shared[target]
+        return np.arctanh(r.clip(-0.9999, 0.9999)) if self.fisher else r
+
+    def offset(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return each pair's `expected` weight, less the mean of those in its bundle."""
+        return self.expected(source, target) - self._means[self.labels[source], self.labels[target]]
+
+    @cached_property
+    def _means(self) -> np.ndarray:
+        everyone, k = np.arange(len(self.labels)), len(self.correlations)
+        sums, sizes = np.zeros((k, k)), np.bincount(self.labels, minlength=k)
+        for vertex, group in enumerate(self.labels):
+            others = self.expected(everyone[vertex], everyone) * (everyone != vertex)
+            sums[group] += np.bincount(self.labels, others, k)
+        return sums / np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1)
+
+
+@dataclass(frozen=True, eq=False)
 class WeightModel:
     """One kind of weight.
 
@@ -51,6 +96,8 @@ class WeightModel:
         evidence_by_family: The weights' log evidence given the groups, where families competed.
         categories: The labels that the codes 0, 1, … stand for, where the weights are text.
         effects: The slopes of any pair covariates.
+        curve: For a weight given that of its reverse edge, some such weights and their levels.
+        factors: For correlations, their model. `posterior` is then normal, about what that expects.
     """
 
     name: str
@@ -62,14 +109,18 @@ class WeightModel:
     evidence_by_family: dict[str, float]
     categories: tuple[str, ...] | None = None
     effects: Effects | None = None
+    curve: np.ndarray | None = None
+    factors: FactorModel | None = None
 
     @property
     def family(self) -> str:
         """The name of the family."""
-        return self.posterior.family.name
+        return self.posterior.family.name if self.factors is None else "correlation"
 
     def level(self, source: np.ndarray, target: np.ndarray) -> np.ndarray | None:
-        """Return the pairs' own levels, or None without strength correction or covariates."""
+        """Return the pairs' own levels, or None without strengths, covariates or factors."""
+        if self.factors is not None:
+            return self.factors.offset(source, target) / self.posterior.encoding.extent.spread
         offset = None if self.effects is None else self.effects.offset(source, target)
         if self.levels is None:
             return offset
@@ -94,6 +145,12 @@ class LayerModel:
             centre and has a beta posterior, and the propensities multiply the odds.
         presence: In a dynamic fit, each vertex's probability of being there at this time.
         between: In a mixed fit, a factor on each vertex's propensities in bundles between groups.
+        dyads: Where a pair's two directions were modelled together, that model. The other fields
+            then describe an edge about whose reverse nothing is known.
+        loops: With `self_loops=True`, their model.
+        with_zeros: Where a non-edge was modelled as a count of 0, the layer in which every pair
+            is an edge. The weight's `posterior` is then that of counts from 0, and `rate` only
+            describes the bundles.
     """
 
     name: str
@@ -106,6 +163,21 @@ class LayerModel:
     effects: Effects | None = None
     presence: np.ndarray | None = None
     between: np.ndarray | None = None
+    dyads: "Dyads | None" = None
+    loops: "Loops | None" = None
+    with_zeros: "LayerModel | None" = None
+
+    def models(self) -> Iterator["WeightModel | AttributeModel"]:
+        """Yield the model of each weight, in every part of the layer."""
+        yield from self.weights
+        yield from self.loops.weights if self.loops else ()
+        for part in (*(self.dyads or ()), self.with_zeros):
+            yield from part.models() if part else ()
+
+    @property
+    def paired(self) -> "Dyads | None":
+        """The model of a pair's two directions, whether or not it counts the zeros."""
+        return (self.with_zeros or self).dyads
 
     @property
     def density(self) -> np.ndarray:
@@ -131,6 +203,31 @@ class LayerModel:
         return gammaincinv(a, tails) / b
 
 
+class Dyads(NamedTuple):
+    """A directed layer with the pair as the unit.
+
+    Attributes:
+        one_way: The edges that are not returned, among the pairs that are not linked both ways.
+        returned: The pairs that are. It has each kind of weight twice: alone, and then given the
+            weight of the reverse edge.
+    """
+
+    one_way: LayerModel
+    returned: LayerModel
+
+
+class Loops(NamedTuple):
+    """Each group's probability of a loop, and the models of the loops' weights."""
+
+    probability: np.ndarray
+    weights: tuple["AttributeModel", ...]
+
+
+def along(curve: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return a curve's levels at x. Beyond its ends they stay those of the ends."""
+    return np.interp(x, *curve)
+
+
 def propensities_by_bundle(layer: LayerModel) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return a layer's propensities, 2 × n, each with a mask of the bundles in which they hold."""
     if layer.propensities is None:
@@ -149,11 +246,13 @@ class AttributeModel:
         column: Its values, with NaN for the gaps.
         posterior: Each group's posterior.
         log_bayes_factor: The evidence that it differs between the groups, against that it does not.
+        curve: For a loop's weight, some strengths of vertices and the levels at them.
     """
 
     column: Column
     posterior: "Posterior"
     log_bayes_factor: float
+    curve: np.ndarray | None = None
 
     @property
     def agrees(self) -> bool:

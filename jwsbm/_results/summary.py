@@ -1,5 +1,6 @@
 """A fit in words and tables."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from html import escape
 from typing import Any
@@ -75,8 +76,10 @@ def _model(fit: FitData) -> str:
         fit.stay is not None and "groups in time",
         fit.alpha is not None and f"α = {fit.alpha:g}",
         fit.degree_corrected and "degree-corrected",
-        fit.options.get("priors") == "learned" and f"{priors} priors",
-        any(weight.levels is not None for weight in weights) and "strength-corrected",
+        fit.options.get("priors") == "learned" and not fit.factors and f"{priors} priors",
+        fit.strength_corrected and "strength-corrected",
+        fit.reciprocal and "returned ties",
+        any(layer.loops for layer in fit.layers) and "self-loops",
         ties is not None and f"{ties if isinstance(ties, str) else 'custom'} ties",
         "by belief propagation" if fit.method == "bp" else "by variational Bayes",
     ]
@@ -91,6 +94,9 @@ def vertex_columns(fit: FitData) -> dict[str, Any]:
         columns |= extensions.share_columns(fit.shares)
     if fit.mu_by_time is not None:
         columns["moves"] = np.bincount(extensions.moves(fit).vertex, minlength=fit.network.n)
+    if fit.factors is not None:
+        columns["loading"] = fit.factors.loadings
+        columns |= {} if fit.factors.shared is None else {"shared_loading": fit.factors.shared}
     if fit.network.bipartite:
         columns["side"] = fit.network.sides
     if fit.group_names:
@@ -236,6 +242,13 @@ def text(fit: FitData) -> str:
             )
         )
     return "\n\n".join(blocks)
+
+
+def listed(names: Iterable[str]) -> str:
+    """Return the first few of some names, and how many more there are."""
+    names = list(names)
+    more = f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
+    return ", ".join(names[:_MOST_NAMES]) + more
 
 
 def printable(words: str) -> str:

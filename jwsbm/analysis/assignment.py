@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import logsumexp, softmax
 
 from jwsbm._data.layer import Layer
 from jwsbm._data.network import Network
 from jwsbm._elsewhere import forwarded
 from jwsbm._results.fit import FitData, refuse_extended
-from jwsbm._results.parameters import WeightModel
+from jwsbm._results.parameters import FactorModel, WeightModel
 from jwsbm.analysis.checks import require
 from jwsbm.analysis.predict import coded
 from jwsbm.analysis.rates import Edges
@@ -39,7 +40,8 @@ class _Links(NamedTuple):
 def assign_new(fit: FitData, network: Network) -> Assignment:
     """Return the groups of the vertices that the fit has not seen. See `jwsbm.analysis.assign`."""
     require(isinstance(fit, FitData), "fit", type(fit).__name__, "the result of jwsbm.fit")
-    refuse_extended(fit, "Assigning new vertices")
+    if fit.factors is None:
+        refuse_extended(fit, "Assigning new vertices")
     fitted = _fitted_numbers(fit.network, network)
     new = np.flatnonzero(fitted < 0)
     place, equal = np.cumsum(fitted < 0) - 1, fit.options.get("group_sizes") == "equal"
@@ -49,10 +51,34 @@ def assign_new(fit: FitData, network: Network) -> Assignment:
         for way in (0, 1) if network.directed else (None,):
             edges = _links(fitted, place, (layer.source, layer.target), way)
             missing = _links(fitted, place, layer.missing, way)
+            if fit.factors is not None:
+                field += _of_correlations(fit.factors, layer, edges, len(new)) / len(fit.layers)
+                continue
             side = _Side(Edges(fit, model), way or 0, len(new))
             field += side.field(layer, edges, missing)
     mu = softmax(field, 1)
     return Assignment([network.names[i] for i in new], mu.argmax(1), mu)
+
+
+def _of_correlations(factors: FactorModel, layer: Layer, edges: _Links, size: int) -> np.ndarray:
+    """Return how well each group's factor, with any shared one, predicts each new series."""
+    if not layer.weights or layer.weights[0].categories is not None:
+        raise InputError("The fit is of correlations. Give the new edges theirs as weights.")
+    n, k = len(factors.labels), len(factors.correlations)
+    r = np.zeros((size, n))
+    r[edges.new, edges.old] = np.nan_to_num(layer.weights[0].values[edges.rows])
+    loadings = np.c_[np.eye(k)[factors.labels] * factors.loadings[:, None], np.zeros(n)]
+    loadings[:, k] = 0 if factors.shared is None else factors.shared
+    between = block_diag(factors.correlations, 1)
+    scaled = loadings / (1 - (loadings**2).sum(1)).clip(1e-3)[:, None]
+    # The regression of the factors on the fitted series, by Woodbury's identity
+    regression = scaled @ np.linalg.solve(np.eye(k + 1) + between @ scaled.T @ loadings, between)
+    covariance = between @ loadings.T @ regression + 1e-9 * np.eye(k + 1)
+    pairs = np.c_[np.arange(k), np.full(k, k)]
+    products = ((np.tanh(r) if factors.fisher else r) @ regression)[:, pairs]
+    precision = np.linalg.inv(covariance[pairs[:, :, None], pairs[:, None]])
+    explained = np.einsum("nki,kij,nkj->nk", products, precision, products)
+    return -factors.samples / 2 * np.log1p(-explained.clip(0, 1 - 1e-6))
 
 
 class _Side(NamedTuple):

@@ -5,16 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwsbm._data.correlations import look_of, matrix_of
 from jwsbm._data.layer import Layer
 from jwsbm._data.network import Network
+from jwsbm._data.returns import reverses, share_returned
 from jwsbm._results.fit import FitData
 from jwsbm.analysis.checks import generator, require, require_whole
 from jwsbm.analysis.pairs import edge_keys, find, missing_keys
 from jwsbm.analysis.rates import Edges
-from jwsbm.analysis.sample import from_fit
+from jwsbm.analysis.replicates import from_fit
 from jwsbm.analysis.table import aligned
+from jwsbm.analysis.triangles import wedges
 
 _LEVEL = 0.05
+_MOST_SERIES = 200  # whose eigenvalues are found for each sample
 _GRID = np.linspace(0, 1, 201)
 
 
@@ -69,8 +73,9 @@ def goodness_of_fit(fit: FitData, samples: int = 100, seed: int = 0) -> Goodness
     """Compare the network's degrees, strengths and weights with those of samples from its fit.
 
     Each has its mean, standard deviation, greatest value and shape checked; text has only its
-    shape. Pairs that are missing from the network are removed from the samples too, and so is
-    the share of the weights that are gaps.
+    shape. So are the ways in which pairs depend on each other: triangles, returned edges and their
+    weights, and the least eigenvalue of correlations. Pairs that are missing from the network are
+    removed from the samples too, and so is the share of the weights that are gaps.
 
     >>> import jwsbm
     >>> matrix = np.random.default_rng(0).lognormal(size=(20, 20))
@@ -84,19 +89,65 @@ def goodness_of_fit(fit: FitData, samples: int = 100, seed: int = 0) -> Goodness
     observed = _quantities(rng, fit, fit.network)
     grids = {key: np.quantile(x, _GRID, method="nearest") for key, x in observed.items() if len(x)}
     rows = {key: [_summary(observed[key], grid)] for key, grid in grids.items()}
+    as_correlations = fit.factors is not None or any(look_of(fit.network)[:2])
+    patterns = [_patterns(rng, fit, fit.network, as_correlations)]
     for _ in range(samples):
-        drawn = _quantities(rng, fit, from_fit(rng, fit, terms))
+        drawn = _quantities(rng, fit, network := from_fit(rng, fit, terms))
+        patterns.append(_patterns(rng, fit, network, as_correlations))
         for key, grid in grids.items():
             rows[key].append(_summary(drawn[key], grid))
     checks = []
     for (at, quantity, text), own in rows.items():
         table, name = np.array(own), fit.layers[at].name
         for statistic, x in zip(("mean", "sd", "greatest"), table.T, strict=False):
-            p = min(2 * min((x >= x[0]).mean(), (x <= x[0]).mean()), 1)
-            checks += [] if text else [_check(name, quantity, statistic, x, p)]
+            checks += [] if text else [_check(name, quantity, statistic, x, _two_sided(x))]
         x = np.abs(table[:, 3:] - table[:, 3:].mean(0)).max(1)
         checks.append(_check(name, quantity, "shape", x, (x >= x[0]).mean()))
+    for at, quantity, statistic in patterns[0]:
+        x = np.array([one[at, quantity, statistic] for one in patterns])
+        checks.append(_check(fit.layers[at].name, quantity, statistic, x, _two_sided(x)))
     return Goodness(tuple(checks), samples)
+
+
+def _two_sided(x: np.ndarray) -> float:
+    """Return how rare the first value is among them all."""
+    return min(2 * min((x >= x[0]).mean(), (x <= x[0]).mean()), 1)
+
+
+def _patterns(
+    rng: np.random.Generator, fit: FitData, network: Network, as_correlations: bool
+) -> dict[tuple[int, str, str], float]:
+    """Return the ways in which pairs depend on each other, by layer, quantity and statistic."""
+    found = {}
+    for at, (drawn, data) in enumerate(zip(network.layers, fit.network.layers, strict=True)):
+        seen = find(np.sort(missing_keys(network, data)), edge_keys(network, drawn)) < 0
+        weights = tuple(column.take(seen) for column in drawn.weights)
+        layer = Layer(drawn.source[seen], drawn.target[seen], weights, data.missing)
+        if fit.layers[at].rate_posterior is not None and not network.bipartite:
+            closed = wedges(rng, network, layer, data.missing)[2]
+            found[at, "triangles", "closed share"] = float(closed.sum() / max(len(closed), 1))
+            if network.directed:
+                found[at, "edges", "share returned"] = share_returned([layer], network.n)
+        numeric = [one.name for one in fit.layers[at].weights if one.categories is None]
+        for column in (one for one in weights if network.directed and one.name in numeric):
+            whose = f" ({column.name})" * (len(fit.layers[at].weights) > 1)
+            echo = _echo(column.values, reverses(layer, network.n))
+            found[at, f"weight{whose}", "correlation with reverse"] = echo
+        if as_correlations:
+            matrix = np.nan_to_num(matrix_of(layer, network.n, _MOST_SERIES))
+            found[at, "correlations", "least eigenvalue"] = 1 + np.linalg.eigvalsh(matrix)[0]
+    return found
+
+
+def _echo(x: np.ndarray, reverse: np.ndarray) -> float:
+    """Return the rank correlation of the returned edges' weights with those of their reverses."""
+    both = np.flatnonzero((reverse >= 0) & ~np.isnan(x + x[reverse.clip(0)]))
+    ordered = np.sort(x[both])
+    there, back = (
+        sum(np.searchsorted(ordered, x[rows], side) for side in ("left", "right")) - len(both)
+        for rows in (both, reverse[both])
+    )
+    return float(np.dot(1.0 * there, back) / max(np.dot(1.0 * there, there), 1))
 
 
 def _check(layer: str, quantity: str, statistic: str, x: np.ndarray, p: float) -> Check:

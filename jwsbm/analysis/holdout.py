@@ -111,6 +111,7 @@ def _split_layer(
         tuple(column.take(kept) for column in layer.weights),
         key_pairs(np.sort(np.r_[missing, held]), network.n),
         layer.name,
+        layer.loops,
     )
     return training, HeldOut(*key_pairs(held, network.n), is_edge, tuple(weights), stands_for)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from jwsbm._data.layer import Layer, pair_keys
+from jwsbm._data.layer import Layer, key_pairs, pair_keys
 from jwsbm._data.network import Network
 from jwsbm._data.thin import by_vertex
 from jwsbm.errors import InputError
@@ -102,6 +102,16 @@ def edge_keys(network: Network, layer: Layer) -> np.ndarray:
 def missing_keys(network: Network, layer: Layer) -> np.ndarray:
     """Return the key of each of a layer's missing pairs."""
     return pair_keys(*layer.missing, network.n, network.directed)
+
+
+def all_pairs(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    """Return the source and the target of every pair, in a layer's order."""
+    if network.bipartite:
+        low, high = np.nonzero(np.outer(1 - network.sides, network.sides))
+    else:
+        low, high = np.triu_indices(network.n, 1)
+    keys = pair_keys(low, high, network.n, False)
+    return key_pairs(np.sort(np.r_[keys, keys + 1] if network.directed else keys), network.n)
 
 
 def distinct(rng: Generator, total: int, size: int) -> np.ndarray:

@@ -2,8 +2,9 @@
 
 `source` and `target` are names or numbers, single or in arrays that broadcast. `fit` is a fit, or
 what to average over: a list of fits of one network, or the draws of `posterior`. `layer` and
-`weight` are names or numbers, and the default is the first. A loop, or two vertices on one side of
-a bipartite network, is not a pair: its probability is 0 and its weight NaN.
+`weight` are names or numbers, and the default is the first. Two vertices on one side of a bipartite
+network are not a pair, nor is a loop without `self_loops=True`: the probability is then 0 and the
+weight NaN. Where returned ties are modelled, a prediction uses the reverse edge if it was observed.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,6 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from jwsbm._data.network import Network
 from jwsbm.analysis.checks import require_share
 from jwsbm.analysis.pairs import are_pairs, numbered
 from jwsbm.analysis.predictor import Fits, Predictor
@@ -40,7 +40,7 @@ def predict_edge(fit: Fits | Drawn, source: Any, target: Any, *, layer: Any = No
     """
     predictor = Predictor(_averaged(fit), layer)
     ends = numbered(predictor.network, source, target)
-    return _on_pairs(predictor.network, predictor.probability, 0.0, *ends)
+    return _on_pairs(predictor, predictor.probability, 0.0, *ends)
 
 
 def predict_weight(
@@ -57,8 +57,10 @@ def predict_weight(
     network, categories = predictor.network, predictor.model.categories
     ends = numbered(network, source, target)
     if categories is None:
-        return _on_pairs(network, predictor.mean, np.nan, *ends)
-    return np.array([*categories, None], object)[_on_pairs(network, predictor.likeliest, -1, *ends)]
+        return _on_pairs(predictor, predictor.mean, np.nan, *ends)
+    return np.array([*categories, None], object)[
+        _on_pairs(predictor, predictor.likeliest, -1, *ends)
+    ]
 
 
 def predict_interval(
@@ -89,7 +91,7 @@ def predict_interval(
     ends = numbered(predictor.network, source, target)
 
     def quantile(q: float) -> np.ndarray:
-        return _on_pairs(predictor.network, partial(predictor.quantile, q=q), np.nan, *ends)
+        return _on_pairs(predictor, partial(predictor.quantile, q=q), np.nan, *ends)
 
     return quantile((1 - probability) / 2), quantile((1 + probability) / 2)
 
@@ -121,7 +123,7 @@ def log_predictive(
         raise InputError(
             f"The pairs have the shape {ends[0].shape} and value {x.shape}. Give one for each pair."
         ) from None
-    return _on_pairs(predictor.network, predictor.log_density, np.nan, *parts)
+    return _on_pairs(predictor, predictor.log_density, np.nan, *parts)
 
 
 def coded(value: Any, categories: tuple[str, ...] | None, name: str) -> np.ndarray:
@@ -139,10 +141,11 @@ def coded(value: Any, categories: tuple[str, ...] | None, name: str) -> np.ndarr
 
 
 def _on_pairs(
-    network: Network, function: Callable[..., np.ndarray], other: Any, *arrays: np.ndarray
+    predictor: Predictor, function: Callable[..., np.ndarray], other: Any, *arrays: np.ndarray
 ) -> Any:
     """Apply a function of flat sources, targets and values where they are pairs."""
-    real = are_pairs(network, arrays[0], arrays[1])
+    real = are_pairs(predictor.network, arrays[0], arrays[1])
+    real |= predictor.has_loops & (arrays[0] == arrays[1])
     out = np.full(real.shape, other)
     out[real] = function(*(array[real] for array in arrays))
     return out[()]

@@ -1,7 +1,6 @@
 """What one or several fits say about pairs, given by number. `predict` is its public face."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +10,10 @@ from scipy.special import logsumexp
 from jwsbm._data.network import Network
 from jwsbm._results.fit import FitData
 from jwsbm._results.parameters import WeightModel
-from jwsbm.analysis.pairs import Mixture, mixtures, position
+from jwsbm.analysis.laws import law_of
+from jwsbm.analysis.pairs import position
 from jwsbm.analysis.rates import Edges
+from jwsbm.analysis.weights import WeightLaw
 from jwsbm.errors import InputError
 
 Fits = FitData | Sequence[FitData]
@@ -31,74 +32,6 @@ def listed(fit: Fits) -> list[FitData]:
     return fits
 
 
-@dataclass(frozen=True, eq=False)
-class Weights:
-    """One kind of weight of one fit, given that each pair is an edge."""
-
-    edges: Edges
-    model: WeightModel
-
-    def average(
-        self, source: np.ndarray, target: np.ndarray, value: Callable[..., np.ndarray]
-    ) -> np.ndarray:
-        """Return each pair's mean of `value(rows, bundle, level)` over its bundles."""
-        out = np.empty(len(source))
-        for mixture, rows, level in self.entries(source, target):
-            out[mixture.rows] = mixture.mean(value(rows, mixture.bundle, level))
-        return out
-
-    def entries(
-        self, source: np.ndarray, target: np.ndarray
-    ) -> Iterator[tuple[Mixture, np.ndarray, np.ndarray | None]]:
-        """Yield chunks of bundles, with each entry's row and level.
-
-        That the pair is an edge is evidence about its bundle, and counts α times, as in the fit.
-        """
-        fit = self.edges.fit
-        for mixture in mixtures(self.edges.mu, source, target):
-            edge = np.maximum(self.edges.given(source, target, mixture), 1e-100)
-            share = mixture.share * edge ** (1 if fit.alpha is None else fit.alpha)
-            share /= np.bincount(mixture.pair, share)[mixture.pair]
-            rows = mixture.rows.start + mixture.pair
-            yield mixture._replace(share=share), rows, self.model.level(source[rows], target[rows])
-
-    def mean(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-        """Return each pair's expected weight."""
-        if self.model.levels is None and self.model.effects is None:
-            means = self.model.smoothed.ravel()
-            return self.average(source, target, lambda _, bundle, __: means[bundle])
-        return self.average(source, target, lambda _, *at: self.model.posterior.expected(*at))
-
-    def cdf(self, source: np.ndarray, target: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Return each pair's probability of a weight of at most x."""
-        return self.average(
-            source, target, lambda rows, *at: self.model.posterior.cdf(x[rows], *at)
-        )
-
-    def log_density(self, source: np.ndarray, target: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Return the log predictive density of each pair's weight."""
-        out = np.empty(len(source))
-        for mixture, rows, level in self.entries(source, target):
-            each = self.model.posterior.log_density(x[rows], mixture.bundle, level)
-            starts = np.flatnonzero(np.diff(mixture.pair, prepend=-1))
-            with np.errstate(invalid="ignore"):
-                out[mixture.rows] = np.logaddexp.reduceat(each + np.log(mixture.share), starts)
-        return out
-
-    def bracket(self, source: np.ndarray, target: np.ndarray, q: float) -> np.ndarray:
-        """Return the least and the greatest of the bundles' quantiles, 2 × pairs."""
-        out, posterior = np.empty((2, len(source))), self.model.posterior
-        for mixture, _, level in self.entries(source, target):
-            if level is None:
-                bundles, which = np.unique(mixture.bundle, return_inverse=True)
-                each = posterior.quantile(q, bundles)[which]
-            else:
-                each = posterior.quantile(q, mixture.bundle, level)
-            starts = np.flatnonzero(np.diff(mixture.pair, prepend=-1))
-            out[:, mixture.rows] = [f.reduceat(each, starts) for f in (np.minimum, np.maximum)]
-        return out
-
-
 class Predictor:
     """The mean over fits, for one layer and one of its weights."""
 
@@ -107,25 +40,30 @@ class Predictor:
         self.network: Network = fits[0].network
         self.layer, self._weight = position(fits[0].layers, layer, "layer"), weight
         self.edges = [Edges(one, one.layers[position(one.layers, layer, "layer")]) for one in fits]
+        self._laws = [law_of(part, self.layer) for part in self.edges]
+        self.has_loops = all(part.layer.loops is not None for part in self.edges)
 
     @cached_property
-    def weights(self) -> list[Weights]:
+    def models(self) -> list[WeightModel]:
         """The chosen weight's model in each fit."""
-        if not all(part.layer.weights for part in self.edges):
+        layers = [part.layer.weights for part in self.edges]
+        if not all(layers):
             raise InputError("The fit has no weights here to predict. Use predict_edge.")
-        return [
-            Weights(part, part.layer.weights[position(part.layer.weights, self._weight, "weight")])
-            for part in self.edges
-        ]
+        return [weights[position(weights, self._weight, "weight")] for weights in layers]
+
+    @cached_property
+    def weights(self) -> list[WeightLaw]:
+        """The chosen weight's predictive in each fit."""
+        return [law.weights(one.name) for law, one in zip(self._laws, self.models, strict=True)]
 
     @property
     def model(self) -> WeightModel:
         """The chosen weight's model in the first fit."""
-        return self.weights[0].model
+        return self.models[0]
 
     def probability(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's probability of an edge."""
-        return np.mean([part.probability(source, target) for part in self.edges], 0)
+        return np.mean([law.probability(source, target) for law in self._laws], 0)
 
     def mean(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's expected weight."""
@@ -150,21 +88,20 @@ class Predictor:
 
     def quantile(self, source: np.ndarray, target: np.ndarray, q: float) -> np.ndarray:
         """Return the least weight at which each pair's predictive distribution reaches q."""
-        brackets = np.array([part.bracket(source, target, q) for part in self.weights])
+        each = np.full(len(source), q)
+        brackets = np.array([part.bracket(source, target, each) for part in self.weights])
         low, high = brackets[:, 0].min(0), brackets[:, 1].max(0)
-        supports: list[Any] = [part.model.posterior.values for part in self.weights]
+        supports: list[Any] = [model.posterior.values for model in self.models]
 
         def reaches(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
             return self.cdf(source[rows], target[rows], x) >= q
 
-        if all(values is not None for values in supports):
+        if all(values is not None for values in supports) and self._has_one_law:
             values = np.unique(np.concatenate(supports))
             places = np.searchsorted(values, [low, high])
             return values[_least_whole(lambda rows, at: reaches(rows, values[at]), *places)]
         posterior = self.model.posterior
-        if all(
-            is_discrete(p.model) and p.model.posterior.step == posterior.step for p in self.weights
-        ):
+        if all(is_discrete(one) and one.posterior.step == posterior.step for one in self.models):
             ends = np.rint(np.clip(np.array([low, high]) / posterior.step, -1e18, 1e18)).astype(
                 np.int64
             )
@@ -174,11 +111,17 @@ class Predictor:
             reaches, low, high, posterior.step * float(posterior.encoding.extent.spread)
         )
 
+    @property
+    def _has_one_law(self) -> bool:
+        """Whether every pair's weight has the family of `model`."""
+        layers = (part.layer for part in self.edges)
+        return not any(one.dyads or one.loops or one.with_zeros for one in layers)
+
     def _shares(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each fit's probability, given that the pair is an edge."""
         if len(self.edges) == 1:
             return np.ones((1, len(source)))
-        each = np.maximum([part.probability(source, target) for part in self.edges], 1e-100)
+        each = np.maximum([law.probability(source, target) for law in self._laws], 1e-100)
         return each / each.sum(0)
 
 

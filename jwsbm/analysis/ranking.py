@@ -55,6 +55,9 @@ def likely_edges(fit: Fits, count: int = 10, *, layer: Any = None) -> Ranking:
     if network.n <= _LISTED_VERTICES:
         consider(_open_keys(network, edges, *np.divmod(np.arange(network.n**2), network.n)))
     else:
+        if any(term.layer.paired for term in predictor.edges):
+            data = network.layers[predictor.layer]
+            consider(_open_keys(network, edges, data.target, data.source))
         for term in predictor.edges:
             near = term.layer.effects is not None
             for bound, sources, targets in _blocks(term) if near else _bundles(term):

@@ -28,7 +28,19 @@ class Edges:
     @cached_property
     def mu(self) -> Any:
         """The probability that a vertex's end of a pair in this layer is in each group."""
-        return memberships(self.fit, self.fit.layers.index(self.layer))
+        in_time = self.fit.mu_by_time is not None
+        return memberships(self.fit, self.fit.layers.index(self.layer) if in_time else 0)
+
+    @cached_property
+    def dyads(self) -> tuple["Edges", ...]:
+        """The terms of the edges that go one way and of those that are returned, if it has them."""
+        return tuple(Edges(self.fit, half) for half in self.layer.dyads or ())
+
+    @cached_property
+    def with_zeros(self) -> "Edges | None":
+        """The term of the layer in which every pair is an edge, if non-edges are counts of 0."""
+        filled = self.layer.with_zeros
+        return None if filled is None else Edges(self.fit, filled)
 
     @cached_property
     def rate(self) -> np.ndarray:

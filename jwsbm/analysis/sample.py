@@ -1,39 +1,20 @@
 """Networks drawn from a fit, or from given parameters."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from jwsbm._data.layer import Column, Layer, key_pairs, pair_keys
-from jwsbm._data.network import Network, vertex_names
+from jwsbm._data.layer import Column, Layer
+from jwsbm._data.network import vertex_names
 from jwsbm._results.fit import FitData
-from jwsbm._results.parameters import propensities_by_bundle
 from jwsbm.analysis.checks import generator, require
 from jwsbm.analysis.draw import draw_edges
-from jwsbm.analysis.nearby import blocks
-from jwsbm.analysis.pairs import Mixture, are_pairs, mixtures, sorted_set
 from jwsbm.analysis.rates import Edges
+from jwsbm.analysis.replicates import Sample, from_fit
 from jwsbm.errors import InputError
 from jwsbm.families import Family, draw, resolve
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sample(Network):
-    """A network that knows the groups that it was drawn from.
-
-    Attributes:
-        labels: Each vertex's planted group.
-        attributes: A draw of each vertex attribute, if it came from a fit that has them.
-        labels_by_time: If it came from a dynamic fit, the groups at each time. `labels` are then
-            those at the first; from a mixed fit, they are the main groups.
-    """
-
-    labels: np.ndarray
-    attributes: dict[str, np.ndarray] = field(default_factory=dict)
-    labels_by_time: np.ndarray | None = None
 
 
 def sample(
@@ -73,107 +54,6 @@ def sample(
             "directed=. Give one of the two."
         )
     return from_fit(rng, fit, [Edges(fit, layer) for layer in fit.layers])
-
-
-def from_fit(rng: Generator, fit: FitData, terms: list[Edges]) -> Sample:
-    """Draw from a fit, given the existence term of each layer."""
-    network, k, roll = fit.network, fit.mu.shape[1], rng.random((fit.network.n, 1))
-
-    def drawn(mu: np.ndarray) -> np.ndarray:
-        # One roll serves all times, so a vertex moves only where its memberships do.
-        ladder = mu.cumsum(-1)
-        return (ladder <= roll * ladder[..., -1:]).sum(-1)
-
-    by_time = None if fit.mu_by_time is None else drawn(fit.mu_by_time)
-    labels, layers = drawn(fit.mu) if by_time is None else by_time[0], []
-    for at, term in enumerate(terms):
-        own = labels if by_time is None else by_time[at]
-        if fit.shares is not None:
-            source, target = _from_shares(rng, term)
-            bundle = _bundles_of_edges(rng, term, source, target)
-        else:
-            source, target = _from_labels(rng, term, own)
-            bundle = own[source] * k + own[target]
-        columns = []
-        for model in term.layer.weights:
-            values = model.posterior.draw(rng, bundle, model.level(source, target))
-            columns.append(Column(model.name, values, model.categories))
-        layers.append(Layer(source, target, tuple(columns), name=term.layer.name))
-    attributes = {}
-    for attribute in fit.attributes:
-        values, text = attribute.posterior.draw(rng, labels), attribute.column.categories
-        attributes[attribute.column.name] = (
-            values if text is None else np.array(text, object)[values.astype(int)]
-        )
-    shape = network.names, network.directed, tuple(layers), network.rows
-    return Sample(*shape, labels=labels, attributes=attributes, labels_by_time=by_time)
-
-
-def _from_labels(rng: Generator, term: Edges, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    layer, directed, k = term.layer, term.fit.network.directed, len(term.rate)
-    if layer.effects is None:
-        rate = term.rate if layer.propensities is None else term.intensity
-        source, target = draw_edges(rng, labels, rate, directed, layer.propensities)
-    else:
-
-        def chance(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-            size, bundle = len(source), labels[source] * k + labels[target]
-            return term.given(
-                source, target, Mixture(slice(size), np.arange(size), bundle, np.ones(size))
-            )
-
-        source, target = _under_covariates(rng, term, chance)
-    if layer.presence is None:
-        return source, target
-    there = rng.random(len(labels)) < layer.presence
-    return source[kept := there[source] & there[target]], target[kept]
-
-
-def _under_covariates(
-    rng: Generator, term: Edges, chance: Callable[[np.ndarray, np.ndarray], np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Draw too many pairs, by a bound on their chances, and keep each by its own `chance`."""
-    block, bound = blocks(term.layer, term.fit.network.n)
-    source, target = draw_edges(rng, block, bound, term.fit.network.directed)
-    kept = rng.random(len(source)) * bound[block[source], block[target]] < chance(source, target)
-    return source[kept], target[kept]
-
-
-def _from_shares(rng: Generator, term: Edges) -> tuple[np.ndarray, np.ndarray]:
-    """Draw edges between the vertices' parts, as if each were a vertex with its share of φ."""
-    network = term.fit.network
-    if term.layer.effects is not None:
-        return _under_covariates(rng, term, term.probability)
-    if term.layer.propensities is None:  # Every pair is an edge, or none is.
-        return draw_edges(rng, term.fit.labels, term.rate, network.directed)
-    vertex, group = np.nonzero(term.mu)
-    drawn = [
-        draw_edges(
-            rng,
-            group,
-            term.intensity * held,
-            network.directed,
-            own[:, vertex] * term.mu[vertex, group],
-        )
-        for own, held in propensities_by_bundle(term.layer)
-    ]
-    ends = vertex[np.hstack(drawn)]
-    source, target = ends[:, are_pairs(network, *ends)]
-    keys = pair_keys(source, target, network.n, network.directed)
-    return key_pairs(sorted_set(keys), network.n)
-
-
-def _bundles_of_edges(
-    rng: Generator, term: Edges, source: np.ndarray, target: np.ndarray
-) -> np.ndarray:
-    """Draw each edge's bundle from its ends' shares, given that it is an edge."""
-    bundle = np.empty(len(source), int)
-    for mixture in mixtures(term.mu, source, target):
-        chance = mixture.share * term.given(source, target, mixture) + 1e-300
-        # Of exponential waiting times with these rates, the shortest has these chances.
-        order = np.lexsort((rng.standard_exponential(len(chance)) / chance, mixture.pair))
-        bundle[mixture.rows] = mixture.bundle[order[np.diff(mixture.pair, prepend=-1) > 0]]
-    return bundle
 
 
 def _from_parameters(

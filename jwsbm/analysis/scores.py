@@ -9,7 +9,8 @@ from jwsbm._data.layer import Column
 from jwsbm._results.fit import FitData
 from jwsbm.analysis.holdout import HeldOut, Split
 from jwsbm.analysis.predictor import Predictor
-from jwsbm.families import Posterior, encode
+from jwsbm.families import Posterior, encode, free_scaled, settle
+from jwsbm.families.lattice import posterior_of
 
 _LEAST = 1e-12  # keeps the log score finite where training had no edge, or no non-edge
 
@@ -105,7 +106,7 @@ def _of_weights(
     ends, x = (test.source[rows], test.target[rows]), column.values[rows]
     columns = predictor.network.layers[predictor.layer].weights
     seen = next(other.values for other in columns if other.name == column.name)
-    seen, encoding = seen[~np.isnan(seen)], predictor.model.posterior.encoding
+    seen = seen[~np.isnan(seen)]
     own = _errors(predictor, column, test, rows)
     found: dict[str, tuple[Any, Any]]
     if column.categories is None:
@@ -113,14 +114,24 @@ def _of_weights(
     else:
         found = {"error_rate": (own, np.bincount(seen.astype(int)).argmax() != x)}
 
-    statistics, _, prior = encode(encoding, seen)
-    pooled = Posterior(encoding, prior + [np.broadcast_to(t, seen.shape).sum() for t in statistics])
-    scores = predictor.log_density(*ends, x), pooled.log_density(x, 0)
+    scores = predictor.log_density(*ends, x), _pooled(predictor, seen).log_density(x, 0)
     possible = np.isfinite(scores).all(0)
     if possible.any():
         found["log_score"] = scores[0][possible], scores[1][possible]
     found["outside_support"] = ~possible, ~possible
     return {name: (float(a.mean()), float(b.mean())) for name, (a, b) in found.items()}
+
+
+def _pooled(predictor: Predictor, seen: np.ndarray) -> Posterior:
+    """Return the posterior of the fit's family, given the edges' weights in one bundle."""
+    encoding, step = predictor.model.posterior.encoding, predictor.model.posterior.step
+    x = seen if step == 1 else np.rint(seen / step)
+    # These constants were taken from other numbers than the edges' weights.
+    if encoding.family is free_scaled or predictor.edges[0].with_zeros:
+        encoding = settle(encoding.family, x, encoding.dequantised)
+    statistics, _, prior = encode(encoding, x)
+    tau = prior + [np.broadcast_to(t, x.shape).sum() for t in statistics]
+    return posterior_of(encoding, tau, step)
 
 
 def _corrected(p: np.ndarray, split: Split) -> np.ndarray:

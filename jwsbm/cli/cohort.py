@@ -101,6 +101,10 @@ def cohort(args: Namespace) -> None:
     warn(design.notes, "")
     options = fit_options(args, network)
     options["weights"] = options["weights"] if args.weights else "normal"
+    # The mean of the subjects' ranks is only for finding groups, and keeps the plain model.
+    options |= {
+        name: False for name in ("strength_corrected", "reciprocal") if options[name] == "auto"
+    }
     if not args.quiet:
         print(f"{len(design.subjects):,} subjects: {network.describe()}\n", flush=True)
     with compilation_cache(args.owns_process):

@@ -8,6 +8,13 @@ from jwsbm.cli.covariates import add_covariate_arguments, covariate_options
 from jwsbm.cli.tables import column_of, labels_of, vertex_columns
 from jwsbm.errors import InputError
 
+CORRECTIONS = {
+    "--degree-corrected": "give each vertex its own propensity for edges",
+    "--strength-corrected": "give each vertex its own level in the weights",
+    "--reciprocal": "model the two directions of a pair together",
+}
+ANSWERS = {"yes": True, "no": False, "auto": "auto"}
+
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     """Add a flag for every option of `jwsbm.fit`."""
@@ -23,7 +30,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--weights",
         metavar="NAME",
         action="append",
-        help="family of the weights, such as normal, poisson or mymodule:name; NAME,NAME to "
+        help="family of the weights, such as normal, correlation or mymodule:name; NAME,NAME to "
         "compare; COLUMN=NAME for one column or layer (default: chosen by evidence)",
     )
     add(
@@ -32,21 +39,28 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         type=_alpha,
         help="0 for weights only, up to 1 for edges only, or auto (default: both in full)",
     )
+    for flag, text in CORRECTIONS.items():
+        add(
+            flag,
+            nargs="?",
+            choices=tuple(ANSWERS),
+            default="auto",
+            metavar="yes|no|auto",
+            help=f"{text}; alone it means yes (default: auto, if the evidence prefers it)",
+        )
+        add(
+            f"--no-{flag[2:]}",
+            dest=_name_of(flag),
+            action="store_const",
+            const="no",
+            help=f"the same as {flag} no",
+        )
+    add("--self-loops", action="store_true", help="model the diagonal, such as those who stay")
     add(
-        "--degree-corrected",
-        nargs="?",
-        choices=("yes", "no", "auto"),
-        default="auto",
-        metavar="yes|no|auto",
-        help="give each vertex its own propensity for edges; alone it means yes (default: auto, "
-        "if the evidence prefers it)",
-    )
-    add(
-        "--no-degree-corrected",
-        dest="degree_corrected",
-        action="store_const",
-        const="no",
-        help="the same as --degree-corrected no",
+        "--samples",
+        metavar="T",
+        type=float,
+        help="the independent samples behind correlations (default: estimated)",
     )
     add(
         "--priors",
@@ -68,11 +82,6 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--dynamic",
         action="store_true",
         help="take the layers for times, between which vertices may move; see --window",
-    )
-    add(
-        "--strength-corrected",
-        action="store_true",
-        help="give each vertex its own level in the weights",
     )
     add(
         "--ties",
@@ -158,12 +167,14 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
     for flag, file in (("attribute", "attributes"), ("known_column", "known")):
         if getattr(args, flag) and not getattr(args, file):
             raise InputError(f"--{flag.replace('_', '-')} needs its table. Give --{file} as well.")
-    model = ("k", "alpha", "priors", "nested", "strength_corrected", "group_sizes", "dequantise")
+    model = ("k", "alpha", "priors", "nested", "self_loops", "samples", "group_sizes", "dequantise")
     search = ("method", "effort", "restarts", "seed", "max_iterations", "precision", "devices")
     options = {name: getattr(args, name) for name in (*model, "mixed", "dynamic", *search)}
     options |= covariate_options(args, network)
     options["weights"] = _families(args.weights or ["auto"])
-    options["degree_corrected"] = {"no": False, "yes": True, "auto": "auto"}[args.degree_corrected]
+    if args.series and not args.weights:
+        options["weights"] = "correlation"
+    options |= {name: ANSWERS[getattr(args, name)] for name in map(_name_of, CORRECTIONS)}
     mapped = args.ties and "/" in args.ties
     options["ties"] = (
         [[c.strip() for c in row.split(",")] for row in args.ties.split("/")]
@@ -203,6 +214,10 @@ def groups(text: str) -> Any:
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not usable; write 4, 2:12 or 3,5") from None
     return parts if len(parts) == 2 else parts[0] if parts else None
+
+
+def _name_of(flag: str) -> str:
+    return flag[2:].replace("-", "_")
 
 
 def _alpha(text: str) -> float | str:

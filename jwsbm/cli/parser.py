@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from jwsbm._version import __version__
 from jwsbm.cli import cohort, export, posterior
 from jwsbm.cli.hosts import add_host_arguments
-from jwsbm.cli.model import add_model_arguments
+from jwsbm.cli.model import ANSWERS, CORRECTIONS, add_model_arguments
 from jwsbm.cli.stored import add_families, add_fit
 from jwsbm.io.arguments import add_read_arguments
 
@@ -17,6 +17,7 @@ _EXAMPLES = {
         "fit edges.csv",
         "fit edges.csv --k 2:12 --weights lognormal --out results",
         "fit visits.xlsx --bipartite",
+        "fit regions.tsv --series",
         "fit contacts.csv --degree-corrected --attributes pupils.csv",
     ],
     "info": ["info edges.csv", "info connectome.mat --variable sc --json"],
@@ -98,7 +99,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     # A bare --degree-corrected must not take the file after it for its value.
     following = [*words[1:], ""]
     spelled = [
-        f"{w}=yes" if w == "--degree-corrected" and after not in ("yes", "no", "auto") else w
+        f"{w}=yes" if w in CORRECTIONS and after not in ANSWERS else w
         for w, after in zip(words, following, strict=False)
     ]
     args = parser.parse_args(spelled or ["--help"])

@@ -13,6 +13,7 @@ from jwsbm.families.discrete import (
     poisson,
 )
 from jwsbm.families.encoding import Encoded, Encoding, encode, settle
+from jwsbm.families.free import free_scaled, free_shape
 from jwsbm.families.laws import draw
 from jwsbm.families.posterior import Posterior
 from jwsbm.families.registry import check_weights, mixed, resolve
@@ -36,6 +37,8 @@ __all__ = [
     "encode",
     "exponential",
     "family",
+    "free_scaled",
+    "free_shape",
     "gamma",
     "geometric",
     "lognormal",

@@ -46,6 +46,7 @@ class Family:
     specialise: Callable[..., "Family"] | None = None  # for constants that set the size of τ
     fixed: tuple[tuple[str, Any], ...] = ()
     members: tuple["Family", ...] = ()
+    free: bool = False  # its shape is taken from the data, at the price `constants["price"]`
 
     def __call__(self, tau: Float[Array, " s"]) -> Float[Array, ""]:
         return self.log_partition(tau)
@@ -64,10 +65,16 @@ class Family:
         fixed = tuple(sorted((dict(self.fixed) | checked).items()))
         return self if fixed == self.fixed else _with_fixed(self, fixed)
 
-    def constants_for(self, x: Any, where: Any = None) -> dict[str, Any]:
+    @property
+    def scores_intervals(self) -> bool:
+        """Whether it gives each weight an interval of scores, and so dequantises by itself."""
+        return self.free and self.exposed
+
+    def constants_for(self, x: Any, where: Any = None, whole: bool = False) -> dict[str, Any]:
         """Return the constants for the weights x: the given ones, and the rest from x.
 
         `where` marks the weights that are not padding, for a function that has such an argument.
+        `whole` weights each stand for a unit interval.
         """
         fixed = {key: np.asarray(value) for key, value in self.fixed}
         if fixed and fixed.keys() == set(self.constant_names):
@@ -75,7 +82,9 @@ class Family:
         if self.constants is None:
             return fixed
         masked = where is not None and "where" in inspect.signature(self.constants).parameters
-        return self.constants(x, **{"where": where} if masked else {}) | fixed
+        options = {"where": where} if masked else {}
+        options |= {"width": 1.0} if whole and self.scores_intervals else {}
+        return self.constants(x, **options) | fixed
 
     def support_for(self, constants: dict[str, Any]) -> Support:
         """Return the set of possible weights at these constants."""
@@ -119,7 +128,7 @@ class Family:
         if self.members:
             return all(member.has_level for member in self.members)
         movable = self.bounds is None and self.domain in ("real", "positive", "nonnegative")
-        return self.exposed or movable
+        return self.exposed or self.free or movable
 
     @property
     def tuned(self) -> frozenset[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from jwsbm.errors import InputError
-from jwsbm.families import continuous, discrete
+from jwsbm.families import continuous, discrete, free
 from jwsbm.families.base import Family
 
 BUILT_IN = {
@@ -15,6 +15,8 @@ BUILT_IN = {
         continuous.gamma,
         continuous.pareto,
         continuous.beta,
+        free.free_shape,
+        free.free_scaled,
         discrete.bernoulli,
         discrete.binomial,
         discrete.poisson,

@@ -44,6 +44,12 @@ class Encoding:
         """The set of possible weights."""
         return self.family.support_for(self.constants)
 
+    @property
+    def price(self) -> Any:
+        """What a shape that was taken from the data costs, in nats."""
+        own = self.constants["price"] if self.family.free else 0.0
+        return own + sum(member.price for member in self.members)
+
     def to_json(self) -> dict[str, Any]:
         """Return the encoding as plain numbers, text, lists and dicts."""
         return {
@@ -104,7 +110,7 @@ def settle(family: Family, x: Any, dequantise: bool = False, *, where: Any = Non
         family = mixture(tuple(member.family for member in members))
         return Encoding({}, family, any(member.dequantised for member in members), extent, members)
     dequantise = bool(dequantise) and not family.discrete
-    constants = family.constants_for(x, where)
+    constants = family.constants_for(x, where, dequantise)
     if dequantise and family.built_in and "minimum" in constants and not family.fixed:
         constants = {"minimum": constants["minimum"] - 0.5}
     if family.specialise:
@@ -209,7 +215,7 @@ def _describe(encoding: Encoding, x: Any, level: Any) -> tuple[tuple[Any, ...], 
         bases = [xp.zeros((), x.dtype), *(xp.asarray(base - common) for _, base in parts[1:])]
         pairs = zip(parts, bases, strict=True)
         return tuple(t for (own, _), base in pairs for t in (*own, base)), common
-    if not encoding.dequantised:
+    if not encoding.dequantised or encoding.family.scores_intervals:
         return _at_points(encoding, x, level)
     # Jensen: log ∫ p ≥ log width + the mean of log p, which is linear in T and log h.
     support = encoding.support

@@ -109,7 +109,7 @@ class Stepped(Posterior):
             if name.startswith("p("):
                 name = f"p({self.in_units(float(name[2:-1])):g})"
             shifted = x + np.log(self.step) if name == "log_mean" else x
-            found[name] = self.in_units(x) if name in ("mean", "sd") else shifted
+            found[name] = self.in_units(x) if name in ("mean", "median", "sd") else shifted
         return found
 
 

@@ -13,8 +13,9 @@ from numpy.random import Generator
 from scipy import special
 
 from jwsbm.errors import InputError
-from jwsbm.families import continuous
+from jwsbm.families import continuous, free_law
 from jwsbm.families.base import Family
+from jwsbm.families.free import Scores
 from jwsbm.families.registry import resolve
 
 Parameters = dict[str, Any]
@@ -26,11 +27,12 @@ _SMALLEST = 1e-300
 class Law(NamedTuple):
     """Functions of τ, with bundles on its last axis, and of the constants as keywords."""
 
-    sample: Callable[..., Any]  # rng, usual parameters ↦ weights
+    sample: Callable[..., Any] | None  # rng, usual parameters ↦ weights
     parameters: Callable[..., Parameters]  # rng, τ, bundle ↦ a posterior draw for each entry
     mean: Callable[..., Any] | None = None  # τ ↦ predictive mean; if none, `parameters` takes a cap
     cdf: Callable[..., Any] | None = None  # τ, x
     quantile: Callable[..., Any] | None = None  # τ, q
+    log_density: Callable[..., Any] | None = None  # τ, x; where the statistics give only a bound
 
 
 def draw(family: Family | str, rng: Generator, **parameters: Any) -> np.ndarray:
@@ -45,9 +47,9 @@ def draw(family: Family | str, rng: Generator, **parameters: Any) -> np.ndarray:
     array([1., 1.])
     """
     family = resolve(family)
-    if not family.built_in or family.members:
+    sample = LAWS[family.name].sample if family.built_in and not family.members else None
+    if sample is None:
         raise InputError(f"{family.name} has no named parameters. Draw from a fit of it instead.")
-    sample = LAWS[family.name].sample
     names = list(inspect.signature(sample).parameters)[1:]
     values = {key: value for key, value in family.fixed if key in names} | parameters
     try:
@@ -106,6 +108,14 @@ def _lognormal_parameters(rng: Generator, tau: Any, bundle: Any, **constants: An
 def _lognormal_mean(tau: Any, **constants: Any) -> Any:
     count, mean, sd = _student(tau, **constants)
     return _exp(mean + sd**2 * (1 + 1 / count) / 2)
+
+
+def _free_parameters(rng: Generator, tau: Any, bundle: Any, **constants: Any) -> Parameters:
+    g, (centre, spread) = (
+        Scores(**constants),
+        _normal_parameters(rng, tau, bundle, centre=0, scale=1).values(),
+    )
+    return {"mean": free_law.mean_of_scores(centre, spread, g), "median": g.weight_at(centre)}
 
 
 def _rate(rng: Generator, tau: Any, bundle: Any) -> Any:
@@ -262,6 +272,17 @@ LAWS = {
         lambda rng, a, b: np.clip(rng.beta(a, b), _SMALLEST, np.nextafter(1, 0)),
         _beta_parameters,
         _beta_mean,
+    ),
+    **dict.fromkeys(
+        ("free_shape", "free_scaled"),
+        Law(
+            None,
+            _free_parameters,
+            free_law.mean,
+            free_law.cdf,
+            free_law.quantile,
+            free_law.log_density,
+        ),
     ),
     "bernoulli": Law(
         lambda rng, p: _binomial(rng, 1, p), _binomial_parameters, lambda tau: tau[0] / tau[1]

@@ -11,6 +11,7 @@ from numpy.random import Generator
 from scipy.special import logsumexp, softmax
 
 from jwsbm.errors import InputError
+from jwsbm.families import free_law
 from jwsbm.families.encoding import Encoding, describe, require_level
 from jwsbm.families.evaluate import log_partitions
 from jwsbm.families.laws import LAWS, categorical_draw, pick
@@ -94,7 +95,7 @@ class Posterior:
             x = np.where(x < self._least_integer, -np.inf, np.floor(x) + 0.5)
         if (values := self.encoding.support.values) is not None:
             x = np.where(np.isnan(x), x, np.searchsorted(values, x, "right") - 1.0)
-        exposure = {"exposure": np.exp(level)} if level is not None and self.family.exposed else {}
+        exposure = self._exposure(level)
         if level is not None and not exposure:
             x = self._levelled(x, -level)
         if self._law and self._law.cdf:
@@ -113,7 +114,9 @@ class Posterior:
             return self._bisect(q, bundle, level).reshape(shape)
         if self._law and self._law.quantile:
             with np.errstate(all="ignore"):
-                x = self._law.quantile(self.tau[bundle].T, q, **self._constants)
+                x = self._law.quantile(
+                    self.tau[bundle].T, q, **self._constants, **self._exposure(level)
+                )
         else:
             x = self._look_up(Table.quantile, q, bundle, level)
         if (values := self.encoding.support.values) is not None:
@@ -129,12 +132,12 @@ class Posterior:
                 rows = chosen == j
                 x[rows] = member.draw(rng, bundle[rows], None if level is None else level[rows])
             return x.reshape(shape)
-        if self._law is None:
+        if self._law is None or self._law.sample is None:
             return self.quantile(rng.random(len(x)), bundle, level).reshape(shape)
         if self.encoding.support.values is not None:
             return categorical_draw(rng, self.tau.T, bundle, **self._constants).reshape(shape)
         values = self._constants | self._usual(rng, bundle)
-        sample = self._law.sample
+        sample: Any = self._law.sample
         if level is not None and self.family.exposed:
             values["mean"] = self._levelled(values["mean"], level)
             values["r"] = values.get("r", 1.0) * np.exp(level)
@@ -157,6 +160,9 @@ class Posterior:
         if self.members:
             each = np.array([member.expected(bundle, level) for member in self.members])
             return (each * self.member_probabilities()[bundle].T).sum(0).reshape(shape)
+        if level is not None and self.family.scores_intervals:
+            tau, exposure = self.tau[bundle].T, self._exposure(level)
+            return free_law.mean(tau, **self._constants, **exposure).reshape(shape)
         mean = self._mean[bundle]
         return (mean if level is None else self._levelled(mean, level)).reshape(shape)
 
@@ -238,7 +244,14 @@ class Posterior:
         x, bundle, levels = np.broadcast_arrays(*parts)
         return x.shape, x.ravel(), bundle.ravel(), None if level is None else levels.ravel()
 
+    def _exposure(self, level: Any) -> dict[str, Any]:
+        return {"exposure": np.exp(level)} if level is not None and self.family.exposed else {}
+
     def _log_density(self, encoding: Encoding, x: np.ndarray, bundle: Any, level: Any) -> Any:
+        if self._law and self._law.log_density and self.family.exposed:
+            with np.errstate(all="ignore"):
+                given = self._constants | self._exposure(level)
+                return self._law.log_density(self.tau[bundle].T, x, **given)
         statistics, log_base = describe(encoding, x, level)
         after = self.tau[bundle] + np.stack([np.broadcast_to(t, x.shape) for t in statistics], 1)
         with np.errstate(invalid="ignore"):

@@ -16,12 +16,14 @@ from jwsbm.families.base import Family
 from jwsbm.families.catalogue import BUILT_IN
 from jwsbm.families.encoding import Encoding, describe, prior_from, settle
 from jwsbm.families.evaluate import log_partitions
+from jwsbm.families.free import free_scaled
 from jwsbm.families.support import whole
 
 _MOST_ROWS = 100_000
 _MOST_BUNDLES = 200  # under learned priors smaller ones are pooled, as the prior nearly pools them
 _WORTHS = (5.0, np.inf)  # observations: a prior that bundles lean on, and one that ties them
 _MOST_VALUES = 24  # for numbers to be tried as categories
+_FEWEST_FOR_A_SHAPE = 50  # weights; the knots of fewer cost more than any shape gains
 _LARGEST_COUNT = 1e9  # beyond it, log x! has too few digits left to compare
 
 
@@ -79,6 +81,7 @@ def candidates(x: np.ndarray, labelled: bool = False) -> list[Family]:
         "geometric": counts,
         "negative_binomial": counts,
         "categorical": graded,
+        "free_shape": distinct > 2 and len(x) >= _FEWEST_FOR_A_SHAPE,
     }
     return [BUILT_IN[name] for name, fits in suitable.items() if fits]
 
@@ -125,7 +128,11 @@ def screen(
     rows = _condensed(x, bundle, level, integers)
     numbers, owner = np.unique(rows.bundle, False, True)
     rows = rows._replace(bundle=owner, kind=None if within is None else numbers % 2)
-    scores = [_tuned(settle(family, pool, dequantise), rows) for family in families]
+    left = x * np.exp(-level) if level is not None and free_scaled in families else pool
+    scores = [
+        _tuned(settle(family, left if family is free_scaled else pool, dequantise), rows)
+        for family in families
+    ]
     return sorted(scores, key=lambda score: -score.log_evidence)
 
 
@@ -182,7 +189,7 @@ def _tuned(encoding: Encoding, rows: _Rows) -> Score:
         price = sum(price for _, price in tuned)
     else:
         encoding, price = _choose(encoding, rows)
-    return Score(encoding, rows.scale * (_evidence(encoding, rows) - price))
+    return Score(encoding, rows.scale * (_evidence(encoding, rows) - price) - float(encoding.price))
 
 
 def _choose(encoding: Encoding, rows: _Rows) -> tuple[Encoding, float]:

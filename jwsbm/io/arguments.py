@@ -52,6 +52,11 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="sources and targets, or rows and columns, are two separate sides",
     )
+    group.add_argument(
+        "--series",
+        action="store_true",
+        help="each column is a vertex and each row a sample; fit their correlations",
+    )
     for name, text in _COLUMNS.items():
         action = "append" if name == "weight" else "store"
         group.add_argument(f"--{name}-column", metavar="NAME", action=action, help=text)

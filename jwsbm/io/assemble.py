@@ -122,7 +122,7 @@ def from_cells(
     if row_names is None:
         options.notes.append("The vertices have no names, so they are numbered from 0.")
     if options.unweighted and options.repeats != "count":
-        network = replace(network, layers=tuple(replace(x, weights=()) for x in network.layers))
+        network = replace(network, layers=tuple(map(_unweighted, network.layers)))
     elif not any(layer.weights for layer in network.layers):
         options.notes.append("It holds only 0 and 1, so only the presence of edges is modelled.")
     elif zeros == "absent" and network.m < network.pairs * len(network.layers):
@@ -191,6 +191,10 @@ def _settle_zeros(listing: Listing, options: Options, hosts: Hosts) -> Listing:
     # A 0 opposite an edge says that the edge goes one way, as it does in a matrix.
     opposed = listing.layers is None and np.isin(keys[zero] ^ 1, keys[~zero]).any()
     return replace(listing.take(np.flatnonzero(~zero)), cells=listing.cells or hosts.any(opposed))
+
+
+def _unweighted(layer: Layer) -> Layer:
+    return replace(layer, weights=(), loops=layer.loops and _unweighted(layer.loops))
 
 
 def _settle_weights(listing: Listing, options: Options, hosts: Hosts) -> Listing:

@@ -14,13 +14,15 @@ from jwsbm.io.shelf import Json, Shelf, as_tuple
 
 def pack_network(network: Network, shelf: Shelf) -> Json:
     """Store a network's arrays, and return its entry in the header."""
-    layers = []
+    layers: list[Json] = []
     for i, layer in enumerate(network.layers):
         own = shelf / f"layers/{i}"
         own.put(source=layer.source, target=layer.target)
         own.put(missing_source=layer.missing[0], missing_target=layer.missing[1])
         weights = [pack_column(one, own / f"weights/{j}") for j, one in enumerate(layer.weights)]
         layers.append({"name": layer.name, "weights": weights})
+        if layer.loops is not None:
+            layers[-1]["loops"] = _pack_loops(layer.loops, own / "loops")
     return {
         "directed": bool(network.directed),
         "rows": None if network.rows is None else int(network.rows),
@@ -44,7 +46,8 @@ def unpack_network(entry: Json, shelf: Shelf) -> Network:
         )
         missing = lost, own.get("missing_target", len(lost), below=n)
         target = own.get("target", len(source), below=n)
-        layers.append(Layer(source, target, weights, missing, layer["name"]))
+        loops = _unpack_loops(layer["loops"], own / "loops", n) if "loops" in layer else None
+        layers.append(Layer(source, target, weights, missing, layer["name"], loops))
     return Network(
         names=names,
         directed=entry["directed"],
@@ -54,6 +57,19 @@ def unpack_network(entry: Json, shelf: Shelf) -> Network:
         repeats=entry["repeats"],
         notes=tuple(entry["notes"]),
     )
+
+
+def _pack_loops(loops: Layer, shelf: Shelf) -> list[Json]:
+    shelf.put(vertices=loops.source)
+    return [pack_column(one, shelf / f"weights/{j}") for j, one in enumerate(loops.weights)]
+
+
+def _unpack_loops(entries: list[Json], shelf: Shelf, n: int) -> Layer:
+    vertices = shelf.get("vertices", None, below=n)
+    weights = (
+        unpack_column(one, shelf / f"weights/{j}", len(vertices)) for j, one in enumerate(entries)
+    )
+    return Layer(vertices, vertices, tuple(weights))
 
 
 def _pack_names(network: Network) -> list[Any]:

@@ -45,6 +45,7 @@ class Options:
     encoding: str | None = None
     header: bool | None = None
     window: float | str | None = None
+    series: bool = False
     notes: list[str] = field(default_factory=list)
 
     @property

@@ -12,6 +12,7 @@ from jwsbm.errors import InputError
 from jwsbm.io import files, folder, guesses
 from jwsbm.io.options import FORMATS, Options, checked
 from jwsbm.io.tables.matrix import table_network
+from jwsbm.io.tables.series import series_network
 from jwsbm.io.tables.table import Table
 
 _TABLES = ("text", "excel", "parquet")
@@ -24,6 +25,7 @@ _APPLIES = {
     "delimiter": {"text"},
     "header": {"text", "excel"},
     "window": set(_TABLES),
+    "series": {*_TABLES, *_BINARY},
     "encoding": set(FORMATS) - {*_BINARY, "excel"},
     "decimal": set(FORMATS) - {*_BINARY, "mtx", "json", "sif"},
 }
@@ -51,6 +53,7 @@ def read(
     encoding: str | None = None,
     header: bool | None = None,
     window: float | str | None = None,
+    series: bool = False,
 ) -> Network:
     """Read a network. `network.notes` says how it was read and what was assumed.
 
@@ -83,6 +86,8 @@ def read(
         window: Cuts an edge list into a layer for each stretch of time of this length: a number
             in the column's own unit, or text such as "30min", "1h" or "7d". The column is `layer`,
             or the one titled as a time.
+        series: The file is a table of samples, with a column for each vertex. The network is that
+            of their correlations, as from `Network.from_series`.
 
     Raises:
         InputError: If the file is damaged or ambiguous. The message gives the cause and the cure.
@@ -118,7 +123,7 @@ def _read_file(path: str | os.PathLike[str], options: Options) -> Network:
             return _reader(kind, f"read_{kind}", options)(data, options)
         table = load_table(data, kind, options)
         del data
-        network = table_network(table, options)
+        network = (series_network if options.series else table_network)(table, options)
         del table
         release_cells()
         return network

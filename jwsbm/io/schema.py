@@ -12,12 +12,17 @@ from jwsbm._data.covariates import Covariates
 from jwsbm._data.part import Part, common_part
 from jwsbm._elsewhere import forwarded
 from jwsbm._results.fit import FitData, covariates_in, held
-from jwsbm._results.parameters import AttributeModel, Effects, LayerModel, WeightModel
-from jwsbm.errors import InputError
-from jwsbm.families import Encoding, Family, Posterior
-from jwsbm.families.lattice import posterior_of
-from jwsbm.io.network_schema import pack_column, pack_network, unpack_column, unpack_network
-from jwsbm.io.shelf import Arrays, Json, Shelf, as_tuple
+from jwsbm.families import Family
+from jwsbm.io.model_schema import (
+    Unpacker,
+    floats,
+    pack_attributes,
+    pack_factors,
+    pack_layer,
+    unpack_factors,
+)
+from jwsbm.io.network_schema import pack_network, unpack_network
+from jwsbm.io.shelf import Arrays, Json, Shelf
 
 
 def pack(fit: FitData) -> tuple[Json, Arrays]:
@@ -43,15 +48,11 @@ def pack(fit: FitData) -> tuple[Json, Arrays]:
         "iterations": int(fit.iterations),
         "starts": int(fit.starts),
         "starts_agreeing": int(fit.starts_agreeing),
-        "comparisons": {name: _floats(scores) for name, scores in fit.comparisons.items()},
+        "comparisons": {name: floats(scores) for name, scores in fit.comparisons.items()},
         "notes": fit.notes,
-        "layers": [_pack_model(one, root / f"layers/{i}") for i, one in enumerate(fit.layers)],
-        "attributes": [
-            pack_column(one.column, root / f"attributes/{i}")
-            | _pack_posterior(one.posterior, root / f"attributes/{i}")
-            | {"log_bayes_factor": float(one.log_bayes_factor)}
-            for i, one in enumerate(fit.attributes)
-        ],
+        "factors": pack_factors(fit.factors, root / "factors"),
+        "layers": [pack_layer(one, root / f"layers/{i}") for i, one in enumerate(fit.layers)],
+        "attributes": pack_attributes(fit.attributes, root / "attributes"),
         "network": pack_network(common_part(fit.network), root / "network"),
         "edges_in_parts": fit.network.m if isinstance(fit.network, Part) else None,
     }
@@ -69,6 +70,8 @@ def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitD
     mu = root.get("mu", n, k)
     # A pickle of an earlier version comes here without its migrations.
     covariates = _unpack_covariates(header.get("covariates"), root / "covariates", n)
+    factors = unpack_factors(header.get("factors"), root / "factors", n, k)
+    models = Unpacker(n, k, families, covariates, factors)
     stay, in_parts = header.get("stay"), header.get("edges_in_parts")
     return FitData(
         network=network if in_parts is None else Part(network, int(in_parts), None),
@@ -79,17 +82,9 @@ def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitD
         evidence_by_k=_unpack_by_k(header["evidence_by_k"]),
         log_bayes_factors=_unpack_by_k(header["log_bayes_factors"]),
         layers=tuple(
-            _unpack_model(entry, root / f"layers/{i}", n, k, families, covariates)
-            for i, entry in enumerate(header["layers"])
+            models.layer(entry, root / f"layers/{i}") for i, entry in enumerate(header["layers"])
         ),
-        attributes=tuple(
-            AttributeModel(
-                unpack_column(entry, root / f"attributes/{i}", n),
-                _unpack_posterior(entry, root / f"attributes/{i}", k, families),
-                entry["log_bayes_factor"],
-            )
-            for i, entry in enumerate(header["attributes"])
-        ),
+        attributes=models.attributes(header["attributes"], root / "attributes"),
         method=header["method"],
         alpha=header["alpha"],
         degree_corrected=header["degree_corrected"],
@@ -132,20 +127,6 @@ def _unpack_covariates(entry: Json | None, shelf: Shelf, n: int) -> Covariates |
     return Covariates(points, entry["on_earth"], matrices, tuple(entry["on_edges"]))
 
 
-def _pack_effects(effects: Effects | None, shelf: Shelf) -> Json:
-    if effects is None:
-        return {}
-    shelf.put(effects=np.stack([effects.estimate, effects.error, effects.centre]))
-    return {"unit_of_effects": effects.unit}
-
-
-def _unpack_effects(entry: Json, shelf: Shelf, covariates: Covariates | None) -> Effects | None:
-    if covariates is None or "unit_of_effects" not in entry:
-        return None
-    estimate, error, centre = shelf.get("effects", 3, len(covariates.names))
-    return Effects(covariates, estimate, error, centre, entry["unit_of_effects"])
-
-
 def _unpack_hierarchy(root: Shelf, mu: np.ndarray) -> tuple[np.ndarray, ...]:
     if "coarser" not in root.arrays:
         return ()
@@ -184,10 +165,6 @@ def unpacked_draws(arrays: Arrays, n: int) -> StoredDraws | None:
     return StoredDraws(labels, shelf.get("log_evidence", len(labels)), chains)
 
 
-def _floats(scores: dict[str, float]) -> dict[str, float]:
-    return {name: float(value) for name, value in scores.items()}
-
-
 def _pack_by_k(values: dict[Any, float]) -> list[Any]:
     return [[np.asarray(k).tolist(), float(value)] for k, value in values.items()]
 
@@ -196,102 +173,9 @@ def _unpack_by_k(rows: list[Any]) -> dict[Any, float]:
     return {tuple(k) if isinstance(k, list) else k: value for k, value in rows}
 
 
-def _pack_posterior(posterior: Posterior, shelf: Shelf) -> Json:
-    shelf.put(tau=posterior.tau)
-    return {"encoding": posterior.encoding.to_json(), "step": posterior.step}
-
-
-def _unpack_posterior(
-    entry: Json, shelf: Shelf, rows: int, families: tuple[Family, ...]
-) -> Posterior:
-    encoding, tau = Encoding.from_json(entry["encoding"], families), shelf.get("tau", rows, None)
-    if not encoding.family.built_in and encoding.family.size != tau.shape[1]:
-        raise InputError(
-            f"The family {encoding.family.name!r} had {tau.shape[1]} statistics in the fit, but "
-            f"the one given has {encoding.family.size}. Pass the family that the fit used."
-        )
-    # A pickle of version 1 has no step, and comes here without its migration.
-    return posterior_of(encoding, tau, float(entry.get("step", 1)))
-
-
-def _pack_model(layer: LayerModel, shelf: Shelf) -> Json:
-    shelf.put(
-        edges=layer.edges,
-        pairs=layer.pairs,
-        rate=layer.rate,
-        presence=layer.presence,
-        between=layer.between,
-    )
-    absent = shelf.put(rate_posterior=layer.rate_posterior, propensities=layer.propensities)
-    weights = [_pack_weight(one, shelf / f"weights/{j}") for j, one in enumerate(layer.weights)]
-    return {"name": layer.name, "absent": absent, "weights": weights} | _pack_effects(
-        layer.effects, shelf
-    )
-
-
-def _unpack_model(
-    entry: Json,
-    shelf: Shelf,
-    n: int,
-    k: int,
-    families: tuple[Family, ...],
-    covariates: Covariates | None,
-) -> LayerModel:
-    return LayerModel(
-        name=entry["name"],
-        edges=shelf.get("edges", k, k),
-        pairs=shelf.get("pairs", k, k),
-        rate=shelf.get("rate", k, k),
-        rate_posterior=shelf.optional(entry, "rate_posterior", k, k, 2),
-        propensities=shelf.optional(entry, "propensities", 2, n),
-        weights=tuple(
-            _unpack_weight(one, shelf / f"weights/{j}", n, k, families, covariates)
-            for j, one in enumerate(entry["weights"])
-        ),
-        effects=_unpack_effects(entry, shelf, covariates),
-        presence=shelf.if_there("presence", n),
-        between=shelf.if_there("between", n),
-    )
-
-
-def _pack_weight(weight: WeightModel, shelf: Shelf) -> Json:
-    shelf.put(count=weight.count, mean=weight.mean, smoothed=weight.smoothed)
-    return (
-        _pack_posterior(weight.posterior, shelf)
-        | _pack_effects(weight.effects, shelf)
-        | {
-            "name": weight.name,
-            "categories": weight.categories,
-            "evidence_by_family": _floats(weight.evidence_by_family),
-            "absent": shelf.put(levels=weight.levels),
-        }
-    )
-
-
-def _unpack_weight(
-    entry: Json,
-    shelf: Shelf,
-    n: int,
-    k: int,
-    families: tuple[Family, ...],
-    covariates: Covariates | None,
-) -> WeightModel:
-    return WeightModel(
-        name=entry["name"],
-        posterior=_unpack_posterior(entry, shelf, k * k, families),
-        count=shelf.get("count", k, k),
-        mean=shelf.get("mean", k, k),
-        smoothed=shelf.get("smoothed", k, k),
-        levels=shelf.optional(entry, "levels", 2, n),
-        evidence_by_family=entry["evidence_by_family"],
-        categories=as_tuple(entry["categories"]),
-        effects=_unpack_effects(entry, shelf, covariates),
-    )
-
-
 def own_families(fit: FitData) -> tuple[Family, ...]:
     """Return the families that are not built in, which `unpacked` has to be given."""
-    models: list[Any] = [*fit.attributes, *(w for layer in fit.layers for w in layer.weights)]
+    models: list[Any] = [*fit.attributes, *(one for layer in fit.layers for one in layer.models())]
     used = [model.posterior.family for model in models]
     return tuple(one for family in used for one in family.members or [family] if not one.built_in)
 

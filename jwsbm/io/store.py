@@ -20,7 +20,7 @@ from jwsbm.io.schema import StoredDraws
 
 Families = Family | str | Iterable[Family | str]
 
-FORMAT, VERSION = "jwsbm-fit", 4
+FORMAT, VERSION = "jwsbm-fit", 5
 
 
 def _add_steps(header: schema.Json, _: schema.Arrays) -> None:
@@ -38,6 +38,7 @@ MIGRATIONS: dict[int, Callable[[schema.Json, schema.Arrays], None]] = {
     1: _add_steps,
     2: _unchanged,
     3: _unchanged,
+    4: _unchanged,
 }
 
 _MOST_COMPRESSED = 1 << 23  # bytes; deflating a larger array takes longer than it is worth

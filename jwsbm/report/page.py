@@ -192,8 +192,10 @@ def _assumed(fit: FitData) -> list[str]:
     lines.append(extensions.assumed(fit))
     if fit.degree_corrected:
         lines.append("Each vertex also has its own propensity for edges.")
-    if fit.options.get("strength_corrected"):
+    if fit.strength_corrected:
         lines.append("Each vertex also has its own level in the weights.")
+    if fit.reciprocal:
+        lines.append("An edge and its weight also depend on the edge in the other direction.")
     if fit.group_names:
         lines.append("Known labels were given, and the groups were fitted around them.")
     if fit.method == "vb":
@@ -205,8 +207,10 @@ def _call(fit: FitData) -> str:
     """Return the call that makes the fit, from the record of its options."""
     defaults = {name: one.default for name, one in inspect.signature(fitter).parameters.items()}
     arguments = ["network"]
-    # A fit that names no priors was made when there were only fixed ones.
-    for name, value in (fit.options | {"priors": fit.options.get("priors", "fixed")}).items():
+    # A fit that does not name one of these options was made before there was a choice.
+    implied: dict[str, Any] = {"priors": "fixed"}
+    implied |= {"reciprocal": False} if fit.network.directed else {}
+    for name, value in (fit.options | implied | fit.options).items():
         if name in _GIVEN_AS_DATA:
             arguments += [f"{name}={name}"] * bool(value)
         elif name == "seed" or (name in defaults and value != defaults[name]):

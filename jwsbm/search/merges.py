@@ -101,6 +101,12 @@ def gains(
     return jnp.where((jnp.arange(len(total)) < count) & ~jnp.isnan(total), total, -jnp.inf)
 
 
+def of_vertices(model: Model, partition: Partition, groups: Array, pairs: Any) -> Array:
+    """Return the part of each merge's gain that does not come from the bundles."""
+    known = _of_known_labels(model, partition, pairs)
+    return known + _in_groups(model, partition.sides, groups, pairs)
+
+
 def _in_groups(model: Model, sides: Array, groups: Array, pairs: Pairs) -> Array:
     """Return what merges do to the attributes' evidence, and to the prior on the groups."""
     first, second = pick(groups, pairs)
@@ -137,7 +143,7 @@ def _candidates(
 
     every = np.array(np.triu_indices(min(FEW, room), 1), np.int32)
     a, b = pairs = jnp.hstack([every, jnp.stack(ends).reshape(2, -1)])
-    live = jnp.concatenate([few & _may_merge(model, sides, *every), (wanted & ~twice).ravel()])
+    live = jnp.concatenate([few & may_merge(model, sides, *every), (wanted & ~twice).ravel()])
     live &= pick(active, a) | pick(active, b)
     slots = jnp.where(live, live.cumsum(dtype=jnp.int32) - 1, len(live))
     return jnp.zeros_like(pairs).at[:, slots].set(pairs, mode="drop"), live.sum(dtype=jnp.int32)
@@ -156,7 +162,7 @@ def _similar(model: Model, partition: Partition, sizes: Array, count: Any) -> In
         # A group that is cut off from all others has no votes, and meets those nearest its size.
         liking = rows_from(votes.reshape(room, room), first, size)
         liking -= abs(rows_from(logs, first, size)[:, None] - logs) / (1 + logs.max())
-        allowed = _may_merge(model, partition.sides, rows_from(group, first, size)[:, None], group)
+        allowed = may_merge(model, partition.sides, rows_from(group, first, size)[:, None], group)
         liking, chosen = jnp.where(allowed, liking, -jnp.inf), []
         least = liking.max(1).clip(0) / _OUTVOTED - 2
         for _ in range(_SIMILAR):
@@ -169,7 +175,7 @@ def _similar(model: Model, partition: Partition, sizes: Array, count: Any) -> In
     return by_blocks(fill, jnp.full((room, _SIMILAR), -1, group.dtype), size, count)
 
 
-def _may_merge(model: Model, sides: Array, a: Any, b: Any) -> Array:
+def may_merge(model: Model, sides: Array, a: Any, b: Any) -> Array:
     """Return whether two groups are of one side, and not both have a known label."""
     alike = (pick(sides, a) == pick(sides, b)) & (pick(sides, a) >= 0)
     return alike & (a != b) & (jnp.maximum(a, b) >= model.named)

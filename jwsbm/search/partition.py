@@ -54,13 +54,21 @@ def evidence_of(model: Model, partition: Partition, table: Table, bundles: Array
     return jnp.where(jnp.isfinite(total), total, -jnp.inf)
 
 
+def relabelled(
+    partition: Partition, into: Int[Array, " room"]
+) -> tuple[Partition, Int[Array, " room"]]:
+    """Make each group r part of the group `into[r]`. Also return each group's new number."""
+    stays = (into == jnp.arange(len(into))) & (partition.sides >= 0)
+    new = pick(jnp.maximum(stays.cumsum(dtype=jnp.int32) - 1, 0), into)
+    sides = jnp.full_like(new, PADDING).at[new].max(jnp.where(stays, partition.sides, PADDING))
+    return Partition(pick(new, partition.labels), pick(new, partition.second), sides), new
+
+
 def joined(
     directed: bool, partition: Partition, table: Table, into: Int[Array, " room"]
 ) -> tuple[Partition, Table, Int[Array, " room"]]:
-    """Make each group r part of the group `into[r]`. Also return each group's new number."""
-    room, size = len(into), block_of(len(into))
-    stays = (into == jnp.arange(room)) & (partition.sides >= 0)
-    new = pick(jnp.maximum(stays.cumsum(dtype=jnp.int32) - 1, 0), into)
+    """Return `relabelled`, with the table of the new groups between its two results."""
+    (fewer, new), room, size = relabelled(partition, into), len(into), block_of(len(into))
 
     def add_block(bundles: Array, first: Any) -> Array:
         rows = jnp.minimum(first + jnp.arange(size, dtype=jnp.int32), table.used - 1)
@@ -69,6 +77,4 @@ def joined(
 
     bundles = by_blocks(add_block, jnp.zeros_like(table.bundles), size, table.used)
     groups = jax.ops.segment_sum(table.groups, new, room, mode=IN_RANGE)
-    sides = jnp.full_like(new, PADDING).at[new].max(jnp.where(stays, partition.sides, PADDING))
-    fewer = Partition(pick(new, partition.labels), pick(new, partition.second), sides)
     return fewer, Table(bundles, table.within, places(fewer.k, directed), groups), new

@@ -7,6 +7,7 @@ where it is a Python loop and each program is compiled once for all the models t
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,9 +17,10 @@ from jaxtyping import Array
 
 from jwsbm._compiling import kept
 from jwsbm._dice import dice_of, next_seed
+from jwsbm._model.factors import Correlations
 from jwsbm._model.priors import Priors, learn
 from jwsbm._model.terms import LEAST_ROOM, Model, Table
-from jwsbm.search import merges, splits, sweeps
+from jwsbm.search import factor_moves, merges, splits, sweeps
 from jwsbm.search.graph import Graph, sharded
 from jwsbm.search.merges import FEW
 from jwsbm.search.partition import Partition
@@ -38,10 +40,13 @@ _VARIANTS = 4  # of a round, in turn: a deep split, a split of some groups, and 
 
 
 class Scored(NamedTuple):
-    """A partition with the priors that suit it, and log p(network, labels) less their price."""
+    """A partition with the priors that suit it, and log p(network, labels) less their price.
+
+    For a matrix of correlations, the `priors` are its `Factors`.
+    """
 
     partition: Partition
-    priors: Priors
+    priors: Any
     evidence: Any
 
 
@@ -132,30 +137,51 @@ class _Pass(NamedTuple):
 
 def init(start: Scored, plan: Plan, baseline: float = -np.inf, idle: int = 0) -> State:
     """Return the state before a first round, whose plan is to score the start."""
-    zero, wide = np.int32(0), start.evidence.dtype.type
+    zero, wide = np.int32(0), np.dtype(start.evidence.dtype).type
     unscored = start._replace(evidence=wide(-np.inf))
     return State(unscored, plan, wide(baseline), plan.kind, np.int32(idle), zero, zero, np.True_)
 
 
-def step(graph: Graph, goal: Goal, state: State, loop: Loop) -> tuple[State, Scored]:
+def step(graph: Graph | Correlations, goal: Goal, state: State, loop: Loop) -> tuple[State, Scored]:
     """Make one round. Return the next state, and the partition that the round ended with."""
     trial = trial_of(graph, state.best, state.plan, loop)
     return kept(_judge)(goal, state, trial), trial
 
 
-def trial_of(graph: Graph, start: Scored, plan: Plan, loop: Loop) -> Scored:
+def trial_of(graph: Graph | Correlations, start: Scored, plan: Plan, loop: Loop) -> Scored:
     """Carry out a plan, in passes: one for each split, and then more while groups are merged."""
+    on_data: Any = _pass_on_edges if isinstance(graph, Graph) else _pass_on_correlations
+    one_pass, first = partial(on_data, graph, plan), _Pass(start, np.int32(0), np.True_)
+    return loop(lambda at: at.going, one_pass, first).trial
+
+
+def _pass_on_edges(graph: Graph, plan: Plan, at: _Pass) -> _Pass:
     any_family = replace(graph, model=graph.model.without_families())
+    partition, priors, _ = at.trial
+    partition, schedule = kept(_split)(any_family, partition, plan, at.number)
+    swept = kept(sweeps.sweep)(graph, priors.tau, partition, schedule)
+    priors = learn(graph.model, swept.table, priors)
+    merged = kept(_merge)(graph.model, priors, swept.partition, swept.table, plan, at.number)
+    return _Pass(Scored(merged[0], priors, merged[1]), *merged[2:])
 
-    def one_pass(at: _Pass) -> _Pass:
-        partition, priors, _ = at.trial
-        partition, schedule = kept(_split)(any_family, partition, plan, at.number)
-        swept = kept(sweeps.sweep)(graph, priors.tau, partition, schedule)
-        priors = learn(graph.model, swept.table, priors)
-        merged = kept(_merge)(graph.model, priors, swept.partition, swept.table, plan, at.number)
-        return _Pass(Scored(merged[0], priors, merged[1]), *merged[2:])
 
-    return loop(lambda at: at.going, one_pass, _Pass(start, np.int32(0), np.True_)).trial
+def _pass_on_correlations(data: Correlations, plan: Plan, at: _Pass) -> _Pass:
+    partition, factors, _ = at.trial
+    seed, splitting, partition, schedule = _begun(data.model, partition, plan, at.number)
+    found, splitting = (partition, factors), splitting & (plan.kind == factor_moves.SPLIT)
+    cut = partial(factor_moves.split, data, *found, seed, plan.cuts, plan.first)
+    partition_cut, factors_cut = jax.lax.cond(splitting, cut, lambda: found)
+    found = factor_moves.sweep(data, partition_cut, factors_cut, schedule)
+    # Among too few groups, a shared factor would stand in for one of theirs.
+    factors = factor_moves.learn(data, *found, both=at.number + 1 >= plan.splits)
+    least, most = _limits(plan, at.number)
+    fewer = jnp.where(
+        plan.kind == factor_moves.ONE_FEWER, jnp.maximum(partition.shape - 1, least), least
+    )
+    most = jnp.where((plan.kind != factor_moves.SPLIT) & (at.number == 0), fewer, most)
+    merged = factor_moves.merge(data, found[0], factors, least, most)
+    going = _goes_on(plan, at.number, merged[0], merged[3])
+    return _Pass(Scored(*merged[:3]), at.number + 1, going)
 
 
 def on_host(going: Callable[[Any], Any], advance: Callable[[Any], Any], state: Any) -> Any:
@@ -170,28 +196,48 @@ def _split(
     graph: Graph, partition: Partition, plan: Plan, number: Array
 ) -> tuple[Partition, sweeps.Schedule]:
     """Split or dissolve, if this pass is to, and say how to sweep after that."""
-    seed, dissolving = next_seed(plan.seed, number), plan.dissolves & (number == 0)
-    splitting = (number < plan.splits) & ~dissolving
-    group = jnp.where(dissolving, (dice_of(seed, (1, 1))[0, 0] * partition.k).astype(jnp.int32), -1)
-    partition = splits.dissolved(graph.model, partition, group)
+    seed, splitting, partition, schedule = _begun(graph.model, partition, plan, number)
     # Under vmap both branches run. With no groups to cut, the first makes no power steps.
     cut = partition, seed, plan.kind, plan.cuts * splitting, plan.first
     partition = jax.lax.cond(splitting, lambda: splits.split(graph, *cut), lambda: partition)
+    return partition, schedule
+
+
+def _begun(
+    model: Model, partition: Partition, plan: Plan, number: Array
+) -> tuple[Array, Array, Partition, sweeps.Schedule]:
+    """Return a pass's seed, whether it splits, its labels after any dissolution, and its sweeps."""
+    seed, dissolving = next_seed(plan.seed, number), plan.dissolves & (number == 0)
+    splitting = (number < plan.splits) & ~dissolving
+    group = jnp.where(dissolving, (dice_of(seed, (1, 1))[0, 0] * partition.k).astype(jnp.int32), -1)
     hot = jnp.where(splitting, _HOT_SWEEPS, 0).astype(jnp.int32)
-    return partition, sweeps.Schedule(seed + 2, hot, plan.sweeps, np.float32(sweeps.MOVING))
+    schedule = sweeps.Schedule(seed + 2, hot, plan.sweeps, np.float32(sweeps.MOVING))
+    return seed, splitting, splits.dissolved(model, partition, group), schedule
 
 
 def _merge(
     model: Model, priors: Priors, partition: Partition, table: Table, plan: Plan, number: Array
 ) -> tuple[Partition, Array, Array, Array]:
     """Merge, unless splits are still to come, and say whether another pass follows."""
-    early = number + 1 < plan.splits
-    least, most = jnp.where(early, ALL, jnp.stack([plan.least, plan.most]))
     model = model.with_priors(priors.tau)
-    partition, evidence, changed = merges.merge(model, partition, table, least, most)
-    changed &= partition.k != plan.undone
-    going = early | (changed & (number + 2 < jnp.maximum(plan.splits, 1) + _MOST_PASSES))
-    return partition, evidence - priors.price, number + 1, going
+    partition, evidence, changed = merges.merge(model, partition, table, *_limits(plan, number))
+    return (
+        partition,
+        evidence - priors.price,
+        number + 1,
+        _goes_on(plan, number, partition, changed),
+    )
+
+
+def _limits(plan: Plan, number: Array) -> Array:
+    """Return the least and the most groups at which a pass's merges end."""
+    return jnp.where(number + 1 < plan.splits, ALL, jnp.stack([plan.least, plan.most]))
+
+
+def _goes_on(plan: Plan, number: Array, partition: Partition, changed: Array) -> Array:
+    unsettled = changed & (partition.k != plan.undone)
+    in_time = number + 2 < jnp.maximum(plan.splits, 1) + _MOST_PASSES
+    return (number + 1 < plan.splits) | (unsettled & in_time)
 
 
 def _judge(goal: Goal, state: State, trial: Scored) -> State:

@@ -57,14 +57,21 @@ def split(
 
     They are chosen at random, but the group `first` comes before the others.
     """
-    labels, room = partition.labels, len(partition.sides)
-    (start,), (priority, roll) = dice_of(seed, (1, len(labels))), dice_of(seed + 1, (2, room))
+    labels = partition.labels
+    (start,), (_, roll) = dice_of(seed, (1, len(labels))), dice_of(seed + 1, (2, 1))
     signal = _signal_of(graph, tally(graph, labels, partition.sides), kind, roll[0])
     steps = jnp.where((kind == TOTALS) | (most == 0), 0, POWER_STEPS)
     vector = _leading_vector(graph, partition, signal, start, kind != COMMUNITIES, steps)
+    return cut(graph.model, partition, vector > 0, seed, most, first)
 
-    leaving = (vector > 0) & graph.real & _are_free(graph.model)
-    counts = jnp.stack([leaving, graph.real & ~leaving], 1).astype(jnp.int32)
+
+def cut(
+    model: Model, partition: Partition, leaving: Array, seed: Array, most: Any, first: Any
+) -> Partition:
+    """Move the `leaving` vertices of the groups that `split` chooses to new groups."""
+    labels, room, real = partition.labels, len(partition.sides), model.columns[:, 0] > 0
+    leaving, (priority,) = leaving & real & _are_free(model), dice_of(seed + 1, (1, room))
+    counts = jnp.stack([leaving, real & ~leaving], 1).astype(jnp.int32)
     able = (added(jnp.zeros((room, 2), jnp.int32), labels, counts) > 0).all(1)
     group = jnp.arange(room, dtype=jnp.int32)
     # The random priorities differ in their last digits, which hold the groups' numbers.

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jwsbm._blocks import IN_RANGE, by_blocks, over_channels, pick, rows_from, with_rows
@@ -81,7 +82,8 @@ def _of_empty(model: Model, sums: Array) -> Array:
         # The edges are not mapped over the bundles, so what depends on them alone is done once.
         gradient = jax.vmap(jax.vmap(jax.grad(terms.log_z)), ((None, 0),))
         (edges, prior), c = terms.prior[:, 0].T, terms.coefficient
-        by_edges, by_pairs = gradient((edges, prior + c * sums[:, terms.index[:, 1]]))
+        pairs = terms.repeats(np.zeros(1, bool)) * c * sums[:, terms.index[:, 1]]
+        by_edges, by_pairs = gradient((edges, prior + pairs))
         by_edges -= gradient((edges, prior[None]))[0]
         for rows, slope in zip(terms.index.T, (by_edges, by_pairs), strict=True):
             slopes += over_channels((c * slope)[:, None] * (rows == channel[:, None]))[:, None]
@@ -98,14 +100,17 @@ def _left_out(model: Model, sums: Array, within: Array) -> Array:
     out = jnp.zeros((len(sums), 2, model.channels), sums.dtype)
     for terms in model.bundle_terms:
         prior, c = priors_of(terms, within), terms.coefficient
+        each = c * terms.repeats(within)  # what one edge adds to the count in τ
         if terms.over == "pairs":
-            edges = (prior + terms.statistics(sums))[..., 0]
-            others = jnp.stack([edges, jnp.maximum(edges - c, prior[..., 0])], 1)
+            edges = prior[..., 0] + each * sums[:, terms.index[:, 0]]
+            others = jnp.stack([edges, jnp.maximum(edges - each, prior[..., 0])], 1)
             change = c * (jnp.log(others) - digamma(edges)[:, None])
         else:
             # The last statistic of nearly every family counts its observations.
-            worth = jnp.maximum(prior[..., -1] / terms.scale[:, -1], 1) + c * sums[:, terms.counter]
-            half = c * c * (terms.index.shape[1] - 1) / (2 * worth)
+            worth = (
+                jnp.maximum(prior[..., -1] / terms.scale[:, -1], 1) + each * sums[:, terms.counter]
+            )
+            half = c * each * (terms.index.shape[1] - 1) / (2 * worth)
             change = jnp.stack([half, -half], 1)
         counted = terms.counter[:, None] == jnp.arange(model.channels)
         out += (change[..., None] * counted).sum(2)

@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jwsbm._model import priors as prior_tools
+from jwsbm._model.factors import Correlations
 from jwsbm._model.terms import PADDING
 from jwsbm.inference.problem import Problem
-from jwsbm.search import rounds
+from jwsbm.search import factor_moves, rounds, series
 from jwsbm.search.layout import traced_graph
 from jwsbm.search.partition import Partition
 from jwsbm.search.probabilities import SHORTLIST, likely_of, run_vb
@@ -32,7 +33,8 @@ class Result(NamedTuple):
         converged: Whether the probabilities settled.
         rounds: How many rounds the search made.
         sides: 0 for the first k columns and −1 for the others, as `solve` and `bound` take them.
-        priors: The priors that were learned. Their fields are internal.
+        priors: The priors that were learned. Their fields are internal, but for the `samples` of
+            a search on correlations.
     """
 
     labels: Int[Array, " n"]
@@ -43,23 +45,22 @@ class Result(NamedTuple):
     converged: Bool[Array, ""]
     rounds: Int[Array, ""]
     sides: Int[Array, " max_groups"]
-    priors: prior_tools.Priors
+    priors: Any
 
 
-def search(problem: Problem, key: Array, max_groups: int, patience: Any, iterations: Any) -> Result:
+def search(
+    problem: Problem | Correlations, key: Array, max_groups: int, patience: Any, iterations: Any
+) -> Result:
     """See `core.search`."""
     problem, n = jax.lax.stop_gradient(problem), problem.model.n
+    if isinstance(problem, Correlations):
+        return _on_correlations(problem, key, max_groups, patience)
     assert problem.cells is not None
     graph, loop = traced_graph(problem.model, problem.cells), jax.lax.while_loop
     seeds = jax.random.bits(key, (2,), jnp.uint32)
-    # Every group must be able to split before the merges bring their number back.
-    room = 2 * min(max_groups, n)
-    one_group = np.where(np.arange(room + -room % _ROOM_STEP) == 0, 0, PADDING).astype(np.int32)
-    together = np.zeros(graph.model.n, np.int32)
     unscored = graph.model.columns.dtype.type(0)
-    start = rounds.Scored(
-        Partition(together, together, one_group), prior_tools.fixed(graph.model), unscored
-    )
+    together = _one_group(graph.model.n, min(max_groups, n))
+    start = rounds.Scored(together, prior_tools.fixed(graph.model), unscored)
 
     goal = rounds.Goal(patience, kinds_of(graph.model), graph.real.sum(dtype=jnp.int32))
     state = rounds.init(start, rounds.plan_of(seeds[0], (1, 0), (max_groups, 0)))
@@ -85,3 +86,36 @@ def search(problem: Problem, key: Array, max_groups: int, patience: Any, iterati
         sides,
         priors,
     )
+
+
+def _on_correlations(data: Correlations, key: Array, max_groups: int, patience: Any) -> Result:
+    n, real = data.model.n, data.real
+    plan = rounds.plan_of(jax.random.bits(key, (), jnp.uint32), (1, 0), (max_groups, 0))
+    goal = rounds.Goal(patience, len(factor_moves.KINDS), real.sum(dtype=jnp.int32))
+    together = _one_group(n, max(min(max_groups, n), _ROOM_STEP))
+    state = jax.lax.while_loop(
+        lambda at: at.climb.going,
+        lambda at: series.step(data, goal, at)[0],
+        series.init(data, together, plan),
+    )
+    best, k = state.climb.best, state.climb.best.partition.k
+    mu = series.probabilities(data, best)[0][:, :max_groups]
+    mu = jnp.pad(mu, ((0, 0), (0, max_groups - mu.shape[1]))).astype(data.matrix.dtype)
+    return Result(
+        jnp.where(real, mu.argmax(1), -1),
+        k,
+        mu,
+        best.evidence,
+        k >= max_groups,
+        jnp.array(True),
+        state.climb.rounds,
+        jnp.where(jnp.arange(max_groups) < k, 0, PADDING),
+        best.priors,
+    )
+
+
+def _one_group(n: int, most: int) -> Partition:
+    # Every group must be able to split before the merges bring their number back.
+    room, together = 2 * most, np.zeros(n, np.int32)
+    sides = np.where(np.arange(room + -room % _ROOM_STEP) == 0, 0, PADDING).astype(np.int32)
+    return Partition(together, together, sides)

@@ -25,7 +25,8 @@ def evidence(family, x, level=None, dequantise=False):
 
 
 def test_the_table_holds_every_built_in():
-    assert set(families.BUILT_IN) <= set(CASES)
+    """A free shape has no law to compare with, and has tests of its own."""
+    assert {name for name, one in families.BUILT_IN.items() if not one.free} <= set(CASES)
 
 
 @every_family

@@ -193,7 +193,7 @@ def test_a_cell_outside_a_compact_array_is_refused(tmp_path):
 
 
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
-    assert "Upgrade jwsbm" in refusal(edited(tmp_path, {"format_version": 5, "layers": None}))
+    assert "Upgrade jwsbm" in refusal(edited(tmp_path, {"format_version": 6, "layers": None}))
 
 
 def test_an_older_version_passes_through_each_migration(monkeypatch):

@@ -12,13 +12,17 @@ _MOVED = 1.0  # standard errors; a smaller change of a slope moves no vertex
 
 
 class Design(NamedTuple):
-    """`x` has a column for each covariate that is `used`, less its `centre`, over its `spread`."""
+    """`x` has a column for each covariate that is `used`, less its `centre`, over its `spread`.
+
+    For a curve in one number, `knots` holds some of its values and the rows of `x` at them.
+    """
 
     covariates: Covariates
     x: np.ndarray
     used: np.ndarray
     centre: np.ndarray
     spread: np.ndarray
+    knots: tuple[np.ndarray, np.ndarray] | None = None
 
     def effects(
         self, slopes: np.ndarray, covariance: np.ndarray, unit: float = 1.0

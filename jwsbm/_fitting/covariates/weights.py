@@ -31,6 +31,12 @@ class Trend(NamedTuple):
         """Each weight's level."""
         return self.design.x @ self.slopes
 
+    @property
+    def curve(self) -> np.ndarray | None:
+        """For a curve in one number, some of its values and the levels at them."""
+        knots = self.design.knots
+        return None if knots is None else np.stack([knots[0], knots[1] @ self.slopes])
+
 
 def fit_trend(
     encoding: Encoding,

@@ -10,7 +10,7 @@ from scipy import sparse
 from jwsbm._data.network import Network
 from jwsbm._fitting.baseline import evidence_without_groups
 from jwsbm._fitting.constants import FINAL_TOLERANCE, IDLE_SPLITS, REVISIONS
-from jwsbm._fitting.degrees import on_simple_graphs
+from jwsbm._fitting.contest import on_simple_graphs
 from jwsbm._fitting.dynamic import times
 from jwsbm._fitting.dynamic.search import PathSearch, TimeRun, ids_over_time
 from jwsbm._fitting.estimates import Bundles, attribute_models, observed_pairs
@@ -22,7 +22,8 @@ from jwsbm._fitting.outcome import by_k, group_order
 from jwsbm._fitting.progress import Progress
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.task import Task
-from jwsbm._fitting.variables import Variable, weight_variables
+from jwsbm._fitting.variable import Variable
+from jwsbm._fitting.variables import weight_variables
 from jwsbm._model import priors as prior_tools
 from jwsbm._model.assembly import Assembly
 from jwsbm._model.terms import Channel, Sums
@@ -43,6 +44,9 @@ def fit_dynamic(
     pool = times.pooled(network, whole.layers[0])
     families = {c.name: _FAMILIES[c.name.split()[0]] for c in pool.layers[0].weights}
     first = fit_plain(pool, families)
+    if options.strength_corrected == "auto" and first.strength_corrected:
+        weights = [one.with_strengths() if one.movable else one for one in copies.weights[0]]
+        copies = replace(copies, weights=[weights])
 
     tasks = [copies]
     if task.covariates is not None:  # Its propensities are chosen with the slopes.
@@ -81,7 +85,7 @@ class _Model:
     def fitted(self, first: FitData, labels: np.ndarray, sides: np.ndarray) -> FitData:
         """Search from these labels. What the search does not concern is kept from `first`."""
         options = self.task.options
-        if options.strength_corrected or self.task.covariates is not None:
+        if any(one.levels for one in self.task.weights[0]) or self.task.covariates is not None:
             # Strengths and slopes that were fitted without groups would hide some of them.
             self.task = self.task.revised(np.broadcast_to(labels, self.presence.shape).ravel())[0]
         search = self._search(self.task)

@@ -6,14 +6,14 @@ import numpy as np
 
 from jwsbm._fitting.baseline import evidence_without_groups
 from jwsbm._fitting.constants import DISSOLUTIONS
-from jwsbm._fitting.degrees import on_simple_graphs
+from jwsbm._fitting.contest import on_simple_graphs
 from jwsbm._fitting.estimates import Bundles, attribute_models, observed_pairs
 from jwsbm._fitting.mixed.search import ShareSearch, SharesRun
 from jwsbm._fitting.outcome import by_k, group_order
 from jwsbm._fitting.progress import Progress
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.task import Task
-from jwsbm._fitting.variables import Variable
+from jwsbm._fitting.variable import Variable
 from jwsbm._model.parts import DEALS, PARTS
 from jwsbm._model.propensities import Propensities
 from jwsbm._model.terms import bundle_ids

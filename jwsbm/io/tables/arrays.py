@@ -15,6 +15,7 @@ from jwsbm.io.tables import headers, windows
 from jwsbm.io.tables.edges import directions
 from jwsbm.io.tables.ends import end_columns
 from jwsbm.io.tables.profile import Profile
+from jwsbm.io.tables.series import from_samples
 from jwsbm.io.tables.weights import weight_columns
 
 Names = list[str] | None
@@ -27,6 +28,8 @@ def array_network(
     layers_last: bool = False,
 ) -> Network:
     """Return the network of a matrix, a stack of matrices, or an array with one edge a row."""
+    if options.series:
+        return from_samples(array, options, names[1])
     shape = tuple(array.shape)
     if len(shape) == 3:
         square = (shape[0] == shape[1], shape[1] == shape[2])

@@ -1,11 +1,14 @@
-"""The choice of degree correction, by the evidence."""
+"""The choice of corrections, for degrees, strengths and returned ties, by the evidence."""
 
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
+from jwsbm._fitting.corrections import PROPOSALS
+from jwsbm._fitting.dyads import whole_pairs
 from jwsbm._fitting.progress import Progress
-from jwsbm._fitting.runs import Run, evaluated, of_sums, priors_for
+from jwsbm._fitting.runs import Run, Start, evaluated, of_sums, priors_for, without_groups
 from jwsbm._fitting.stages import Stage, Stages
 from jwsbm._fitting.task import Task
 from jwsbm._model import sums as host
@@ -23,44 +26,84 @@ _CELLS = 1 << 22  # edges times groups that are held at once
 
 
 class Contest:
-    """Fits a task with and without degree correction, as far as is needed to choose.
+    """Fits a task with and without each correction that is open, as far as is needed to choose.
 
-    `scores` holds each model's evidence, on the sample space of simple graphs.
+    Each rival starts from the leader's groups. `scores` holds, for each option that was contested,
+    the evidence with and without it, on the sample space of simple graphs.
     """
 
     def __init__(self, task: Task, progress: Progress) -> None:
         self._task, self._progress = task, progress
         self._leading: Stages | None = None
-        self.scores: dict[str, float] = {}
+        self.scores: dict[str, dict[str, float]] = {}
 
     def run(self) -> Stage:
-        """Return the finished fit of the better model."""
+        """Return the finished fit of the best model."""
         task, asked = self._task, self._task.options.degree_corrected
-        if task.covariates is not None:  # Its propensities are chosen with the slopes.
-            return self._alone(task)
-        corrected = task.corrected(bool(asked) and (asked != "auto" or task.options.alpha != 0))
-        if asked != "auto" or corrected.propensities is None:
-            return self._alone(task.corrected(False) if asked == "auto" else corrected)
+        gain, is_open = 0.0, False
+        if task.covariates is None:  # Otherwise the propensities are chosen with the slopes.
+            task = task.corrected(bool(asked) and (asked != "auto" or task.options.alpha != 0))
+            is_open = asked == "auto" and task.propensities is not None
+            gain = 0.0 if task.propensities is None else task.propensities.gain
+            # Where degrees vary no more than by chance, propensities have nothing to explain.
+            if asked == "auto" and gain <= 0:
+                task = task.corrected(False)
+        self._leading = Stages(task, self._progress)
+        held = self._with_corrections(self._leading.sketch())
+        if is_open and held.task.has_non_edges:
+            return self._with_or_without_degrees(held, gain)
+        return self._leading.complete()
 
-        # Where degrees vary no more than by chance, propensities have nothing to explain, and
-        # only the plain model is searched.
-        uneven = corrected.propensities.gain > 0
-        ahead, other = (corrected, task.corrected(False))[:: 1 if uneven else -1]
-        self._leading = Stages(ahead, self._progress)
-        held, trailing = self._leading.sketch(), None
-        if uneven and _may_catch_up(other, held, corrected.propensities.gain):
+    def best_so_far(self) -> Stage | None:
+        """Return the fit of the model that leads, after an interruption."""
+        return None if self._leading is None else self._leading.best_so_far()
+
+    def _with_corrections(self, held: Stage) -> Stage:
+        """Adopt each correction that raises the evidence. Return the sketch of the last one."""
+        best = None  # the held task in its best families, which a correction has to beat
+        for name, propose in PROPOSALS.items():
+            run = held.search.leader()
+            rivals = propose(held.task, run.labels, run.bound - without_groups(held.assembly))
+            if not rivals:
+                continue
+            self._progress("Comparing corrections")
+            best = best or held.task.revised(run.labels)[0]
+            nats, rival = max(((_score_at(one, held), one) for one in rivals), key=itemgetter(0))
+            if rival.whole is held.task:
+                # The rival leaves out pairs that are half observed, so the other must as well.
+                rival, best = replace(rival, whole=best), whole_pairs(best)
+            score, stages = _score_at(best, held), Stages(rival, self._progress)
+            sketched = stages.sketch(_afresh(held), score)
+            if (nats := max(nats, _score(sketched))) <= score and name == "strength_corrected":
+                # Strengths begin in a family that was chosen without any groups.
+                rival = sketched.task.revised(sketched.search.leader().labels)[0]
+                if (nats := max(nats, _score_at(rival, sketched))) > score:
+                    stages = Stages(rival, self._progress)
+                    sketched = stages.sketch(_afresh(sketched))
+            if getattr(rival.options, name, None) == "auto":
+                self.scores[name] = {"False": score, "True": nats}
+            if nats > score:
+                self._leading, held, best = stages, sketched, None
+        return held
+
+    def _with_or_without_degrees(self, held: Stage, gain: float) -> Stage:
+        """Finish the leader, and the other model too if it may be the better."""
+        assert self._leading is not None
+        other, trailing = held.task.corrected(not held.task.options.degree_corrected), None
+        if gain > 0 and _may_catch_up(other, held, gain):
             # The plain model is sketched from these groups, for as long as it may catch up.
             rival = Stages(other, self._progress)
-            trailing = rival.sketch(held.search.leader().start._replace(priors=None), _score(held))
+            trailing = rival.sketch(_afresh(held), _score(held))
             if _score(trailing) > _score(held):
                 self._leading, other, trailing = rival, held.task, held
 
         won = self._leading.complete()
-        other = replace(other, weights=won.task.weights, attributes=won.task.attributes)
+        variables = {name: getattr(won.task, name) for name in ("weights", "attributes", "loops")}
+        other = replace(other, **variables)
         assembly, start = other.assembly(), won.search.leader().start
         score, reach = _score_under(assembly, won), 0.0
         if trailing is not None:
-            run = evaluated(assembly, trailing.search.leader().start._replace(priors=None))
+            run = evaluated(assembly, _afresh(trailing))
             if (own := _score_of(assembly, trailing, run)) > score:
                 score, reach, start = own, _REACH * run.entropy, run.start
         if score + reach > _score(won):
@@ -69,20 +112,23 @@ class Contest:
             lost = rival.complete()
             won, lost = sorted((won, lost), key=_score, reverse=True)
             other, score = lost.task, _score(lost)
-        self.scores = {
+        scores = {
             str(own.options.degree_corrected): nats
             for own, nats in ((won.task, _score(won)), (other, score))
         }
+        self.scores["degree_corrected"] = dict(sorted(scores.items()))
         return won
 
-    def best_so_far(self) -> Stage | None:
-        """Return the fit of the model that leads, after an interruption."""
-        return None if self._leading is None else self._leading.best_so_far()
 
-    def _alone(self, task: Task) -> Stage:
-        self._leading = Stages(task, self._progress)
-        self._leading.sketch()
-        return self._leading.complete()
+def _afresh(stage: Stage) -> Start:
+    """Return the leader's memberships, as a start for another model."""
+    return stage.search.leader().start._replace(priors=None)
+
+
+def _score_at(task: Task, stage: Stage) -> float:
+    """Return the score of any other model at the memberships of this stage."""
+    assembly = task.assembly()
+    return _score_of(assembly, stage, evaluated(assembly, _afresh(stage), SEARCHING))
 
 
 def _may_catch_up(plain: Task, held: Stage, gain: float) -> bool:
