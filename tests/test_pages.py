@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[1]
 QUICK = ["README.md", "docs/search.md", "docs/model.md", "docs/hierarchy.md"]
 SLOW = [
     pytest.param(f"docs/{name}.md", marks=pytest.mark.slow)
-    for name in ("jax", "extensions", "report", "overlap", "covariates", "time")
+    for name in ("jax", "extensions", "report", "overlap", "covariates", "time", "everyday")
 ]
 
 

@@ -1,7 +1,6 @@
 """The choice of corrections, for degrees, strengths and returned ties, by the evidence."""
 
 from dataclasses import replace
-from operator import itemgetter
 
 import numpy as np
 
@@ -68,23 +67,35 @@ class Contest:
                 continue
             self._progress("Comparing corrections")
             best = best or held.task.revised(run.labels)[0]
-            nats, rival = max(((_score_at(one, held), one) for one in rivals), key=itemgetter(0))
-            if rival.whole is held.task:
+            if rivals[0].whole is held.task:
                 # The rival leaves out pairs that are half observed, so the other must as well.
-                rival, best = replace(rival, whole=best), whole_pairs(best)
-            score, stages = _score_at(best, held), Stages(rival, self._progress)
-            sketched = stages.sketch(_afresh(held), score)
-            if (nats := max(nats, _score(sketched))) <= score and name == "strength_corrected":
-                # Strengths begin in a family that was chosen without any groups.
-                rival = sketched.task.revised(sketched.search.leader().labels)[0]
-                if (nats := max(nats, _score_at(rival, sketched))) > score:
-                    stages = Stages(rival, self._progress)
-                    sketched = stages.sketch(_afresh(sketched))
-            if getattr(rival.options, name, None) == "auto":
-                self.scores[name] = {"False": score, "True": nats}
-            if nats > score:
-                self._leading, held, best = stages, sketched, None
+                rivals, best = [replace(rivals[0], whole=best)], whole_pairs(best)
+            without, nats, start = _score_at(best, held), -np.inf, held
+            for rival in rivals:
+                # Once a correction has won, another form of it must do better at its groups.
+                if nats > without and _score_at(rival, held) <= nats:
+                    continue
+                stages, sketched = self._sketched(rival, start, max(without, nats), name)
+                if _score(sketched) > max(without, nats):
+                    self._leading, held, best = stages, sketched, None
+                nats = max(nats, _score(sketched))
+            if getattr(held.task.options, name, None) == "auto":
+                self.scores[name] = {"False": without, "True": nats}
         return held
+
+    def _sketched(
+        self, rival: Task, held: Stage, to_beat: float, name: str
+    ) -> tuple[Stages, Stage]:
+        """Search a rival from the held groups, for as long as it may catch up."""
+        stages = Stages(rival, self._progress)
+        sketched = stages.sketch(_afresh(held), to_beat)
+        if name == "strength_corrected" and _score(sketched) <= to_beat:
+            # Strengths begin in a family that was chosen without any groups.
+            rival = sketched.task.revised(sketched.search.leader().labels)[0]
+            if _score_at(rival, sketched) > to_beat:
+                stages = Stages(rival, self._progress)
+                sketched = stages.sketch(_afresh(sketched))
+        return stages, sketched
 
     def _with_or_without_degrees(self, held: Stage, gain: float) -> Stage:
         """Finish the leader, and the other model too if it may be the better."""

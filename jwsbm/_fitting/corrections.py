@@ -18,18 +18,18 @@ Proposal = Callable[[Task, np.ndarray, float], list[Task]]
 
 
 def _propose_strengths(task: Task, labels: np.ndarray, explained: float) -> list[Task]:
-    """Propose strengths, both for the weights alone and for counts on all pairs."""
+    """Propose strengths, both for counts on all pairs and for the weights alone."""
     corrected = task
     if task.options.strength_corrected == "auto":
         corrected = _with_strengths(task, labels, explained)
     filled = with_zeros(corrected, labels)
-    return [corrected] * (corrected is not task) + [filled] * (filled is not corrected)
+    return [one for one, before in ((filled, corrected), (corrected, task)) if one is not before]
 
 
 def _propose_shape(task: Task, labels: np.ndarray, _: float) -> list[Task]:
     """Propose a free shape. Groups that gather the outliers can hide how much it would gain."""
     free = _each_weight(task, lambda variable: variable.with_free_shape(labels, task.options))
-    return [free] * (free is not task)
+    return [] if free is task else [free]
 
 
 def _propose_dyads(task: Task, labels: np.ndarray, _: float) -> list[Task]:

@@ -30,7 +30,10 @@ class Law(Protocol):
 
 def law_of(term: Edges, at: int) -> Law:
     """Return the law of the fit's layer number `at`, whose existence term is `term`."""
-    data, inner = term.fit.network.layers[at], term.with_zeros or term
+    inner = term.with_zeros or term
+    if not (inner.dyads or term.with_zeros or term.layer.loops):
+        return _Plain(term)  # It needs no edges, which a network that was read in parts lacks.
+    data = term.fit.network.layers[at]
     law: Law = _InPairs(inner, data, inner is not term) if inner.dyads else _Plain(inner)
     if inner is not term:
         (model,) = inner.layer.weights
