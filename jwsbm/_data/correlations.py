@@ -70,11 +70,11 @@ def has_ones(layer: Layer) -> bool:
 
 
 def diagonal_of(layer: Layer) -> np.ndarray:
-    """Return the finite weights of the loops that are not 0."""
+    """Return the finite weights of the loops that are not 0, but for rounding."""
     if layer.loops is None or not layer.loops.weights:
         return np.zeros(0)
     values = layer.loops.weights[0].values
-    return values[abs(values) > 0]
+    return values[abs(values) > 10.0**-_DECIMALS]
 
 
 def matrix_of(layer: Layer, n: int, most: int | None = None) -> np.ndarray:

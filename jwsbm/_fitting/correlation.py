@@ -51,7 +51,7 @@ def as_correlations(
         "The weights look like correlations, but are fitted as independent of each other, which "
         f"finds groups even in noise. {cure} weights='correlation' (--weights correlation)."
     )
-    return network, None, (warning,) * look.perhaps
+    return network, None, (warning,) if look.perhaps else ()
 
 
 def _checked(network: Network, look: Look) -> tuple[Network, Look, tuple[str, ...]]:
@@ -79,7 +79,7 @@ def _checked(network: Network, look: Look) -> tuple[Network, Look, tuple[str, ..
         f"No series could have these correlations: the matrix has the eigenvalue {least:.2g}. Was "
         "it thresholded, or made absolute? The groups may then be artefacts. Give the whole matrix."
     )
-    return folded, look, (warning,) * (least < -slack)
+    return folded, look, (warning,) if least < -slack else ()
 
 
 def _pooled(network: Network, look: Look, most: int | None = None) -> np.ndarray:
@@ -181,9 +181,7 @@ class _Search:
         """Cut or merge the nearest labels to this shape, at the present T."""
         near = min(self.best, key=lambda met: (abs(met[0] - shape[0]), -self.best[met].evidence))
         start = self._with_room(self.best[near], shape[0])
-        plan = rounds.plan_of(self._seed(), shape, shape, sweeps=rounds.SWEEPS)
-        splits = np.ceil(np.log2(shape[0] / near[0])).clip(0).astype(np.int32)
-        state = series.State(rounds.init(start, plan._replace(splits=splits)), np.int32(1))
+        state = compiled(series.at_k)(start, rounds.plan_of(self._seed()), np.int32(shape[0]))
         self._step(state, patience=len(factor_moves.KINDS))
 
     def _climb(self, labels: np.ndarray, bounds: tuple[Shape, Shape], cuts: bool) -> None:

@@ -103,7 +103,9 @@ class _InPairs:
         if_absent = there / np.maximum(1 - back, there + 1e-12)
         seen = self._reverse(source, target, None)[0]
         cases = [seen == _UNKNOWN, seen == _ABSENT]
-        return np.select(cases, [self.term.probability(source, target), if_absent], if_present)
+        # The dyads and the layer without them each give an estimate, and their errors differ.
+        if_unknown = (both + (1 - both) * there + self.term.probability(source, target)) / 2
+        return np.select(cases, [if_unknown, if_absent], if_present)
 
     def weights(self, name: str) -> WeightLaw:
         (one_way, returned), whole = self.term.dyads, _Plain(self.term).weights(name)

@@ -35,6 +35,8 @@ def split(
     The two are turned so that most series load on one alone, as by Kaiser's varimax.
     """
     labels, room = partition.labels, len(partition.sides)
+    # A shared factor can stand in for that of a hidden group. If real, `learn` brings it back.
+    factors = jax.lax.cond(factors.has_shared, lambda: _toggled(data, factors), lambda: factors)
     moments, real = term.moments_of(data, labels, factors, room), data.real
     own = jax.nn.one_hot(labels, room + 1, dtype=factors.noise.dtype)
     explained = moments.loadings @ moments.covariance

@@ -60,6 +60,37 @@ def step(data: Correlations, goal: Goal, state: State) -> tuple[State, Scored]:
     return State(climb, state.climbs + anew), trial
 
 
+def at_k(found: Scored, plan: Plan, k: Any) -> State:
+    """Return the state that cuts or merges these labels into k groups, and holds them there."""
+    shape, cuts = jnp.stack([k, 0 * k]).astype(np.int32), jnp.log2(k / found.partition.k)
+    splits = jnp.ceil(cuts - 1e-3).clip(0).astype(np.int32)
+    plan = plan._replace(least=shape, most=shape, splits=splits, sweeps=np.int32(rounds.SWEEPS))
+    return State(rounds.init(found, plan), np.int32(_MOST_CLIMBS))
+
+
+def search(data: Correlations, goal: Goal, start: State, most: int) -> tuple[Scored, Array]:
+    """Climb, and then follow one group more or fewer while that gains. Also count the rounds.
+
+    A round merges again before new loadings have settled, so a neighbouring K can still be better.
+    """
+    plan = rounds.plan_of(start.climb.plan.seed)
+
+    def visit(at: tuple[Any, ...]) -> tuple[Any, ...]:
+        best, state, way, failures, made = at
+        ended = jax.lax.while_loop(lambda at: at.climb.going, lambda at: step(data, goal, at)[0], state)
+        found = ended.climb.best
+        better = (made == 0) | (found.evidence > best.evidence)
+        moved = (made == 0) | (better & (found.partition.k != best.partition.k))
+        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
+        way, failures = jnp.where(moved, way, -way), jnp.where(moved, 0, failures + 1)
+        following = at_k(best, plan, jnp.clip(best.partition.k + way, 1, most))
+        return best, following, way, failures, made + ended.climb.rounds
+
+    first = start.climb.best, start, np.int32(1), np.int32(0), np.int32(0)
+    best, *_, made = jax.lax.while_loop(lambda at: at[3] < 2, visit, first)
+    return best, made
+
+
 def probabilities(data: Correlations, found: Scored) -> tuple[Float[Array, "n room"], Any]:
     """Return each vertex's probability of each group given the others, and the factors' C."""
     partition, factors, _ = found

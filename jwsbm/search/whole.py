@@ -93,12 +93,8 @@ def _on_correlations(data: Correlations, key: Array, max_groups: int, patience: 
     plan = rounds.plan_of(jax.random.bits(key, (), jnp.uint32), (1, 0), (max_groups, 0))
     goal = rounds.Goal(patience, len(factor_moves.KINDS), real.sum(dtype=jnp.int32))
     together = _one_group(n, max(min(max_groups, n), _ROOM_STEP))
-    state = jax.lax.while_loop(
-        lambda at: at.climb.going,
-        lambda at: series.step(data, goal, at)[0],
-        series.init(data, together, plan),
-    )
-    best, k = state.climb.best, state.climb.best.partition.k
+    best, made = series.search(data, goal, series.init(data, together, plan), max_groups)
+    k = best.partition.k
     mu = series.probabilities(data, best)[0][:, :max_groups]
     mu = jnp.pad(mu, ((0, 0), (0, max_groups - mu.shape[1]))).astype(data.matrix.dtype)
     return Result(
@@ -108,7 +104,7 @@ def _on_correlations(data: Correlations, key: Array, max_groups: int, patience: 
         best.evidence,
         k >= max_groups,
         jnp.array(True),
-        state.climb.rounds,
+        made,
         jnp.where(jnp.arange(max_groups) < k, 0, PADDING),
         best.priors,
     )

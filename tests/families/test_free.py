@@ -80,4 +80,4 @@ def test_it_is_the_same_under_jit():
 
     network = Network.from_edges(source, target, x, directed=False)
     on_host = core.bound(core.from_network(network, "free_shape"), mu)
-    assert jax.jit(bound)(x) == pytest.approx(on_host, abs=0.05)
+    assert float(jax.jit(bound)(x)) == pytest.approx(float(on_host), abs=0.05)

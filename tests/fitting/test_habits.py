@@ -149,7 +149,7 @@ def test_heavy_tails_and_triangles_are_named_in_the_summary():
 )
 def test_a_few_odd_values_are_named(value, words):
     source, target = np.triu_indices(20, 1)
-    weight = np.r_[value, np.random.default_rng(0).lognormal(0, 1.5, 189)]
+    weight = np.r_[value, np.random.default_rng(0).lognormal(0, 2, 189)]
     with pytest.warns(InputWarning, match=rf"{words}.* {value} \(0 . 1\)"):
         assert jwsbm.fit(Network.from_edges(source, target, weight, directed=False)).k == 1
 
