@@ -89,10 +89,11 @@ class Contest:
         """Search a rival from the held groups, for as long as it may catch up."""
         stages = Stages(rival, self._progress)
         sketched = stages.sketch(_afresh(held), to_beat)
-        if name == "strength_corrected" and _score(sketched) <= to_beat:
-            # Strengths begin in a family that was chosen without any groups.
+        if name == "strength_corrected" and (rival.sparse or _score(sketched) <= to_beat):
+            # Strengths begin in a family that was chosen without any groups, and may lose by that
+            # alone: to the held model or, if they count the zeros, to the rival that does not.
             rival = sketched.task.revised(sketched.search.leader().labels)[0]
-            if _score_at(rival, sketched) > to_beat:
+            if _score_at(rival, sketched) > max(to_beat, _score(sketched)):
                 stages = Stages(rival, self._progress)
                 sketched = stages.sketch(_afresh(sketched))
         return stages, sketched

@@ -31,7 +31,9 @@ def as_given(
 def _described(task: Task, fitted: Task, mu: Any, sides: np.ndarray) -> tuple[LayerModel, ...]:
     """Return the layers of a task at the groups that were `fitted` to another form of its data."""
     labels, order = mu.argmax(1), np.arange(len(sides))
-    task = task.corrected(bool(fitted.options.degree_corrected), labels).revised(labels)[0]
+    task = task.corrected(bool(fitted.options.degree_corrected), labels)
+    if task.sparse is fitted.sparse:  # Of the task without its zeros, only the totals are used.
+        task = task.revised(labels)[0]
     stage = Stage.unsearched(task)
     return layer_models(stage, evaluated(stage.assembly, Start(mu, sides)), mu, order)
 

@@ -184,8 +184,8 @@ class Variable:
 
     def residuals(self, labels: np.ndarray, options: Options) -> np.ndarray:
         """Return what groups and levels leave of the weights, on a scale without long tails."""
-        values = plain_scale(self._smooth, self.x, self.level())
-        return residuals(values, self.bundles(labels, options))
+        bundle = self.bundles(labels, options)
+        return residuals(plain_scale(self._smooth, self.x, self.level(), bundle), bundle)
 
     def level(self) -> np.ndarray | None:
         """Return each weight's level, or None if the weights have none."""

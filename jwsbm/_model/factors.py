@@ -105,11 +105,16 @@ class Moments(NamedTuple):
         return self.axes * (self.sizes - 1) @ self.axes.T
 
 
-def leading_vector(data: Correlations) -> Float[Array, " n"]:
-    """Return about the first principal component, with a mean square of 1."""
+def leading_vector(data: Correlations, apart_from: Any = None) -> Float[Array, " n"]:
+    """Return about the first principal component, with a mean square of 1.
+
+    It is the first of those that are orthogonal to any vector `apart_from`.
+    """
 
     def power_step(_: Any, x: Array) -> Array:
         y = data.times(x) * data.real
+        if apart_from is not None:
+            y -= apart_from * (apart_from @ y) / (apart_from @ apart_from + 1e-30)
         return y * jax.lax.rsqrt((y @ y) / data.real.sum() + 1e-30)
 
     start = data.real + jnp.sin(jnp.arange(data.model.n, dtype=data.samples.dtype))

@@ -124,7 +124,9 @@ class _Weights:
         """Return each edge's residual, or 0 for a gap."""
         x, bundle, level = self._at(rows := self._rows())
         found = np.zeros(len(self._values))
-        found[rows] = residuals(plain_scale(self.model.posterior.encoding, x, level), bundle)
+        found[rows] = residuals(
+            plain_scale(self.model.posterior.encoding, x, level, bundle), bundle
+        )
         return found
 
     def strengths_gain(self) -> float:
@@ -147,7 +149,7 @@ class _Weights:
         x, bundle, level = self._at(self._rows(_SAMPLE))
         gains = [0.0]
         if family in (normal, lognormal):
-            gains.append(tails_gain(plain_scale(encoding, x, level), bundle))
+            gains.append(tails_gain(plain_scale(encoding, x, level, bundle), bundle))
         if len(np.unique(x)) > 2 and (level is None or family is poisson):
             rival = free_shape if level is None else negative_binomial
             own, other = (screen([one], x, bundle, level, is_whole)[0] for one in (family, rival))

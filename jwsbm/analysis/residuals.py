@@ -43,8 +43,19 @@ class Ends(NamedTuple):
         return float(values.sum()) / (1 if self.directed else 2)
 
 
-def plain_scale(encoding: Encoding, x: np.ndarray, level: np.ndarray | None) -> np.ndarray:
-    """Return the weights less their levels, as normal scores unless their family is as simple."""
+def plain_scale(
+    encoding: Encoding, x: np.ndarray, level: np.ndarray | None, bundle: np.ndarray
+) -> np.ndarray:
+    """Return the weights less their levels, as normal scores unless their family is as simple.
+
+    Counts with levels give Pearson's residuals, since a 0 says little where little is expected.
+    """
+    if encoding.family.discrete and level is not None:
+        x, exposure = x - encoding.support.low, np.exp(level)
+        mean = (
+            exposure * (np.bincount(bundle, x) / np.bincount(bundle, exposure).clip(1e-9))[bundle]
+        )
+        return (x - mean) / np.sqrt(mean + 1e-9)
     if encoding.family not in (normal, lognormal) and not encoding.family.free:
         is_whole = encoding.dequantised or encoding.family.discrete
         if level is not None and encoding.family.domain != "real":

@@ -4,6 +4,7 @@ The term does not fall apart into bundles, so these score their moves on the fac
 the groups alone, and which moves are taken, is shared with the steps on edges.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -36,7 +37,7 @@ def split(
     """
     labels, room = partition.labels, len(partition.sides)
     # A shared factor can stand in for that of a hidden group. If real, `learn` brings it back.
-    factors = jax.lax.cond(factors.has_shared, lambda: _toggled(data, factors), lambda: factors)
+    factors = _without_shared(factors)
     moments, real = term.moments_of(data, labels, factors, room), data.real
     own = jax.nn.one_hot(labels, room + 1, dtype=factors.noise.dtype)
     explained = moments.loadings @ moments.covariance
@@ -129,7 +130,9 @@ def learn(data: Correlations, partition: Partition, factors: Factors, both: Any)
         return term.updated(data, labels, factors, moments), factors, bound
 
     def attempt(number: Any, best: tuple[Factors, Array]) -> tuple[Factors, Array]:
-        start = jax.lax.cond(number > 0, lambda: _toggled(data, best[0]), lambda: best[0])
+        start = jax.lax.cond(
+            number > 0, lambda: _toggled(data, best[0], partition.k), lambda: best[0]
+        )
         found = jax.lax.fori_loop(0, _EM_STEPS, em_step, (start, start, best[1]))[1:]
         better = (number == 0) | (found[1] > best[1])
         return jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
@@ -137,11 +140,20 @@ def learn(data: Correlations, partition: Partition, factors: Factors, both: Any)
     return jax.lax.fori_loop(0, 1 + jnp.int32(both), attempt, (factors, factors.samples))[0]
 
 
-def _toggled(data: Correlations, factors: Factors) -> Factors:
-    """Drop the shared factor, or start one from the first principal component."""
-    shared = jnp.where(factors.has_shared, 0, term.leading_vector(data))
-    variance = factors.variance * np.diag([1, 0]) + factors.has_shared * np.diag([0, 1])
-    return factors._replace(mean=factors.mean.at[:, 1].set(shared), variance=variance)
+def _toggled(data: Correlations, factors: Factors, k: Array) -> Factors:
+    """Drop the shared factor, or start one from the first principal component.
+
+    In one group, that component is the group's own factor, so the start is the second.
+    """
+    shared = term.leading_vector(data, (k == 1) * factors.mean[:, 0] * data.real)
+    variance = factors.variance * np.diag([1, 0])
+    added = factors._replace(mean=factors.mean.at[:, 1].set(shared), variance=variance)
+    return jax.tree.map(partial(jnp.where, factors.has_shared), _without_shared(factors), added)
+
+
+def _without_shared(factors: Factors) -> Factors:
+    variance = factors.variance * np.diag([1, 0]) + np.diag([0, 1])
+    return factors._replace(mean=factors.mean.at[:, 1].set(0), variance=variance)
 
 
 def merge(

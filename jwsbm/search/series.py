@@ -77,7 +77,9 @@ def search(data: Correlations, goal: Goal, start: State, most: int) -> tuple[Sco
 
     def visit(at: tuple[Any, ...]) -> tuple[Any, ...]:
         best, state, way, failures, made = at
-        ended = jax.lax.while_loop(lambda at: at.climb.going, lambda at: step(data, goal, at)[0], state)
+        ended = jax.lax.while_loop(
+            lambda at: at.climb.going, lambda at: step(data, goal, at)[0], state
+        )
         found = ended.climb.best
         better = (made == 0) | (found.evidence > best.evidence)
         moved = (made == 0) | (better & (found.partition.k != best.partition.k))

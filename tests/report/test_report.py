@@ -79,7 +79,8 @@ def test_the_page_gives_what_was_assumed_and_how_to_repeat_it():
     fit = stored("plain")
     text = html.unescape(render(fit))
     assert fit.network.notes[0] in text
-    given = "degree_corrected=False, strength_corrected=False, seed=3, effort=0.2, k=[1, 2, 3], weights='normal'"
+    given = "degree_corrected=False, strength_corrected=False, seed=3, effort=0.2, k=[1, 2, 3], "
+    given += "weights='normal'"
     assert f"jwsbm.fit(network, {given}, priors='fixed')" in text
     assert "k=(2, 2)" in render(stored("extended"))
     assert "<pre>jwsbm fit &lt;a&gt;.csv</pre>" in render(fit, "jwsbm fit <a>.csv")
