@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
@@ -22,6 +23,11 @@ def padded_size(size: int, least: int = 256, fine: int = 4096) -> int:
     bits = (max(size, least) - 1).bit_length()
     step = 1 << (bits if 1 << bits <= fine else bits - 4)
     return -(-max(size, least) // step) * step
+
+
+def widest() -> AbstractContextManager[None]:
+    """Return a block in which JAX uses double precision, unless the device is a TPU, with none."""
+    return jax.enable_x64(jax.default_backend() != "tpu")
 
 
 @cache

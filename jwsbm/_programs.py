@@ -1,8 +1,8 @@
 """Programs compiled side by side, and kept on disk so that a new process need not compile them.
 
 JAX's own cache is looked up by the lowered program, and so saves no tracing. These files
-lie in its folder, and only where that is set. Whatever cannot be named for sure, such as a user's
-family, is left to JAX.
+lie in its folder, and only where that is set, enabled and private. Whatever cannot be named for
+sure, such as a user's family, is left to JAX.
 """
 
 import hashlib
@@ -10,6 +10,7 @@ import io
 import os
 import pickle
 import platform
+import stat
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -35,7 +36,12 @@ _LOADING: dict[Path, Future[Any]] = {}
 
 def is_traced(values: Any) -> bool:
     """Return whether any array among these is being traced."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+    # A user's dict may have keys that cannot be sorted, as flattening would.
+    leaves = jax.tree.leaves(values, lambda node: type(node) is dict)
+    return any(
+        is_traced(list(leaf.values())) if type(leaf) is dict else isinstance(leaf, jax.core.Tracer)
+        for leaf in leaves
+    )
 
 
 class _Program(NamedTuple):
@@ -74,7 +80,7 @@ class Kept:
         """Load a program, or else trace it here and let another thread compile it."""
         folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
         name = None
-        if folder and "://" not in folder:
+        if folder and may_keep_in(folder):
             name = _digest((tree, [(str(t), t.weak_type) for t in types], wide))
         path = Path(folder) / f"{_prefix()}{self._function.__name__}-{name}" if name else None
         if path is not None and (found := _found(path)):
@@ -105,6 +111,23 @@ class Kept:
 
 
 _held = lru_cache(_MOST_HELD)(Kept.program_for)
+
+
+def may_keep_in(folder: str | Path) -> bool:
+    """Return whether programs may be loaded from a folder, which runs any code that is in them."""
+    enabled = jax.config.jax_enable_compilation_cache  # type: ignore[attr-defined]
+    return enabled and "://" not in str(folder) and _is_private(Path(folder))
+
+
+def _is_private(path: Path) -> bool:
+    """Return whether only this user can write to a path. One that is yet to be made will be so."""
+    if not hasattr(os, "getuid"):  # On Windows, the user's profile is the user's own.
+        return path.resolve().is_relative_to(Path.home())
+    try:
+        status = path.stat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 def rehearse(work: Callable[..., Any], *args: Any) -> None:
@@ -143,7 +166,7 @@ def loading_ahead(folder: Path) -> Iterator[None]:
         recent = sorted(folder.glob(f"{_prefix()}*"), key=os.path.getmtime)[-_AHEAD:]
     pool = ThreadPoolExecutor(1)
     try:
-        if recent and _on_one_cpu():
+        if recent and _on_one_cpu() and may_keep_in(folder):
             _LOADING.update({path: pool.submit(_loaded, path) for path in recent})
         yield
     finally:
@@ -163,7 +186,7 @@ def _loaded(path: Path) -> tuple[Any, bytes] | None:
     """Return a file's program and the pickled tree of its results, if it is there and whole."""
     with suppress(Exception):
         check, _, stored = path.read_bytes().partition(b"\n")
-        if check == hashlib.sha256(stored).hexdigest().encode():
+        if _is_private(path) and check == hashlib.sha256(stored).hexdigest().encode():
             serialized, results = pickle.loads(stored)
             return serialize_executable.deserialize_and_load(*serialized), results
     return None
@@ -175,6 +198,7 @@ def _store(path: Path, program: Any, results: Any) -> None:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         part = path.with_name(f"part-{uuid4().hex}")
         part.write_bytes(hashlib.sha256(stored).hexdigest().encode() + b"\n" + stored)
+        part.chmod(0o600)
         part.replace(path)
 
 
@@ -183,7 +207,9 @@ class _Namer(pickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         code = isinstance(value, (FunctionType, type))
-        if code and not f"{value.__module__}.".startswith(_NAMED):
+        # A user's family pickles by its name, which says nothing of its code.
+        is_users = not code and getattr(value, "built_in", True) is False
+        if is_users or (code and not f"{value.__module__}.".startswith(_NAMED)):
             raise pickle.PicklingError(value)
         return NotImplemented
 

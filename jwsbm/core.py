@@ -3,7 +3,7 @@
 A `Problem` is a pytree. `from_edges` builds one under any transformation; `from_network` builds
 the tuned one that `jwsbm.fit` uses. `search` finds the groups and their number. `bound` scores
 memberships, `solve` improves them, and `vb` and `bp` have the `init` and `step` for a loop of your
-own.
+own. `predict_edge`, `predict_weight`, `log_predictive` and `sample` take what was found.
 
 >>> import jax, numpy as np
 >>> source, target = np.triu_indices(8, 1)
@@ -36,11 +36,15 @@ from jwsbm._model.terms import PADDING, Channel, Model
 from jwsbm._programs import is_traced
 from jwsbm.errors import InputError
 from jwsbm.families import Family, check_weights, resolve
+from jwsbm.families.base import ANY_LENGTH
 from jwsbm.inference import bp, layout, vb
-from jwsbm.inference.loop import Solution, solve
+from jwsbm.inference.implicit import solve
+from jwsbm.inference.loop import Solution
 from jwsbm.inference.operators import Dense, Listed
-from jwsbm.inference.problem import Cells, Problem, bound, ways
+from jwsbm.inference.problem import Cells, EdgeList, Problem, bound, ways
 from jwsbm.inference.starts import random_start, spectral_start
+from jwsbm.predictive.calls import log_predictive, predict_edge, predict_weight, sample
+from jwsbm.predictive.draws import Sample
 from jwsbm.search import whole
 from jwsbm.search.layout import cells_of
 from jwsbm.search.whole import Result
@@ -48,15 +52,21 @@ from jwsbm.search.whole import Result
 __all__ = [
     "Problem",
     "Result",
+    "Sample",
     "Solution",
     "bound",
     "bp",
     "from_correlations",
     "from_edges",
     "from_network",
+    "log_bayes_factors",
+    "log_predictive",
     "padding",
+    "predict_edge",
+    "predict_weight",
     "random_start",
     "run",
+    "sample",
     "search",
     "solve",
     "spectral_start",
@@ -67,7 +77,7 @@ __all__ = [
 def from_edges(
     source: Int[Array, " m"],
     target: Int[Array, " m"],
-    weight: Float[Array, " m"] | None,
+    weight: Float[Array, "m *event"] | None,
     *,
     n: int,
     directed: bool = True,
@@ -88,7 +98,8 @@ def from_edges(
 
     Args:
         source, target: The ends of each edge, from 0 to n − 1.
-        weight: Each edge's weight, or None for the existence term alone.
+        weight: Each edge's weight, or a row of them for a family that takes several, or None for
+            the existence term alone.
         n, directed, family, degree_corrected: As in `jwsbm.fit`. These are static.
         missing: The sources and targets of pairs that were not observed. Pad them with loops.
         alpha: The existence term counts α times and the weights 1 − α. None counts both in full.
@@ -97,11 +108,21 @@ def from_edges(
             `search` learns the priors that are not given.
         edge_mask: False for the edges that are padding. Their ends and weights may be anything.
         vertex_mask: False for the vertices that are padding. Their edges are padding too.
+
+    >>> from_edges([0, 1], [1, 2], [0.5, 2.0], n=3, family="exponential").model.n
+    3
     """
     _check_alpha(alpha)
-    shapes = {
-        jnp.shape(jnp.asarray(x)) for x in (source, target, weight, edge_mask) if x is not None
-    }
+    shapes = {jnp.asarray(x).shape for x in (source, target, edge_mask) if x is not None}
+    if weight is not None:
+        weight, event = jnp.asarray(weight), resolve(family).event_shape
+        weight = weight.astype(jnp.result_type(weight, float))
+        if event and (weight.ndim != 2 or event not in (weight.shape[1:], (ANY_LENGTH,))):
+            raise InputError(
+                f"weight has the shape {weight.shape}, but {resolve(family).name} takes several "
+                "weights together. Give a row for each edge, and a column for each weight."
+            )
+        shapes.add(weight.shape[: weight.ndim - len(event)])
     if len(shapes) > 1 or len(min(shapes)) != 1:
         raise InputError(
             f"source, target, weight and edge_mask must be vectors of one length, but have the "
@@ -113,9 +134,6 @@ def from_edges(
             f"n = {n} vertices, padding included."
         )
     ends, lost = _pairs(n, (source, target), edge_mask), _pairs(n, missing or ([], []))
-    if weight is not None:
-        weight = jnp.asarray(weight)
-        weight = weight.astype(jnp.result_type(weight, float))
     dtype = jnp.result_type(float) if weight is None else weight.dtype
     layer = Edges(*ends, lost, [])
     if edge_mask is not None or vertex_mask is not None:
@@ -142,11 +160,10 @@ def from_edges(
     width = ways(model) * len(channels)
     values, row, column = layout.cells_of(jnp, layout.pieces_of(channels, directed), width, dtype)
     rows = n * width
-    if len(values) < layout.DENSE_ABOVE * rows * n:
-        return Problem(model, Listed(values, row, column, rows), cells=cells)
-    return Problem(
-        model, Dense(jnp.zeros((rows, n), dtype).at[row, column].add(values)), cells=cells
-    )
+    operator: Any = Listed(values, row, column, rows)
+    if len(values) >= layout.DENSE_ABOVE * rows * n:
+        operator = Dense(jnp.zeros((rows, n), dtype).at[row, column].add(values))
+    return Problem(model, operator, cells=cells, edges=_edge_list(layer, alpha, degree_corrected))
 
 
 def from_network(
@@ -163,11 +180,16 @@ def from_network(
 
     `dtype` is that of the edge pass; the K × K work is in float64 where JAX has it enabled.
     `dense` forces the operator's form.
+
+    >>> from_network(Network.from_edges([0, 1], [1, 2], [0.5, 2.0]), "exponential").model.n
+    3
     """
     if method not in ("vb", "bp"):
         raise InputError(f"method={method!r} is not usable. Give 'vb' or 'bp'.")
     if network.bipartite:
         raise InputError("The core takes networks of one side. Fit a bipartite one with jwsbm.fit.")
+    if resolve(family).event_shape:
+        raise InputError("For a family of several weights, use from_edges or fit.to_core().")
     _check_alpha(alpha)
     layers = []
     for layer in network.layers:
@@ -186,7 +208,9 @@ def from_network(
     )
     lay_out = layout.for_vb if method == "vb" else layout.for_bp
     problem = lay_out(assembly.model, assembly.channels, placement, dense)
-    return replace(problem, cells=placement.put(Cells(*cells_of(assembly, placement.narrow))))
+    cells = Cells(*cells_of(assembly, placement.narrow))
+    edges = jax.tree.map(np.asarray, _edge_list(layers[0], alpha, degree_corrected))
+    return replace(problem, cells=placement.put(cells), edges=placement.put(edges))
 
 
 def from_correlations(
@@ -281,10 +305,58 @@ def padding(k: Any, width: int) -> Int[Array, " width"]:
 def run(problem: Problem, key: Array, k: Any, width: int | None = None, **options: Any) -> Solution:
     """`solve` from a spectral start, by the method that the problem is laid out for.
 
-    Vmap it over keys for restarts and, given a `width`, over k.
+    Vmap it over keys for restarts and, given a `width`, over k. The `options` are those of `solve`.
+
+    >>> import jax, numpy as np
+    >>> source, target = np.triu_indices(12, 1)
+    >>> weight = np.random.default_rng(0).normal(5.0 * (source % 2 == target % 2))
+    >>> problem = from_edges(source, target, weight, n=12, directed=False)
+    >>> run(problem, jax.random.key(0), 2).state.mu.sum(0).round().tolist()
+    [6.0, 6.0]
     """
     mu = spectral_start(problem, key, k, width)
     return solve(problem, mu, padding(k, mu.shape[1]), **options)
+
+
+def log_bayes_factors(
+    problem: Problem, key: Array, ks: Any, restarts: int = 8, *, width: int | None = None
+) -> Float[Array, " ks"]:
+    """Return the log Bayes factor of each of `ks` groups against one, under the problem's priors.
+
+    Each is the best bound of several runs, and all of them are one `vmap` over K and restarts.
+    `restarts` is static, and so is `width`, the most groups, which is needed only if `ks` is traced.
+
+    >>> import jax, numpy as np
+    >>> source, target = np.triu_indices(30, 1)
+    >>> weight = np.random.default_rng(0).normal(3.0 * (source % 3 == target % 3))
+    >>> problem = from_edges(source, target, weight, n=30, directed=False)
+    >>> int(log_bayes_factors(problem, jax.random.key(0), [1, 2, 3, 4], restarts=2).argmax()) + 1
+    3
+    """
+    if width is None and is_traced(ks):
+        raise InputError("ks is traced, so its greatest is not known. Give it as width=.")
+    if width is None and (not np.size(ks) or np.min(ks) < 1):
+        raise InputError(f"ks={ks!r} is not usable. Give some numbers of groups, each at least 1.")
+    width, keys = width or max(int(np.max(ks)), 2), jax.random.split(key, restarts)
+
+    def best(k: Array) -> Array:
+        return jnp.nanmax(jax.vmap(lambda key: run(problem, key, k, width).state.bound)(keys))
+
+    bounds = jax.vmap(best)(
+        jnp.append(jnp.asarray(np.asarray(ks) if isinstance(ks, range) else ks), 1)
+    )
+    return bounds[:-1] - bounds[-1]
+
+
+def _edge_list(layer: Edges, alpha: Any, degree_corrected: bool) -> EdgeList:
+    first = layer.weights[0] if layer.weights else None
+    rows = slice(None) if first is None or first.rows is None else first.rows
+    encoding, weight = (first and first.source) or (None, None)
+    ends = layer.source[rows], layer.target[rows]
+    mask: Any = np.ones(len(ends[0]), np.float32) if layer.mask is None else layer.mask
+    return EdgeList(
+        *ends, mask, weight, encoding, 1.0 if alpha is None else alpha, degree_corrected
+    )
 
 
 def _check_alpha(alpha: Any) -> None:

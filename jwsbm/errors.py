@@ -7,3 +7,9 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """A guess about the input. The message names the option that settles it."""
+
+
+TRACED = (
+    "jwsbm.fit and Network work on the host, and were given an array that jit, vmap or grad is "
+    "tracing. Build the problem with core.from_edges and use core.search, which is pure JAX."
+)

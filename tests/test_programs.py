@@ -91,3 +91,24 @@ def test_a_rehearsal_compiles_a_chain_of_programs_and_runs_none():
     _programs.rehearse(lambda x: traces.append(program(program(x))), X)
     assert len(traces) == 3 and not isinstance(traces[-1], jax.Array)
     assert program(program(X)).tolist() == [0.25] and len(traces) == 3
+
+
+def test_a_users_family_is_never_named_for_a_kept_program():
+    from families.cases import rayleigh
+
+    from jwsbm import families
+
+    assert _programs._digest(families.normal.log_partition) is not None
+    assert _programs._digest(rayleigh) is None
+
+
+def test_no_program_is_kept_where_others_can_write_or_the_cache_is_off(tmp_path):
+    tmp_path.chmod(0o700)
+    assert _programs.may_keep_in(tmp_path)
+    jax.config.update("jax_enable_compilation_cache", False)
+    try:
+        assert not _programs.may_keep_in(tmp_path)
+    finally:
+        jax.config.update("jax_enable_compilation_cache", True)
+    tmp_path.chmod(0o777)
+    assert not _programs.may_keep_in(tmp_path)

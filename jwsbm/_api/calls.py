@@ -7,9 +7,12 @@ from jwsbm._api.result import Fit, as_fit
 from jwsbm._data.network import Network
 from jwsbm._fitting.fit import Request, fit_network
 from jwsbm._fitting.options import Options, ties_of
+from jwsbm._programs import is_traced
 from jwsbm._results.fit import FitData
 from jwsbm.analysis.assignment import Assignment, assign_new
+from jwsbm.analysis.checks import whole_seed
 from jwsbm.analysis.holdout import Split, split_pairs
+from jwsbm.errors import TRACED, InputError
 from jwsbm.families import Family
 from jwsbm.io.atomic import Location
 from jwsbm.io.convert import as_network
@@ -25,7 +28,7 @@ def fit(
     degree_corrected: bool | str = "auto",
     method: str = "auto",
     restarts: int | None = None,
-    seed: int = 0,
+    seed: Any = 0,
     *,
     priors: str = "learned",
     nested: bool = False,
@@ -68,7 +71,7 @@ def fit(
         degree_corrected: Give each vertex its own propensity for edges. "auto" chooses by evidence.
         method: "vb", "bp", or "auto", which takes BP for uncertain groups on a tree-like network.
         restarts: The number of dense starts at each K; beyond 16 groups, of searches on labels.
-        seed: The same seed gives the same fit.
+        seed: A whole number or a `jax.random` key. The same seed gives the same fit.
         priors: "learned" fits the priors to the bundles, and pays for that in the evidence.
             "fixed" gives every bundle one broad prior, which merges small groups.
         nested: Find groups of groups as well, for `fit.hierarchy`. Each bundle's prior is then
@@ -119,6 +122,8 @@ def fit(
     >>> result.k, result.sizes.tolist()
     (2, [10, 10])
     """
+    if is_traced([network, seed, alpha, start, attributes, positions, covariates]):
+        raise InputError(TRACED)
     if dynamic and isinstance(network, Mapping):  # Unlike subjects, times may lack some vertices.
         network = Network.from_layers({time: as_network(own) for time, own in network.items()})
     network = as_network(network)
@@ -128,7 +133,7 @@ def fit(
         strength_corrected,
         method,
         restarts,
-        seed,
+        whole_seed(seed),
         effort,
         max_iterations,
         ties_of(ties, network),

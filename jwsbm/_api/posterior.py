@@ -5,12 +5,12 @@ from importlib import import_module
 from numbers import Real
 from typing import Any
 
-import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from jwsbm._api.draws import Draws, caution
 from jwsbm._api.result import Fit, as_fit
+from jwsbm._compiling import widest
 from jwsbm._fitting.chains.driver import Chains
 from jwsbm._fitting.hierarchy.agglomerate import by_size
 from jwsbm._fitting.rebuild import task_of
@@ -65,7 +65,7 @@ def posterior(
     warm_up, done, sides = int(np.clip(length // 2, *_WARM_UP)), 0, fit.network.sides
 
     bar = _bar(progress, (warm_up + length) * chains)
-    with jax.enable_x64(True), threadpool_limits(1, "blas"), bar:
+    with widest(), threadpool_limits(1, "blas"), bar:
         task = task_of(fit)
         running = Chains(task.assembly(), task.targets, fit.mu, chains, float(sweeps), rng)
         base = running.score(fit.labels).evidence

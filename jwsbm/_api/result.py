@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jwsbm._fitting.coarsen import coarsen
+from jwsbm._fitting.crossing import to_core
 from jwsbm._results import extensions, summary
 from jwsbm._results.annotate import annotate
 from jwsbm._results.fit import FitData, held
@@ -16,6 +17,8 @@ from jwsbm.io import schema, store
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from jwsbm.core import Problem, Result
 
 
 class Fit(FitData):
@@ -54,6 +57,15 @@ class Fit(FitData):
         a pair. The new groups are numbered as a fit's are, the largest first.
         """
         return coarsen(self, k)
+
+    def to_core(self, *, layer: Any = None, weight: Any = None) -> "tuple[Problem, Result]":
+        """Return the fit as a problem and a result of `jwsbm.core`, with all that it has learned.
+
+        `core.bound(problem, result.mu, result.sides)` is the `log_evidence` of a fit by VB that is
+        not nested, and the core's predictions are the fit's, for the `layer` and `weight` given.
+        The arrays are in double precision if JAX has it enabled.
+        """
+        return to_core(self, layer, weight)
 
     def annotate(self, graph: Any, name: str = "group") -> Any:
         """Set `name` and `name_probability` on the vertices of a networkx or igraph graph."""

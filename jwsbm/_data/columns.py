@@ -8,10 +8,16 @@ from typing import Any
 import numpy as np
 
 from jwsbm._data.layer import Column, Layer
-from jwsbm.errors import InputError
+from jwsbm.errors import TRACED, InputError
 
 GAPS = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null"})
 _QUANTITY = re.compile(r"[$€£<>~]? ?[-+]?[\d.,]*\d( ?[%€]| \w+)?")
+
+
+def refuse_traced(values: Any) -> None:
+    """Refuse an array that JAX is tracing. Its class is told by name, to import nothing."""
+    if any(kind.__name__ == "Tracer" for kind in type(values).__mro__):
+        raise InputError(TRACED)
 
 
 def vector(values: Any, what: str) -> np.ndarray:
@@ -27,6 +33,7 @@ def vector(values: Any, what: str) -> np.ndarray:
         values = items
     if isinstance(values, np.ma.MaskedArray) and values.mask.any():
         values = np.ma.filled(values.astype(float), np.nan)
+    refuse_traced(values)
     array = np.asarray(values)
     if array.ndim != 1:
         raise InputError(f"{what} must have one dimension, but has the shape {array.shape}.")
@@ -136,6 +143,7 @@ def positions(end: np.ndarray, n: int) -> np.ndarray:
 
 def matrix(matrix: Any) -> Any:
     """Return a sparse matrix as it is, and anything else as an array of numbers."""
+    refuse_traced(matrix)
     if hasattr(matrix, "tocoo"):
         return matrix
     try:

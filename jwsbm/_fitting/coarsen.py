@@ -5,9 +5,9 @@ from itertools import islice
 from numbers import Integral
 from typing import Any
 
-import jax
 import numpy as np
 
+from jwsbm._compiling import widest
 from jwsbm._fitting.hierarchy.agglomerate import Groups, by_size, joinings
 from jwsbm._fitting.rebuild import task_of
 from jwsbm._model.assembly import Assembly
@@ -42,7 +42,7 @@ def _merged(assembly: Assembly, labels: np.ndarray, above: np.ndarray, count: in
     _, first, codes = np.unique(labels, True, True)
     if not count:
         return codes
-    with jax.enable_x64(True):
+    with widest():
         groups = Groups.of_labels(assembly, codes, np.asarray(assembly.model.sides)[first])
         last = deque(islice(joinings(groups, above[first]), count), 1)
     return last[0][codes] if last else codes

@@ -4,10 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from jwsbm._fitting.options import Options
+from jwsbm._fitting.variables import takes_vectors
 from jwsbm.errors import InputError
 
 CORRELATION = "weights='correlation'"
 _COVARIATES, _IN_PARTS = "positions or covariates", "A network that is read in parts"
+_VECTORS = "A family of several weights"
 _OF_ONE_GROUP_EACH = "ties", "method='bp'", "alpha='auto'", "devices"
 _BARRED = {  # docs/extensions.md gives each reason
     "mixed=True": (
@@ -26,6 +28,10 @@ _BARRED = {  # docs/extensions.md gives each reason
         *("reciprocal=True", "self_loops=True", CORRELATION),
     ),
     "reciprocal=True": ("mixed=True", "dynamic=True", _COVARIATES, "ties"),
+    _VECTORS: (
+        *("mixed=True", "dynamic=True", _COVARIATES, _IN_PARTS),
+        *("strength_corrected=True", "reciprocal=True", "self_loops=True"),
+    ),
     "self_loops=True": ("mixed=True", "dynamic=True"),
     CORRELATION: (
         *("mixed=True", "dynamic=True", "nested=True", _COVARIATES, "ties", "method='bp'", "alpha"),
@@ -50,6 +56,7 @@ class Combination:
             "reciprocal=True": options.reciprocal is True,
             "self_loops=True": options.self_loops,
             CORRELATION: named or options.samples is not None,
+            _VECTORS: takes_vectors(request.weights),
             "method='bp'": options.method == "bp",
             "alpha='auto'": options.alpha == "auto",
             "alpha": options.alpha is not None,

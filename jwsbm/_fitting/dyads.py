@@ -29,7 +29,9 @@ def dyads_gain(task: Task, labels: np.ndarray) -> float:
     for layer, variables in zip(task.network.layers, task.weights, strict=True):
         reverse = reverses(layer, task.network.n)
         total += on_edges * returns_gain(reverse, chance_of_return(layer, labels))
-        for variable in (one for one in variables if one.movable):
+        for variable in (
+            one for one in variables if one.movable and one.encoding.family.domain != "circle"
+        ):
             left = np.zeros(len(reverse))
             left[_rows(variable)] = variable.residuals(labels, task.options)
             total += on_weights * echo_gain(left, reverse)

@@ -239,6 +239,11 @@ def _weight(bundles: Bundles, layer: int, variable: Variable, term: Term) -> Wei
     smoothed = centre + pooled / (bundles.tied(count) + worth + 1)
     count, text = bundles.folded(count), variable.column.categories is not None
     mean = centre + bundles.folded(total) / np.where((count > 0.01) & (not text), count, np.nan)
+    if variable.encoding.family.domain == "circle":
+        sines, cosines = (bundles.of(layer, variable, f(variable.x)) for f in (np.sin, np.cos))
+        mean = np.arctan2(bundles.folded(sines), bundles.folded(cosines)) + 0 * mean
+        overall = variable.hosts.mean(np.sin(variable.x)), variable.hosts.mean(np.cos(variable.x))
+        smoothed = np.arctan2(bundles.tied(sines) + overall[0], bundles.tied(cosines) + overall[1])
     curve = None if variable.trend is None else variable.trend.curve
     return WeightModel(
         variable.column.name,

@@ -9,6 +9,8 @@ from jwsbm._fitting.estimates import layer_models, loop_models
 from jwsbm._fitting.runs import Start, evaluated
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.task import Task
+from jwsbm._fitting.variable import Variable
+from jwsbm._fitting.vectors import VectorVariable
 from jwsbm._results.parameters import Dyads, LayerModel
 
 
@@ -17,6 +19,10 @@ def as_given(
 ) -> tuple[LayerModel, ...]:
     """Return one model for each layer of the user's network, with its dyads, zeros and loops."""
     task = stage.task
+    if any(isinstance(one, VectorVariable) for layer in task.weights for one in layer):
+        apart = [[part for one in layer for part in _columns_of(one)] for layer in task.weights]
+        plain = _described(replace(task, weights=apart), task, mu, sides)
+        layers = tuple(map(_with_joint, layers, plain, task.weights))
     if task.whole is not None:
         parts = zip(_described(task.whole, task, mu, sides), layers[::2], layers[1::2], strict=True)
         layers = tuple(replace(layer, dyads=Dyads(*halves)) for layer, *halves in parts)
@@ -36,6 +42,20 @@ def _described(task: Task, fitted: Task, mu: Any, sides: np.ndarray) -> tuple[La
         task = task.revised(labels)[0]
     stage = Stage.unsearched(task)
     return layer_models(stage, evaluated(stage.assembly, Start(mu, sides)), mu, order)
+
+
+def _columns_of(variable: Variable) -> tuple[Variable, ...]:
+    return variable.apart if isinstance(variable, VectorVariable) else (variable,)
+
+
+def _with_joint(layer: LayerModel, apart: LayerModel, variables: list[Variable]) -> LayerModel:
+    """Return the layer with a model for each column, beside that of the columns together."""
+    if not variables or not isinstance(variables[-1], VectorVariable):
+        return layer
+    *others, joint = layer.weights
+    columns = apart.weights[len(others) :]
+    joint = replace(joint, columns=tuple(one.name for one in columns))
+    return replace(layer, weights=(*others, *columns), joint=joint)
 
 
 def _with_zeros(layer: LayerModel, filled: LayerModel) -> LayerModel:

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jwsbm._compiling import widest
 from jwsbm._data.layer import Column
 from jwsbm._data.network import Network
 from jwsbm._data.thin import regrouped
@@ -21,6 +22,7 @@ from jwsbm._fitting.strength import Levels, fit_levels, smooth
 from jwsbm._fitting.targets import targets_of
 from jwsbm._fitting.task import Task
 from jwsbm._fitting.variable import Variable
+from jwsbm._fitting.vectors import together
 from jwsbm._fitting.zeros import filled_in
 from jwsbm._model.propensities import Propensities
 from jwsbm._model.terms import bundle_ids
@@ -59,6 +61,10 @@ def task_of(fit: FitData) -> Task:
         own = (one for one in model.weights if one.name in columns and len(layer.source))
         ends = layer.source, layer.target
         weights.append([_weight(fit, options, ends, columns[one.name], one) for one in own])
+        if (joint := model.joint) is not None:
+            apart = [one for one in weights[-1] if one.column.name in joint.columns]
+            vectors = together(joint.posterior.family, apart, layer, network)
+            weights[-1] = [*(one for one in weights[-1] if one not in apart), vectors]
     vertices = np.arange(network.n)
     means = [layer.propensities for layer in fit.layers if layer.propensities is not None]
     task = Task(
@@ -69,7 +75,7 @@ def task_of(fit: FitData) -> Task:
         [_variable(network, one.column, (vertices,), one.posterior) for one in fit.attributes],
         None,
         [],
-        placement_of("double", None),
+        placement_of("single" if jax.default_backend() == "tpu" else "double", None),
         vertices,
         Propensities(np.array(means), 0.0, 0.0) if means else None,
     )
@@ -94,7 +100,7 @@ def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:
     Their evidence is off by a constant, as in `task_of`.
     """
     found = []
-    with jax.enable_x64(True):
+    with widest():
         task = task_of(fit)
         stage = Stage.unsearched(task)
         for labels in partitions:

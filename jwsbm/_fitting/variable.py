@@ -135,7 +135,7 @@ class Variable:
 
     def strengths_gain(self, labels: np.ndarray, options: Options) -> float:
         """Return about how many nats strengths would gain, given these groups."""
-        if self.levels is not None or not self.movable:
+        if self.levels is not None or not self.movable or self.encoding.family.domain == "circle":
             return 0.0
         return strengths_gain(self.residuals(labels, options), self._ends)
 
@@ -279,6 +279,8 @@ def _kind(family: Family) -> str:
     """Return what a level does to a weight. Families of one kind can share their levels."""
     if family.scores_intervals:
         return "shifts its score"
+    if family.domain == "circle":
+        return "turns it"
     return "shifts it" if family.domain == "real" else _SCALES
 
 

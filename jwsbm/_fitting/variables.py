@@ -12,8 +12,10 @@ from jwsbm._data.network import Network
 from jwsbm._fitting.options import Options
 from jwsbm._fitting.pool import pool_of
 from jwsbm._fitting.variable import Variable, scouted
+from jwsbm._fitting.vectors import together
 from jwsbm.errors import InputError
 from jwsbm.families import Family, check_weights, normal, resolve
+from jwsbm.families.check import trust
 from jwsbm.families.lattice import step_of
 from jwsbm.families.screen import candidates
 from jwsbm.families.support import whole
@@ -33,22 +35,38 @@ def weight_variables(
     if not any(keys) and (options.strength_corrected is True or options.alpha == 0):
         what = "Strength correction" if options.strength_corrected is True else "alpha=0"
         raise InputError(f"{what} needs weights, and this network has none. Leave it out.")
-    return [
-        [
-            _variable(
-                column,
-                (layer.source, layer.target),
-                _asked(weights, own),
-                network,
-                options,
-                hosts,
-                times,
-            )
-            for column, own in zip(layer.weights, layer_keys, strict=True)
-            if hosts.any(not np.isnan(column.values).all())
-        ]
-        for layer, layer_keys in zip(network.layers, keys, strict=True)
-    ]
+    return [_of_layer(layer, weights, network, options, hosts, times) for layer in network.layers]
+
+
+def takes_vectors(weights: Any) -> bool:
+    """Return whether the argument `weights` names a family that takes several columns together."""
+    specs = weights.values() if isinstance(weights, Mapping) else [weights]
+    return any(map(_vector_family, specs))
+
+
+def _vector_family(spec: Any) -> Family | None:
+    asked = None if isinstance(spec, str) and spec == "correlation" else _resolved(spec)
+    if not asked or not any(family.event_shape for family in asked):
+        return None
+    if len(asked) > 1:
+        raise InputError(
+            "A family of several weights cannot be in a list. Fit it alone, and compare the fits' "
+            "log_evidence."
+        )
+    return asked[0]
+
+
+def _of_layer(
+    layer: Layer, weights: Any, network: Network, options: Options, hosts: Hosts, times: int
+) -> list[Variable]:
+    ends, variables, joined = (layer.source, layer.target), [], dict[Family, list[Variable]]()
+    for column in (one for one in layer.weights if hosts.any(not np.isnan(one.values).all())):
+        family = _vector_family(spec := family_asked(weights, layer, column))
+        own = _variable(column, ends, "auto" if family else spec, network, options, hosts, times)
+        (joined.setdefault(family, []) if family else variables).append(own)
+    if len(joined) > 1:
+        raise InputError("A layer takes one family of several weights. Make a layer for each.")
+    return variables + [together(family, own, layer, network) for family, own in joined.items()]
 
 
 def attribute_variables(
@@ -114,6 +132,8 @@ def _variable(
         else (column.values[rows], tuple(e[rows] for e in ends))
     )
     asked, pool = _resolved(spec), pool_of(x, hosts)
+    if _vector_family(spec):
+        raise InputError(f"{column.name!r} is one column. Give it a family of single values.")
     step = _step(pool, asked, options.dequantise) if column.categories is None else 1.0
     x, pool = (own if step == 1 else np.rint(own / step) for own in (x, pool))
     if asked is None:
@@ -122,6 +142,8 @@ def _variable(
         families = _holding(
             asked, column, x, lambda i: network.spell(*(end[i] for end in ends)), hosts
         )
+    for family in families:
+        trust(family, pool)
     if options.strength_corrected is True:
         families = _with_levels(families, column, asked is None)
     dequantise = options.dequantise

@@ -17,7 +17,8 @@ class Observed(NamedTuple):
     """A column's statistics under its family. `rows` picks the entries that are not gaps.
 
     A prior can be learned only where the `parts` are given; see `parts_of`. The `price` is that
-    of whatever was fitted to make the statistics: a shape, strengths or slopes.
+    of whatever was fitted to make the statistics: a shape, strengths or slopes. `source` may keep
+    the encoding and the weights themselves.
     """
 
     family: Family
@@ -25,6 +26,7 @@ class Observed(NamedTuple):
     rows: Any = None
     parts: Any = None
     price: Any = 0.0
+    source: tuple[Encoding, Any] | None = None
 
     def copied(self, times: int, n: int) -> "Observed":
         """Return a column over n vertices as one over several copies of them, on the host."""
@@ -42,7 +44,7 @@ def parts_of(encoding: Encoding, x: Any, statistics: Sequence[Any]) -> Any:
     family, values, xp = encoding.family, encoding.support.values, namespace(x)
     if any(one.prior is not None and not one.built_in for one in family.members or [family]):
         return None
-    x = detached(x)
+    x = detached(x[:, 0] if family.event_shape else x)
     cuts = xp.quantile(x, np.arange(1, _BANDS) / _BANDS) if values is None else values[:-1]
     band, size = xp.searchsorted(cuts, x), {"minlength" if xp is np else "length": len(cuts) + 1}
     return xp.stack([xp.bincount(band, t + 0 * x, **size) for t in statistics], 1) / len(x)
@@ -64,11 +66,11 @@ def observed(family: Family, x: Any, mask: Any = None) -> Observed:
     if not len(x):
         return Observed(encoding.family, encoded)
     parts = parts_of(encoding, x, describe(encoding, x)[0])
-    return Observed(encoding.family, encoded, None, parts, encoding.price)
+    return Observed(encoding.family, encoded, None, parts, encoding.price, (encoding, x))
 
 
 def _filled_in(x: Any, real: Any, otherwise: float) -> Any:
     """Replace the padding by the real weights over again, which keeps their range and support."""
     order, count = jnp.argsort(~real), real.sum()
     again = x[order[((~real).cumsum() - 1) % jnp.maximum(count, 1)]]
-    return jnp.where(real, x, jnp.where(count > 0, again, otherwise))
+    return jnp.where(real, x.T, jnp.where(count > 0, again, otherwise).T).T

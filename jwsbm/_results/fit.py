@@ -185,7 +185,8 @@ class FitData:
 
     @property
     def _weights(self) -> WeightModel | None:
-        return next((weight for layer in self.layers for weight in layer.weights), None)
+        each = ([layer.joint] if layer.joint else layer.weights for layer in self.layers)
+        return next((weight for weights in each for weight in weights), None)
 
     def predict_attribute(self, name: str) -> np.ndarray:
         """Return an attribute's likeliest category or expected value for every vertex."""

@@ -98,6 +98,7 @@ class WeightModel:
         effects: The slopes of any pair covariates.
         curve: For a weight given that of its reverse edge, some such weights and their levels.
         factors: For correlations, their model. `posterior` is then normal, about what that expects.
+        columns: For a family of several weights, their names. The means are those of the first.
     """
 
     name: str
@@ -111,6 +112,7 @@ class WeightModel:
     effects: Effects | None = None
     curve: np.ndarray | None = None
     factors: FactorModel | None = None
+    columns: tuple[str, ...] = ()
 
     @property
     def family(self) -> str:
@@ -151,6 +153,8 @@ class LayerModel:
         with_zeros: Where a non-edge was modelled as a count of 0, the layer in which every pair
             is an edge. The weight's `posterior` is then that of counts from 0, and `rate` only
             describes the bundles.
+        joint: Where one family took several weights together, their model. `weights` then has each
+            of them alone, in the family that suits it at these groups.
     """
 
     name: str
@@ -166,10 +170,12 @@ class LayerModel:
     dyads: "Dyads | None" = None
     loops: "Loops | None" = None
     with_zeros: "LayerModel | None" = None
+    joint: WeightModel | None = None
 
     def models(self) -> Iterator["WeightModel | AttributeModel"]:
         """Yield the model of each weight, in every part of the layer."""
         yield from self.weights
+        yield from [self.joint] if self.joint else ()
         yield from self.loops.weights if self.loops else ()
         for part in (*(self.dyads or ()), self.with_zeros):
             yield from part.models() if part else ()

@@ -66,7 +66,9 @@ def _family(weight: Any) -> str:
 
 
 def _model(fit: FitData) -> str:
-    weights = [weight for layer in fit.layers for weight in layer.weights]
+    joint = [layer.joint for layer in fit.layers if layer.joint]
+    together = {name for model in joint for name in model.columns}
+    weights = joint + [w for layer in fit.layers for w in layer.weights if w.name not in together]
     families = " and ".join(dict.fromkeys(map(_family, weights)))
     chosen = " (chosen by evidence)" if any(len(w.evidence_by_family) > 1 for w in weights) else ""
     ties, priors = fit.options.get("ties"), "nested" if fit.hierarchy[1:] else "learned"
@@ -137,7 +139,7 @@ def bundle_columns(
         low, high = own.rate_interval(probability).T
         shared = {"source_group": r, "target_group": s, "edges": own.edges, "pairs": own.pairs}
         shared |= {"density": own.density, "rate": own.rate, "rate_low": low, "rate_high": high}
-        for weight in layer.weights or (None,):
+        for weight in (*layer.weights, layer.joint) if layer.joint else layer.weights or (None,):
             titles = (
                 {"layer": layer.name, "weight": weight.name if weight else ""} if several else {}
             )
@@ -145,9 +147,8 @@ def bundle_columns(
                 {key: np.full(len(r), text, object) for key, text in titles.items()} | shared
             )
             if weight is not None and len(r):
-                parts[-1] |= {"mean_weight": weight.mean[at]} | _weight_columns(
-                    weight, r * k + s, probability
-                )
+                parts[-1] |= {} if weight.columns else {"mean_weight": weight.mean[at]}
+                parts[-1] |= _weight_columns(weight, r * k + s, probability)
     names = dict.fromkeys(name for part in parts for name in part)
     return {
         name: np.concatenate(

@@ -10,12 +10,11 @@ from typing import Protocol
 import numpy as np
 
 from jwsbm._data.layer import Column, Layer, pair_keys
+from jwsbm._model.chances import ABSENT, UNKNOWN, UNWEIGHED, WEIGHED, given_reverse
 from jwsbm._results.parameters import AttributeModel, LayerModel, Loops, WeightModel, along
 from jwsbm.analysis.pairs import find
 from jwsbm.analysis.rates import Edges
 from jwsbm.analysis.weights import AboveZero, OfLoops, OfPairs, Routed, WeightLaw, Weights
-
-_UNKNOWN, _ABSENT, _UNWEIGHED, _WEIGHED = range(4)  # what was seen of a pair's reverse
 
 
 class Law(Protocol):
@@ -99,24 +98,19 @@ class _InPairs:
         one_way, returned = self.term.dyads
         both = returned.probability(source, target)
         there, back = one_way.probability(source, target), one_way.probability(target, source)
-        if_present = both / np.maximum(both + (1 - both) * back, 1e-300)
-        if_absent = there / np.maximum(1 - back, there + 1e-12)
         seen = self._reverse(source, target, None)[0]
-        cases = [seen == _UNKNOWN, seen == _ABSENT]
-        # The dyads and the layer without them each give an estimate, and their errors differ.
-        if_unknown = (both + (1 - both) * there + self.term.probability(source, target)) / 2
-        return np.select(cases, [if_unknown, if_absent], if_present)
+        return given_reverse(seen, both, there, back, self.term.probability(source, target))
 
     def weights(self, name: str) -> WeightLaw:
         (one_way, returned), whole = self.term.dyads, _Plain(self.term).weights(name)
         laws, column = [whole] * 4, _column(self.data, name)
         for model in named(one_way.layer, name):
-            laws[_ABSENT] = Weights(one_way, model)
+            laws[ABSENT] = Weights(one_way, model)
         if models := named(returned.layer, name):
-            laws[_UNWEIGHED], given = (Weights(returned, model) for model in models)
+            laws[UNWEIGHED], given = (Weights(returned, model) for model in models)
             if (curve := given.model.curve) is not None:
                 given = replace(given, offset=partial(self._level, curve, column))
-            laws[_WEIGHED] = given
+            laws[WEIGHED] = given
         return Routed(laws, lambda source, target: self._reverse(source, target, column)[0])
 
     def _level(
@@ -136,9 +130,9 @@ class _InPairs:
         x = np.zeros(len(keys))
         if column is not None:
             x[place >= 0] = column.values[order[place[place >= 0]]]
-        seen = np.where(np.isnan(x), _UNWEIGHED, _WEIGHED)
-        seen[(place < 0) & (not self.counts_zeros)] = _ABSENT
-        seen[find(missing, keys) >= 0] = _UNKNOWN
+        seen = np.where(np.isnan(x), UNWEIGHED, WEIGHED)
+        seen[(place < 0) & (not self.counts_zeros)] = ABSENT
+        seen[find(missing, keys) >= 0] = UNKNOWN
         return seen, x
 
     @cached_property

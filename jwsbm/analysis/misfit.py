@@ -57,8 +57,10 @@ def misfits(fit: FitData) -> list[str]:
 def _of_layer(term: Edges, layer: Layer) -> Iterator[tuple[str, str]]:
     fit, edges = term.fit, len(layer.source)
     by_labels = fit.shares is None and fit.mu_by_time is None and fit.alpha != 1
-    models = term.layer.weights if by_labels and not term.layer.with_zeros else ()
-    columns = [_Weights(fit, layer, one) for one in models if one.posterior.family.has_level]
+    models = (
+        term.layer.weights if by_labels and not (term.layer.with_zeros or term.layer.joint) else ()
+    )
+    columns = [_Weights(fit, layer, one) for one in models if _is_on_a_line(one)]
     for column in columns:
         if _counts(column.shape_gain(), edges):
             yield (
@@ -90,6 +92,10 @@ def _of_layer(term: Edges, layer: Layer) -> Iterator[tuple[str, str]]:
         )
     if term.layer.rate_posterior is not None and not fit.network.bipartite and fit.alpha != 0:
         yield from (("triangles", sentence) for sentence in _of_triangles(term, layer))
+
+
+def _is_on_a_line(model: WeightModel) -> bool:
+    return model.posterior.family.has_level and model.posterior.family.domain != "circle"
 
 
 def _counts(gain: float, edges: int) -> bool:

@@ -108,6 +108,7 @@ def log_predictive(
     """Return the log density of each pair having the weight `value`, given that it is an edge.
 
     For a discrete or dequantised family it is a log probability. It is −∞ outside the support.
+    Under a family of several weights, `value` has them on its last axis, unless `weight` names one.
 
     >>> import jwsbm
     >>> matrix = np.random.default_rng(0).normal(1 + 4 * np.kron(np.eye(2), np.ones((10, 10))))
@@ -116,6 +117,8 @@ def log_predictive(
     """
     predictor = Predictor(_averaged(fit), layer, weight)
     ends = numbered(predictor.network, source, target)
+    if weight is None and (joint := predictor.edges[0].layer.joint) is not None:
+        return _of_vectors(predictor, joint.columns, ends, coded(value, None, joint.name))
     x = coded(value, predictor.model.categories, predictor.model.name)
     try:
         parts = np.broadcast_arrays(*ends, x)
@@ -124,6 +127,22 @@ def log_predictive(
             f"The pairs have the shape {ends[0].shape} and value {x.shape}. Give one for each pair."
         ) from None
     return _on_pairs(predictor, predictor.log_density, np.nan, *parts)
+
+
+def _of_vectors(
+    predictor: Predictor, names: tuple[str, ...], ends: tuple[np.ndarray, ...], x: np.ndarray
+) -> np.ndarray:
+    if x.shape[-1:] != (len(names),):
+        raise InputError(
+            f"value has the shape {x.shape}. Give {' and '.join(names)} on its last axis, or name "
+            "one of them with weight=."
+        )
+    vectors, rows = x.reshape(-1, len(names)), np.arange(x.size // len(names)).reshape(x.shape[:-1])
+
+    def density(source: np.ndarray, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return predictor.log_density(source, target, vectors[rows], together=True)
+
+    return _on_pairs(predictor, density, np.nan, *np.broadcast_arrays(*ends, rows))
 
 
 def coded(value: Any, categories: tuple[str, ...] | None, name: str) -> np.ndarray:

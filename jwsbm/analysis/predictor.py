@@ -13,7 +13,7 @@ from jwsbm._results.parameters import WeightModel
 from jwsbm.analysis.laws import law_of
 from jwsbm.analysis.pairs import position
 from jwsbm.analysis.rates import Edges
-from jwsbm.analysis.weights import WeightLaw
+from jwsbm.analysis.weights import WeightLaw, Weights
 from jwsbm.errors import InputError
 
 Fits = FitData | Sequence[FitData]
@@ -68,11 +68,17 @@ class Predictor:
     def mean(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's expected weight."""
         each = np.array([part.mean(source, target) for part in self.weights])
+        if self.model.posterior.family.domain == "circle":
+            return np.angle((self._shares(source, target) * np.exp(1j * each)).sum(0))
         return (self._shares(source, target) * each).sum(0)
 
-    def log_density(self, source: np.ndarray, target: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Return the log predictive density of each pair's weight."""
-        each = np.array([part.log_density(source, target, x) for part in self.weights])
+    def log_density(
+        self, source: np.ndarray, target: np.ndarray, x: np.ndarray, together: bool = False
+    ) -> np.ndarray:
+        """Return the log predictive density of each pair's weight, or of its weights `together`."""
+        joint = (Weights(part, part.layer.joint) for part in self.edges if part.layer.joint)
+        laws = list[WeightLaw](joint) if together else self.weights
+        each = np.array([law.log_density(source, target, x) for law in laws])
         return each[0] if len(each) == 1 else logsumexp(each, 0, self._shares(source, target))
 
     def cdf(self, source: np.ndarray, target: np.ndarray, x: np.ndarray) -> np.ndarray:

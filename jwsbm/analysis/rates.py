@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
 
+from jwsbm._model.chances import of_events
 from jwsbm._model.sums import compact
 from jwsbm._results.fit import FitData, memberships
 from jwsbm._results.parameters import LayerModel, propensities_by_bundle
@@ -99,7 +100,7 @@ class Edges:
             apart = mixture.bundle % (len(self.rate) + 1) > 0
             scale *= (layer.between[source] * layer.between[target])[mixture.pair] ** apart
         events = self.intensity.ravel()[mixture.bundle] * scale
-        return events if layer.between is not None else -np.expm1(-events)
+        return events if layer.between is not None else of_events(events)
 
     def probability(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's probability of an edge."""
@@ -112,7 +113,7 @@ class Edges:
             for mixture in mixtures(mu, source, target):
                 out[mixture.rows] = mixture.mean(self.given(source, target, mixture))
         if self.layer.between is not None:
-            out = -np.expm1(-out)
+            out = of_events(out)
         if self.layer.presence is not None:
             out *= self.layer.presence[source] * self.layer.presence[target]
         return np.clip(out, 0, 1)

@@ -16,6 +16,7 @@ from jwsbm.analysis.laws import loop_level, named
 from jwsbm.analysis.nearby import blocks
 from jwsbm.analysis.pairs import Mixture, all_pairs, are_pairs, find, mixtures, sorted_set
 from jwsbm.analysis.rates import Edges
+from jwsbm.families.joint import Joint
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,7 +81,21 @@ def _layer(rng: Generator, term: Edges, labels: np.ndarray) -> Layer:
     for model in term.layer.weights:
         values = model.posterior.draw(rng, bundle, model.level(source, target))
         columns.append(Column(model.name, values, model.categories))
+    if (joint := term.layer.joint) is not None:
+        drawn = dict(zip(joint.columns, _vectors(rng, term, joint, bundle).T, strict=True))
+        columns = [replace(one, values=drawn.get(one.name, one.values)) for one in columns]
     return Layer(source, target, tuple(columns))
+
+
+def _vectors(rng: Generator, term: Edges, model: WeightModel, bundle: np.ndarray) -> np.ndarray:
+    assert isinstance(model.posterior, Joint)
+    network = term.fit.network
+    values = {
+        one.name: one.values for one in network.layers[term.fit.layers.index(term.layer)].weights
+    }
+    seen = np.stack([values[name] for name in model.columns], 1)
+    counts = model.count if network.directed else np.triu(model.count)
+    return model.posterior.redraw(rng, bundle, seen[~np.isnan(seen).any(1)], counts.ravel())
 
 
 def _chance(term: Edges, labels: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from jwsbm._model.chances import above_zero
 from jwsbm._results.parameters import WeightModel
 from jwsbm.analysis.pairs import Mixture, mixtures
 from jwsbm.analysis.rates import Edges
@@ -70,10 +71,18 @@ class Weights:
 
     def mean(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's expected weight."""
-        if self.level(source[:1], target[:1]) is None:
-            means = self.model.smoothed.ravel()
-            return self.average(source, target, lambda _, bundle, __: means[bundle])
-        return self.average(source, target, lambda _, *at: self.model.posterior.expected(*at))
+        posterior, means = self.model.posterior, self.model.smoothed.ravel()
+
+        def expected(_: np.ndarray, bundle: np.ndarray, level: np.ndarray | None) -> np.ndarray:
+            return means[bundle] if level is None else posterior.expected(bundle, level)
+
+        if posterior.family.domain != "circle":
+            return self.average(source, target, expected)
+        sines, cosines = (
+            self.average(source, target, lambda *at, f=f: f(expected(*at)))
+            for f in (np.sin, np.cos)
+        )
+        return np.arctan2(sines, cosines)
 
     def cdf(self, source: np.ndarray, target: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Return each pair's probability of a weight of at most x."""
@@ -135,7 +144,7 @@ class AboveZero:
 
     def probability(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's probability of a count above 0."""
-        return -np.expm1(self.counts.log_density(source, target, 0.0 * source).clip(max=-1e-12))
+        return above_zero(self.counts.log_density(source, target, 0.0 * source))
 
     def mean(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Return each pair's expected weight."""

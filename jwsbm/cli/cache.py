@@ -31,11 +31,15 @@ def head_start(wanted: bool) -> AbstractContextManager[None]:
 def compilation_cache(wanted: bool) -> Iterator[None]:
     """Keep compiled code between runs, and keep the libraries' warnings off the terminal.
 
-    An unwritable cache is done without. A corrupt one is emptied, as JAX would never mend it.
+    A cache that this user cannot write, or that others can, is done without. A corrupt one is
+    emptied, as JAX would never mend it.
     """
     import jax
 
-    own = wanted and not jax.config.values["jax_compilation_cache_dir"] and _prepared(folder())
+    from jwsbm._programs import may_keep_in
+
+    own = wanted and not jax.config.values["jax_compilation_cache_dir"]
+    own = own and may_keep_in(folder()) and _prepared(folder())
     if own:
         jax.config.update("jax_compilation_cache_dir", str(folder()))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

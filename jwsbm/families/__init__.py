@@ -15,9 +15,11 @@ from jwsbm.families.discrete import (
 from jwsbm.families.encoding import Encoded, Encoding, encode, settle
 from jwsbm.families.free import free_scaled, free_shape
 from jwsbm.families.laws import draw
+from jwsbm.families.multivariate import multivariate_normal
 from jwsbm.families.posterior import Posterior
 from jwsbm.families.registry import check_weights, mixed, resolve
 from jwsbm.families.screen import Score, candidates, screen
+from jwsbm.families.support import integers, interval
 
 __all__ = [
     "BUILT_IN",
@@ -41,8 +43,11 @@ __all__ = [
     "free_shape",
     "gamma",
     "geometric",
+    "integers",
+    "interval",
     "lognormal",
     "mixed",
+    "multivariate_normal",
     "negative_binomial",
     "normal",
     "pareto",

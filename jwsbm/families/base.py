@@ -3,10 +3,11 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial, wraps
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -16,6 +17,7 @@ from jwsbm.families.support import SUPPORTS, Support, infer_support
 
 LogPartition = Callable[[Float[Array, " s"]], Float[Array, ""]]
 
+ANY_LENGTH = -1  # in an `event_shape`
 _SAMPLE = np.array([0.25, 0.5, 0.75])
 _TUNED = {"shift", "r", "trials"}
 _RULES: dict[str, tuple[str, Callable[[float], bool]]] = {
@@ -36,7 +38,7 @@ class Family:
     log_partition: LogPartition
     statistics: Callable[..., Sequence[Any]]
     log_base: Callable[..., Any] | None = None
-    support: str | None = None
+    support: str | Support | None = None
     prior: Any = None
     constants: Callable[[Any], dict[str, Any]] | None = None
     cost: float = 1.0  # of log Z and its gradient, relative to the normal family's
@@ -47,6 +49,8 @@ class Family:
     fixed: tuple[tuple[str, Any], ...] = ()
     members: tuple["Family", ...] = ()
     free: bool = False  # its shape is taken from the data, at the price `constants["price"]`
+    event_shape: tuple[int, ...] = ()  # of one weight; its functions get them on a first axis
+    parameters: Callable[[Any], dict[str, Any]] | None = None  # η ↦ parameters by name
 
     def __call__(self, tau: Float[Array, " s"]) -> Float[Array, ""]:
         return self.log_partition(tau)
@@ -88,17 +92,33 @@ class Family:
 
     def support_for(self, constants: dict[str, Any]) -> Support:
         """Return the set of possible weights at these constants."""
-        return self.bounds(**constants) if self.bounds else SUPPORTS[self.domain]
+        return self.bounds(**constants) if self.bounds else self.widest
 
     @cached_property
     def constant_names(self) -> tuple[str, ...]:
         """The names that `given` takes."""
-        return tuple(self.constants(_SAMPLE)) if self.constants else ()
+        return tuple(self.constants(self._sample)) if self.constants else ()
 
     @cached_property
-    def domain(self) -> str:
-        """The name of the support, as stated or else as inferred."""
+    def _support(self) -> str | Support:
         return self.support or infer_support(self)
+
+    @property
+    def domain(self) -> str:
+        """The name of the kind of support, as stated or else as inferred."""
+        if isinstance(self._support, str):
+            return self._support
+        return "count" if self._support.discrete else "interval"
+
+    @property
+    def widest(self) -> Support:
+        """The set of possible weights, whatever the constants."""
+        return SUPPORTS[self._support] if isinstance(self._support, str) else self._support
+
+    @property
+    def _sample(self) -> np.ndarray:
+        length = [2 if size == ANY_LENGTH else size for size in self.event_shape]
+        return np.multiply.outer(_SAMPLE, np.ones(length))
 
     @cached_property
     def size(self) -> int:
@@ -109,8 +129,9 @@ class Family:
         def statistics(x: Any) -> Any:
             return self.statistics(x, **self.constants_for(x))
 
+        x = self._sample
         with np.errstate(all="ignore"):
-            found = statistics(_SAMPLE) if self.built_in else jax.eval_shape(statistics, _SAMPLE)
+            found = statistics(x) if self.built_in else jax.eval_shape(statistics, x)
         if not isinstance(found, tuple | list):
             raise InputError(f"The statistics of {self.name} must be a tuple, such as (x, 1).")
         return len(found)
@@ -120,14 +141,15 @@ class Family:
         """Whether the family gives probabilities, not densities."""
         if self.members:
             return any(member.discrete for member in self.members)
-        return SUPPORTS[self.domain].discrete
+        return self.widest.discrete
 
     @property
     def has_level(self) -> bool:
         """Whether a weight can have its own level, as strength correction needs."""
         if self.members:
             return all(member.has_level for member in self.members)
-        movable = self.bounds is None and self.domain in ("real", "positive", "nonnegative")
+        movable = self.domain in ("real", "positive", "nonnegative", "circle")
+        movable &= self.bounds is None and not self.event_shape
         return self.exposed or self.free or movable
 
     @property
@@ -170,11 +192,13 @@ def family(
     *,
     statistics: Callable[..., Sequence[Any]],
     log_base: Callable[..., Any] | None = None,
-    support: str | None = None,
+    support: str | Support | None = None,
     prior: Any = None,
     constants: Callable[[Any], dict[str, Any]] | None = None,
     natural: Sequence[str] | None = None,
     name: str | None = None,
+    event_shape: tuple[int, ...] = (),
+    parameters: Callable[[Any], dict[str, Any]] | None = None,
 ) -> Callable[[LogPartition], Family]:
     """Make a family with density h(x) exp(η·T(x)) from one function, written in JAX.
 
@@ -185,13 +209,18 @@ def family(
         statistics: x ↦ T(x), a tuple. A constant, such as the 1 that counts edges, is a number.
             With `natural`, leave that 1 out.
         log_base: x ↦ log h(x). The default is 0.
-        support: "real", "positive", "nonnegative", "unit", "count" or "binary". The default is
-            inferred from where the predictive density is finite.
+        support: "real", "positive", "nonnegative", "unit", "count", "binary" or "circle"; or
+            `families.interval(low, high)`, or `families.integers(least)`. The default is inferred
+            from the predictive density.
         prior: τ₀, or a function that makes it from the mean of T over all weights. The default
             is that mean itself: one pseudo-observation.
         constants: all the weights ↦ a dict, which `statistics` and `log_base` get as keywords.
         natural: the range of each entry of η: "real", "positive" or "negative".
         name: the default is the function's.
+        event_shape: (d,) takes d columns of weights together. `statistics` and `log_base` then get
+            one vector, and a statistic may be an array, whose entries follow each other in τ.
+        parameters: η ↦ a dict, which names the parameters in the bundles' table. It gets NumPy
+            arrays, with the entries of η on the first axis.
 
     >>> import jax.numpy as jnp
     >>> from jax.scipy.special import gammaln
@@ -202,13 +231,23 @@ def family(
     >>> rayleigh.domain
     'positive'
     """
-    if support is not None and support not in SUPPORTS:
-        raise InputError(f"support={support!r} is not known. Use one of {', '.join(SUPPORTS)}.")
+    if not (support is None or isinstance(support, Support) or support in [*SUPPORTS]):
+        raise InputError(
+            f"support={support!r} is not known. Use one of {', '.join(SUPPORTS)}, or "
+            "families.interval(low, high), or families.integers(least)."
+        )
+    shape = tuple(np.atleast_1d(event_shape).tolist())
+    if shape and not (len(shape) == 1 and isinstance(shape[0], int) and shape[0] > 1):
+        raise InputError(f"event_shape={event_shape!r} is not usable. Give (d,) for d ≥ 2 weights.")
+    if shape:
+        statistics, log_base = _of_each_vector(statistics), log_base and _of_each(log_base)
 
     def decorate(function: LogPartition) -> Family:
         title = name or function.__name__
+        given: dict[str, Any] = {"support": support, "prior": prior, "constants": constants}
+        given |= {"log_base": log_base, "event_shape": shape}
         if natural is None:
-            return Family(title, function, statistics, log_base, support, prior, constants)
+            return Family(title, function, statistics, parameters=parameters, **given)
         normaliser = Normaliser.of(function, natural)
 
         def counted(x: Any, **values: Any) -> tuple[Any, ...]:
@@ -221,6 +260,34 @@ def family(
             return (*found, 1)
 
         cost = 30.0 * 10 ** (len(normaliser.ranges) - 1)
-        return Family(title, normaliser, counted, log_base, support, prior, constants, cost)
+        named = parameters and (lambda eta: parameters(eta[:-1]))  # The last entry is −A.
+        return Family(title, normaliser, counted, cost=cost, parameters=named, **given)
 
     return decorate
+
+
+def _of_each(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Turn a function of one vector into one of many."""
+
+    @wraps(function)
+    def of_many(x: Any, **constants: Any) -> Any:
+        return jax.vmap(partial(function, **constants))(x)
+
+    return of_many
+
+
+def _of_each_vector(statistics: Callable[..., Any]) -> Callable[..., Any]:
+    """Return `_of_each`, with an entry for each number of T, and constants left as they are."""
+
+    @wraps(statistics)
+    def of_many(x: Any, **constants: Any) -> Any:
+        one = statistics(jnp.ones(x.shape[1:], x.dtype), **constants)
+        if not isinstance(one, tuple | list):
+            return one
+        flat: list[Any] = []
+        for own, values in zip(one, _of_each(statistics)(x, **constants), strict=True):
+            is_constant = isinstance(own, int | float)
+            flat += [own] if is_constant else list(values.reshape(len(x), np.size(own)).T)
+        return tuple(flat)
+
+    return of_many

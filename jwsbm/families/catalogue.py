@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from jwsbm.errors import InputError
-from jwsbm.families import continuous, discrete, free
+from jwsbm.families import continuous, discrete, free, multivariate
 from jwsbm.families.base import Family
 
 BUILT_IN = {
@@ -17,6 +17,7 @@ BUILT_IN = {
         continuous.beta,
         free.free_shape,
         free.free_scaled,
+        multivariate.multivariate_normal,
         discrete.bernoulli,
         discrete.binomial,
         discrete.poisson,

@@ -1,7 +1,7 @@
 """A family set up for one column of weights, and the statistics that it makes of them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jwsbm._compiling import widest
 from jwsbm.errors import InputError
 from jwsbm.families.arrays import deviation, magnitude, namespace
 from jwsbm.families.base import Family
 from jwsbm.families.catalogue import stored
 from jwsbm.families.mixture import mixture
-from jwsbm.families.support import Support, neighbours
+from jwsbm.families.support import Support, neighbours, wrapped
 
 _CHUNK = 1 << 14
 _POINTS, _SHARES = (part / 2 for part in np.polynomial.legendre.leggauss(4))
@@ -125,7 +126,8 @@ def encode(encoding: Encoding, x: Any, level: Any = None) -> Encoded:
     """Return the statistics of the weights x. NumPy gives NumPy; JAX gives JAX, differentiably.
 
     `level` is each weight's own level, with 0 as neutral: a shift in pooled standard deviations
-    for real weights, the log of a factor for positive ones, and of an exposure for counts.
+    for real weights, a turn for angles, the log of a factor for positive weights, and of an
+    exposure for counts.
 
     >>> from jwsbm.families import exponential
     >>> x = np.array([1.0, 3.0])
@@ -144,18 +146,37 @@ def describe(encoding: Encoding, x: Any, level: Any = None) -> tuple[tuple[Any, 
     require_level(encoding.family, level)
     if namespace(x, level, *jax.tree.leaves(encoding)) is jnp:
         statistics, log_base = _describe(encoding, jnp.asarray(x), level)
-        return statistics, log_base + jnp.zeros_like(x)
+        return statistics, log_base + jnp.zeros(len(x), x.dtype)
     level = None if level is None else np.broadcast_to(np.asarray(level, float), x.shape)
     out: list[np.ndarray] = []
     for start in range(0, max(len(x), 1), _CHUNK):
         rows = slice(start, start + _CHUNK)
         statistics, log_base = _describe_chunk(encoding, x[rows], level, rows)
-        parts = [*statistics, np.broadcast_to(log_base, x[rows].shape)]
+        parts = [*statistics, np.broadcast_to(log_base, len(x[rows]))]
         out = out or [np.empty(len(x)) if part.ndim else part for part in parts]
         for filled, part in zip(out, parts, strict=True):
             if part.ndim:
                 filled[rows] = part
     return tuple(out[:-1]), out[-1]
+
+
+def log_ratio(encoding: Encoding, tau: Any, x: Any, level: Any, log_z: Callable[[Any], Any]) -> Any:
+    """Return log h(x) + log Z(τ + T(x)) for each weight and its row of τ.
+
+    Less log Z(τ), it is the log predictive density, on the host and under jit alike.
+    """
+    statistics, log_base = describe(encoding, x, level)
+    xp = namespace(log_base)
+    return log_base + log_z(tau + xp.stack([xp.broadcast_to(t, len(x)) for t in statistics], 1))
+
+
+def moved(encoding: Encoding, x: Any, level: Any) -> Any:
+    """Return what a weight, or a mean, at level 0 becomes at this level."""
+    if encoding.family.domain == "circle":
+        return wrapped(x + level)
+    if encoding.family.domain == "real":
+        return x + level * encoding.extent.spread
+    return encoding.support.low + (x - encoding.support.low) * namespace(x, level).exp(level)
 
 
 def level_derivatives(encoding: Encoding, x: np.ndarray, level: np.ndarray) -> np.ndarray:
@@ -165,7 +186,7 @@ def level_derivatives(encoding: Encoding, x: np.ndarray, level: np.ndarray) -> n
     """
     _ = [part.family.domain for part in (encoding, *encoding.members)]  # inferred outside the trace
     chunks = []
-    with jax.enable_x64(True):
+    with widest():
         for start in range(0, len(x), _CHUNK):
             padded = (np.resize(part[start : start + _CHUNK], _CHUNK) for part in (x, level))
             chunks.append(np.asarray(_level_derivatives(encoding, *padded)))
@@ -186,7 +207,7 @@ def prior_from(encoding: Encoding, pooled: Any, empty: bool = False) -> Any:
     if encoding.family.built_in or namespace(pooled) is jnp:
         with np.errstate(all="ignore"):
             return _prior(encoding, pooled, empty)
-    with jax.enable_x64(True):
+    with widest():
         return np.asarray(_compiled_prior(encoding, pooled, empty))
 
 
@@ -200,8 +221,8 @@ def _describe_chunk(encoding: Encoding, x: np.ndarray, level: Any, rows: slice) 
         with np.errstate(all="ignore"):
             return _describe(encoding, x, level)
     _ = [part.family.domain for part in (encoding, *encoding.members)]  # inferred outside the trace
-    padded = jax.tree.map(lambda part: np.resize(part, _CHUNK), (x, level))
-    with jax.enable_x64(True):
+    padded = jax.tree.map(lambda part: np.resize(part, (_CHUNK, *part.shape[1:])), (x, level))
+    with widest():
         out = jax.tree.map(np.asarray, _compiled_describe(encoding, *padded))
     return jax.tree.map(lambda part: part[: len(x)] if part.ndim else part, out)
 
@@ -234,6 +255,8 @@ def _at_points(encoding: Encoding, x: Any, level: Any) -> tuple[tuple[Any, ...],
     jacobian = 0.0
     if level is not None and family.exposed:
         constants = constants | {"exposure": xp.exp(level)}
+    elif level is not None and family.domain == "circle":
+        x = x - level
     elif level is not None and family.domain == "real":
         x = x - level * encoding.extent.spread
     elif level is not None:
@@ -257,7 +280,7 @@ def _prior(encoding: Encoding, pooled: Any, empty: Any) -> Any:
         return xp.asarray(family.prior, pooled.dtype)
     # The mean of T over equal weights is on the edge of the proper priors.
     least, greatest, spread = encoding.extent
-    if encoding.support.values is None:
+    if encoding.support.values is None and not family.event_shape:
         pair = xp.asarray(neighbours(family.domain, encoding.support, least, spread), pooled.dtype)
         widened = xp.stack([t.mean() for t in _at_points(encoding, pair, None)[0]])
         pooled = xp.where((least == greatest) | empty, widened, pooled)

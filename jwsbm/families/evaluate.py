@@ -7,6 +7,8 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
+from jwsbm._compiling import widest
+
 _WORTH_COMPILING = 5e6  # bundles times cost, at which NumPy takes as long as compiling
 
 
@@ -27,7 +29,7 @@ def log_partitions(family: _Family, tau: np.ndarray, order: int = 0) -> np.ndarr
     size = 1024 if on_host or family.cost < 20 else 64
     size *= 16 if on_host and family.cost < 20 else 1
     out = np.empty((len(tau), *tau.shape[1:] * order))
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    with widest(), np.errstate(all="ignore"):
         for start in range(0, len(tau), size):
             rows = tau[start : start + size]
             if on_host:

@@ -76,16 +76,17 @@ class Scores(NamedTuple):
         low, high = self.ends
         return xp.where(x <= low, -np.inf, below), xp.where(x >= high, np.inf, above)
 
-    def weight_at(self, score: np.ndarray) -> np.ndarray:
-        """Invert g, on the host. All the scores of a heap give its value."""
-        places = self._coordinate(self.knots)[0]
-        stretch = np.searchsorted(self.scores, score, side="right")
-        start = np.maximum(stretch - 1, 0)
+    def weight_at(self, score: Any) -> Any:
+        """Invert g. All the scores of a heap give its value."""
+        xp, places = namespace(score, self.knots), self._coordinate(self.knots)[0]
+        stretch = xp.searchsorted(self.scores, score, side="right")
+        start = xp.maximum(stretch - 1, 0)
         place = places[start] + (score - self.scores[start]) / self._slopes(places)[stretch]
-        place = place.clip(-300, 300)
-        x = self.centre + self.scale * (np.exp(place) if self.positive else np.sinh(place))
+        far = np.log(np.finfo(place.dtype).max) / 2
+        place = place.clip(-far, far)
+        x = self.centre + self.scale * xp.where(self.positive > 0, xp.exp(place), xp.sinh(place))
         in_heap = stretch % 2 == 1
-        return np.where(in_heap, self.values[start // 2], x).clip(*self.ends)
+        return xp.where(in_heap, self.values[start // 2], x).clip(*self.ends)
 
     def _coordinate(self, x: Any) -> tuple[Any, Any]:
         xp, scaled = namespace(x, self.knots), (x - self.centre) / self.scale
@@ -106,7 +107,8 @@ class Scores(NamedTuple):
         return xp.concatenate([tail, inner, tail])
 
 
-def _special(xp: Any) -> Any:
+def special_of(xp: Any) -> Any:
+    """Return the special functions that go with NumPy or with JAX."""
     return scipy.special if xp is np else jax.scipy.special
 
 
@@ -117,7 +119,7 @@ def _half_width(x: Any, width: Any) -> Any:
 
 def _constants(x: Any, where: Any = True, width: Any = None) -> dict[str, Any]:
     """Place the knots at even steps of the score, from the least weight to the greatest."""
-    xp, special = namespace(x), _special(namespace(x))
+    xp, special = namespace(x), special_of(namespace(x))
     where = xp.broadcast_to(where, x.shape)
     x, count = xp.sort(xp.where(where, detached(x), np.inf)), xp.maximum(where.sum(), 1)
     if width is None:
@@ -164,7 +166,7 @@ def _moments(x: Any, **constants: Any) -> tuple[Any, Any, Any]:
     # The lower tail of the normal distribution has the more digits, so intervals are turned to it.
     sign = xp.where(below + above > 0, -1, 1)
     a, b = xp.minimum(sign * below, sign * above), xp.maximum(sign * below, sign * above)
-    mass = xp.where(wide, _special(xp).ndtr(b) - _special(xp).ndtr(a), 1)
+    mass = xp.where(wide, special_of(xp).ndtr(b) - special_of(xp).ndtr(a), 1)
     at_a, at_b = (xp.exp(-(end**2) / 2) / (_ROOT_TWO_PI * mass) for end in (a, b))
     mean, square = sign * (at_a - at_b), 1 + a * at_a - b * at_b
     of_interval = xp.log(mass / (2 * _half_width(x, g.width))) + square / 2

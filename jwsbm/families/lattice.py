@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from jwsbm.families.encoding import Encoding
+from jwsbm.families.joint import Joint
 from jwsbm.families.posterior import Posterior
 from jwsbm.families.support import whole
 
@@ -115,4 +116,6 @@ class Stepped(Posterior):
 
 def posterior_of(encoding: Encoding, tau: Any, step: float) -> Posterior:
     """Return the posterior of a family that was fitted to weights divided by `step`."""
+    if encoding.family.event_shape:
+        return Joint(encoding, tau)
     return Posterior(encoding, tau) if step == 1 else Stepped(encoding, tau, step)

@@ -47,7 +47,7 @@ def draw(family: Family | str, rng: Generator, **parameters: Any) -> np.ndarray:
     array([1., 1.])
     """
     family = resolve(family)
-    sample = LAWS[family.name].sample if family.built_in and not family.members else None
+    sample = LAWS[family.name].sample if family.built_in and family.name in LAWS else None
     if sample is None:
         raise InputError(f"{family.name} has no named parameters. Draw from a fit of it instead.")
     names = list(inspect.signature(sample).parameters)[1:]

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,11 @@ from scipy.special import logsumexp, softmax
 
 from jwsbm.errors import InputError
 from jwsbm.families import free_law
-from jwsbm.families.encoding import Encoding, describe, require_level
+from jwsbm.families.encoding import Encoding, log_ratio, moved, require_level
 from jwsbm.families.evaluate import log_partitions
 from jwsbm.families.laws import LAWS, categorical_draw, pick
 from jwsbm.families.mixture import split
+from jwsbm.families.support import wrapped
 from jwsbm.families.table import Table, tabulate
 
 _CHUNK, _DRAWN_AT_ONCE = 1 << 17, 1 << 20
@@ -96,8 +97,11 @@ class Posterior:
         if (values := self.encoding.support.values) is not None:
             x = np.where(np.isnan(x), x, np.searchsorted(values, x, "right") - 1.0)
         exposure = self._exposure(level)
+        if level is not None and self._is_periodic:
+            below = self.cdf(wrapped(x - level), bundle) - self._at_the_cut(bundle, level)
+            return np.select([x <= -np.pi, x >= np.pi], [0, 1], below % 1).reshape(shape)
         if level is not None and not exposure:
-            x = self._levelled(x, -level)
+            x = moved(self.encoding, x, -level)
         if self._law and self._law.cdf:
             with np.errstate(all="ignore"):
                 out = self._law.cdf(self.tau[bundle].T, x, **self._constants, **exposure)
@@ -110,6 +114,8 @@ class Posterior:
         shape, q, bundle, level = self._flat(q, bundle, level)
         if ((q < 0) | (q > 1)).any():
             raise InputError("A quantile's probability is outside [0, 1]. Give 0.95, not 95.")
+        if level is not None and self._is_periodic:
+            q = (q + self._at_the_cut(bundle, level)) % 1
         if self.members or (level is not None and self._law and self.family.name == "poisson"):
             return self._bisect(q, bundle, level).reshape(shape)
         if self._law and self._law.quantile:
@@ -139,7 +145,7 @@ class Posterior:
         values = self._constants | self._usual(rng, bundle)
         sample: Any = self._law.sample
         if level is not None and self.family.exposed:
-            values["mean"] = self._levelled(values["mean"], level)
+            values["mean"] = moved(self.encoding, values["mean"], level)
             values["r"] = values.get("r", 1.0) * np.exp(level)
             sample = sample if self.family.name == "poisson" else LAWS["negative_binomial"].sample
         wanted = inspect.signature(sample).parameters
@@ -164,13 +170,13 @@ class Posterior:
             tau, exposure = self.tau[bundle].T, self._exposure(level)
             return free_law.mean(tau, **self._constants, **exposure).reshape(shape)
         mean = self._mean[bundle]
-        return (mean if level is None else self._levelled(mean, level)).reshape(shape)
+        return (mean if level is None else moved(self.encoding, mean, level)).reshape(shape)
 
     def parameters(self, rng: Generator, draws: int = 1000) -> dict[str, np.ndarray]:
         """Draw each bundle's parameters: a dict of arrays (draws, bundles), "mean" among them.
 
-        A user's family gives "mean", "eta_0", "eta_1"… from the Gaussian whose covariance is the
-        Hessian of log Z. A mixture gives "mean" alone.
+        A user's family gives "mean" and its own `parameters`, or else "eta_0", "eta_1"…, from the
+        Gaussian whose covariance is the Hessian of log Z. A mixture gives "mean" alone.
         """
         bundle = np.tile(np.arange(len(self.tau)), (draws, 1))
         if self.members:
@@ -223,6 +229,8 @@ class Posterior:
         if self._law and self._law.mean:
             with np.errstate(all="ignore"):
                 return self._law.mean(self.tau.T, **self._constants)
+        if self._is_periodic:
+            return np.array([self.table(at).direction() for at in range(len(self.tau))])
         least, greatest, spread = self.encoding.extent
         far = 1e3 * (greatest - least + spread)
         _, first, inverse = np.unique(self.tau, True, True, axis=0)
@@ -238,6 +246,14 @@ class Posterior:
         support = self.encoding.support
         return float(np.ceil(support.low) if support.closed else np.floor(support.low) + 1)
 
+    @property
+    def _is_periodic(self) -> bool:
+        return self.family.domain == "circle"
+
+    def _at_the_cut(self, bundle: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """Return the cdf at the angle that a level turns to −π, where every cdf starts."""
+        return self.cdf(wrapped(-np.pi - level), bundle)
+
     def _flat(self, x: Any, bundle: Any, level: Any) -> tuple[Any, ...]:
         require_level(self.family, level)
         parts = np.asarray(x, float), np.asarray(bundle, int), 0.0 if level is None else level
@@ -252,10 +268,9 @@ class Posterior:
             with np.errstate(all="ignore"):
                 given = self._constants | self._exposure(level)
                 return self._law.log_density(self.tau[bundle].T, x, **given)
-        statistics, log_base = describe(encoding, x, level)
-        after = self.tau[bundle] + np.stack([np.broadcast_to(t, x.shape) for t in statistics], 1)
         with np.errstate(invalid="ignore"):
-            out = log_base + log_partitions(self.family, after) - self._log_z[bundle]
+            log_z = partial(log_partitions, self.family)
+            out = log_ratio(encoding, self.tau[bundle], x, level, log_z) - self._log_z[bundle]
         return np.where(np.isfinite(out), out, -np.inf)
 
     def _usual(self, rng: Generator, bundle: np.ndarray) -> dict[str, np.ndarray]:
@@ -264,15 +279,9 @@ class Posterior:
         with np.errstate(all="ignore"):
             return self._law.parameters(rng, self.tau.T, bundle, **self._constants, **cap)
 
-    def _levelled(self, x: np.ndarray, level: np.ndarray) -> np.ndarray:
-        if self.family.domain == "real":
-            return x + level * self.encoding.extent.spread
-        low = self.encoding.support.low
-        return low + (x - low) * np.exp(level)
-
     def _as_weights(self, x: np.ndarray, level: Any) -> np.ndarray:
         if level is not None and not self.family.exposed:
-            x = self._levelled(x, level)
+            x = moved(self.encoding, x, level)
         return np.maximum(np.ceil(x - 0.5), self._least_integer) if self.encoding.dequantised else x
 
     def _look_up(self, method: Callable[..., Any], x: Any, bundle: Any, level: Any) -> np.ndarray:
@@ -306,18 +315,38 @@ class Posterior:
             low = np.where(reached, low, np.minimum(middle, high - discrete))
         return high
 
-    def _gaussian(self, rng: Generator, draws: int) -> dict[str, np.ndarray]:
+    def _drawn_eta(self, rng: Generator, draws: int) -> tuple[np.ndarray, ...]:
+        """Draw η from a Gaussian. Also return the standard noise, and the moves of τ that match."""
         variance, axes = np.linalg.eigh(log_partitions(self.family, self.tau, order=2))
         sd = np.sqrt(np.maximum(variance, 1e-14 * variance[:, -1:]))
         noise = rng.standard_normal((draws, *self.tau.shape))
         eta = self.eta() + np.einsum("bij,dbj->dbi", axes, sd * noise)
+        return eta, noise, (axes / sd[:, None]).swapaxes(1, 2)
+
+    def _named(self, eta: np.ndarray) -> dict[str, np.ndarray]:
+        if self.family.parameters is None:
+            return {f"eta_{i}": eta[..., i] for i in range(self.tau.shape[1])}
+
+        def named(eta: np.ndarray) -> dict[str, np.ndarray]:
+            with np.errstate(all="ignore"):
+                found = self.family.parameters(np.moveaxis(eta, -1, 0))  # type: ignore[misc]
+            return {name: np.asarray(values, float) for name, values in found.items()}
+
+        # A Gaussian can leave the range of η. Such a draw stands at the mean instead.
+        central = named(self.eta())
+        return {name: np.where(np.isnan(x), central[name], x) for name, x in named(eta).items()}
+
+    def _gaussian(self, rng: Generator, draws: int) -> dict[str, np.ndarray]:
+        eta, noise, moves = self._drawn_eta(rng, draws)
         # Adding δ to τ tilts the posterior by exp(δ·η), which shows how the mean varies with η.
-        tilted = self.tau[:, None] + 0.05 * (axes / sd[:, None]).swapaxes(1, 2)
-        moved = Posterior(self.encoding, tilted.reshape(-1, self.tau.shape[1])).mean()
-        slope = np.nan_to_num(moved.reshape(self.tau.shape) - self._mean[:, None]) / 0.05
-        low, high = self.encoding.support[:2]
-        mean = np.clip(self._mean + (slope * noise).sum(-1), low, high)
-        return {"mean": mean} | {f"eta_{i}": eta[..., i] for i in range(self.tau.shape[1])}
+        tilted = self.tau[:, None] + 0.05 * moves
+        means = Posterior(self.encoding, tilted.reshape(-1, self.tau.shape[1])).mean()
+        change = np.nan_to_num(means.reshape(self.tau.shape) - self._mean[:, None])
+        change = wrapped(change) if self._is_periodic else change
+        mean = self._mean + (change / 0.05 * noise).sum(-1)
+        # The draws of an angle stay beside its mean, so an interval may reach beyond ±π.
+        mean = mean if self._is_periodic else np.clip(mean, *self.encoding.support[:2])
+        return {"mean": mean} | self._named(eta)
 
 
 def _runs(keys: np.ndarray) -> Iterator[np.ndarray]:

@@ -72,6 +72,8 @@ def mixed(members: Iterable[Family | str]) -> Family:
     flat = tuple(dict.fromkeys(one for family in families for one in family.members or [family]))
     if not flat:
         raise InputError("A mixture needs members. Give some, such as ['normal', 'lognormal'].")
+    if len(flat) > 1 and any(one.event_shape for one in flat):
+        raise InputError("A family of several weights cannot be in a mixture. Use it alone.")
     if len(flat) > 1 and any(one.specialise for one in flat) and not all(f.discrete for f in flat):
         raise InputError(
             "Categories have no intervals to compare with a density. Mix categorical only with "
@@ -121,7 +123,7 @@ Try --weights normal.
                 f"Weight {x[i]:.15g} ({where(i)}) {fault}. Try --weights {_fitting(x, family)}."
             )
 
-    widest = SUPPORTS["real" if family.specialise else family.domain]
+    widest = SUPPORTS["real"] if family.specialise else family.widest
     if "shift" in dict(family.fixed) and family.built_in:
         widest = widest._replace(low=dict(family.fixed)["shift"])
     refuse(widest.holds(x), f"is not {widest}, as {family.name} needs")

@@ -44,11 +44,16 @@ class Table(NamedTuple):
         middles = (self.knots[1:] + self.knots[:-1] + self.discrete) / 2
         return float(np.diff(self.below) @ np.clip(middles, low, high))
 
+    def direction(self) -> float:
+        """Return the mean of X as an angle."""
+        middles = (self.knots[1:] + self.knots[:-1]) / 2
+        return float(np.angle(np.diff(self.below) @ np.exp(1j * middles)))
+
 
 def tabulate(log_density: LogDensity, support: Support, extent: Extent) -> Table:
     """Tabulate a density with one peak, which lies within reach of the weights' extent."""
     with np.errstate(all="ignore"):
-        method = _integers if support.discrete else _reals
+        method = _integers if support.discrete else _angles if support.periodic else _reals
         knots, mass = method(log_density, support, extent)
         below = np.r_[0, np.nan_to_num(mass).cumsum()]
         return Table(knots, below / below[-1], float(below[-1]), support.discrete)
@@ -57,8 +62,9 @@ def tabulate(log_density: LogDensity, support: Support, extent: Extent) -> Table
 def _reals(log_density: LogDensity, support: Support, extent: Extent) -> tuple[Any, Any]:
     least, greatest, spread = extent
     ends = np.array([least, greatest])
+    span = support.high - support.low
     if support.high < np.inf:
-        limits, ends = (-200.0, 36.0), logit(ends)
+        limits, ends = (-200.0, 36.0), logit((ends - support.low) / span)
     elif support.low > -np.inf:
         limits, ends = (-200.0, 200.0), np.log((ends - support.low) / spread)
     else:
@@ -66,7 +72,8 @@ def _reals(log_density: LogDensity, support: Support, extent: Extent) -> tuple[A
 
     def at(v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if support.high < np.inf:
-            x, log_slope = expit(v), -np.logaddexp(0, v) - np.logaddexp(0, -v)
+            x = support.low + span * expit(v)
+            log_slope = np.log(span) - np.logaddexp(0, v) - np.logaddexp(0, -v)
         elif support.low > -np.inf:
             x, log_slope = support.low + spread * np.exp(v), v + np.log(spread)
         else:
@@ -79,6 +86,12 @@ def _reals(log_density: LogDensity, support: Support, extent: Extent) -> tuple[A
     t, step = np.linspace(first, last, _KNOTS, retstep=True)
     x, log_height = at(mode + width * np.sinh(t))
     height = np.exp(log_height) * width * np.cosh(t)
+    return x, (height[1:] + height[:-1]) * step / 2
+
+
+def _angles(log_density: LogDensity, support: Support, extent: Extent) -> tuple[Any, Any]:
+    x, step = np.linspace(support.low, support.high, 4 * _KNOTS, retstep=True)
+    height = np.exp(log_density(x))
     return x, (height[1:] + height[:-1]) * step / 2
 
 

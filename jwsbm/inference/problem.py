@@ -41,18 +41,34 @@ class Links:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
+class EdgeList:
+    """The first layer's edges and first weight, for predictions. `mask` is 0 for padding."""
+
+    source: Int[Array, " m"]
+    target: Int[Array, " m"]
+    mask: Float[Array, " m"]
+    weight: Any
+    encoding: Any
+    on_edges: Any
+    degree_corrected: bool = static()
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class Problem:
     """What inference needs to know.
 
     The operator has a row for each vertex, direction and channel. With `links`, for belief
     propagation, it holds only the channels that count pairs, without the linked pairs. The core's
-    problems also have their `cells` as a list, for the search on labels and the spectral start.
+    problems also have their `cells` as a list, for the search on labels and the spectral start,
+    and their `edges`.
     """
 
     model: Model
     operator: Operator
     links: Links | None = None
     cells: Cells | None = None
+    edges: EdgeList | None = None
 
     @property
     def dtype(self) -> Any:
@@ -139,6 +155,13 @@ def bound(problem: Problem, mu: Memberships, sides: Sides | None = None) -> Floa
 
     At hard memberships it is exactly log p(network, labels). It can be differentiated with
     respect to μ and to everything from which the problem was built.
+
+    >>> import numpy as np
+    >>> from jwsbm import core
+    >>> problem = core.from_edges([0, 2], [1, 3], None, n=4, directed=False)
+    >>> pairs, alternating = np.eye(2)[[0, 0, 1, 1]], np.eye(2)[[0, 1, 0, 1]]
+    >>> bool(bound(problem, pairs) > bound(problem, alternating))
+    True
     """
     if problem.links is not None:
         raise ValueError(

@@ -18,7 +18,11 @@ CLUSTERINGS = 4  # each costs far less than the run that two merged clusters was
 
 
 def random_start(key: Array, n: int, k: Any, width: int | None = None) -> Float[Array, "n width"]:
-    """Return memberships that put each vertex mostly in one of k groups, at random."""
+    """Return memberships that put each vertex mostly in one of k groups, at random.
+
+    >>> random_start(jax.random.key(0), 5, 2).shape
+    (5, 2)
+    """
     return _softened(jax.random.randint(key, (n,), 0, k), k, k if width is None else width)
 
 
@@ -29,6 +33,11 @@ def spectral_start(
 
     Several blends are tried, and the one with the highest bound is kept: the edges and the first
     statistic of the weights, alone, added and subtracted, and one of all statistics at random.
+
+    >>> from jwsbm import core
+    >>> problem = core.from_edges([0, 0, 1, 3, 3, 4], [1, 2, 2, 4, 5, 5], None, n=6, directed=False)
+    >>> spectral_start(problem, jax.random.key(0), 2).shape
+    (6, 2)
     """
     problem, width = jax.lax.stop_gradient(problem), k if width is None else width
     (block_key, blend_key, seed_key), model = jax.random.split(key, 3), problem.model

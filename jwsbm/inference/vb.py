@@ -6,6 +6,9 @@ is convex in ⟨T⟩, ⟨T⟩ is quadratic in t and the entropy is concave, so
     G(t) ≥ G(0) + t · KL(μ ‖ μ*) + t² · curvature.
 
 The step maximises the right-hand side: G never falls, at one edge pass an iteration.
+
+At a fixed point that step is 0 / 0, and any value of it leaves μ where it is. But derivatives still
+have their own way to go, so they then take a fixed step.
 """
 
 from typing import NamedTuple
@@ -32,6 +35,9 @@ from jwsbm.inference.problem import (
     vertex_terms,
     ways,
 )
+
+_ROUNDING = 100  # units of the last place for each vertex, below which a gap may be only noise
+_SETTLED_STEP = 0.8  # contracts every mode that the full step overshoots by less than half again
 
 
 class State(NamedTuple):
@@ -70,8 +76,9 @@ def step(problem: Problem, state: State) -> State:
     change = sums_of(model, target - state.mu, products - state.products)
     bend, gap = -2 * jnp.sum(state.eta.bundles * change.bundles), jnp.maximum(state.gap, 0)
     t = jnp.where(bend > gap, gap / jnp.where(bend > gap, bend, 1), 1).astype(problem.dtype)
-    mu = (1 - t) * state.mu + t * target
-    products = (1 - t) * state.products + t * products
+    settled = gap < _ROUNDING * jnp.finfo(t.dtype).eps * len(target)
+    steps = jax.lax.stop_gradient((t, jnp.where(settled, _SETTLED_STEP, t)))
+    mu, products = _towards(state.mu, target, *steps), _towards(state.products, products, *steps)
 
     sums = sums_of(model, mu, products)
     value, eta = jax.value_and_grad(collapsed, 1)(model, sums, sides)
@@ -80,6 +87,19 @@ def step(problem: Problem, state: State) -> State:
     gap = jnp.sum(mu * (safe_log(mu) - log_target)).astype(value.dtype)
     bound = value + vertex_terms(model, mu, sides)
     return State(mu, sides, bound, gap, sums, eta, log_target, products)
+
+
+@jax.custom_jvp
+def _towards(old: Array, new: Array, step: Array, step_of_tangents: Array) -> Array:
+    return (1 - step) * old + step * new
+
+
+@_towards.defjvp
+def _tangent_towards(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    step = primals[3]
+    return _towards(*primals), (1 - step) * tangents[0] + step * tangents[1]
 
 
 def unevaluated(

@@ -23,10 +23,10 @@ def as_network(data: Any, **options: Any) -> Network:
     """Return the data as a network, keeping the vertices' names.
 
     Args:
-        data: A network; a path; a networkx or igraph graph; a SciPy sparse, NumPy or JAX matrix,
-            or a stack of matrices; or a pandas frame that is an edge list or a labelled matrix. A
-            dict from names to networks, graphs, matrices or frames gives a layer for each, as does
-            a list of networks or of graphs.
+        data: A network; a path; a networkx or igraph graph; a dense or sparse matrix of NumPy,
+            SciPy or JAX, or a stack of them; or a frame that is an edge list or a labelled matrix.
+            A dict from names to networks, graphs, matrices or frames gives a layer for each, as
+            does a list of networks or of graphs.
         options: As in `jwsbm.read`.
 
     >>> as_network([[0, 2, 0], [2, 0, 5], [0, 5, 0]])
@@ -58,6 +58,8 @@ def _converted(data: Any, given: Options) -> Network:
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
     if ("pandas", "DataFrame") not in kinds:
         given.refuse(["window"], "anything but a file or a frame of edges")
+    if kinds & {("jax", "BCOO"), ("jax", "BCSR")}:
+        return array_network(_scipy_matrix(data), given)
     if ("networkx", "Graph") in kinds:
         return _networkx(data, given)
     if ("igraph", "Graph") in kinds:
@@ -95,8 +97,23 @@ def _converted(data: Any, given: Options) -> Network:
     )
 
 
+def _scipy_matrix(data: Any) -> Any:
+    """Return a sparse matrix of JAX as one of SciPy, without its padding."""
+    from scipy import sparse
+
+    if data.ndim != 2 or data.n_batch or data.n_dense:
+        raise InputError(
+            f"The sparse array has the shape {data.shape}, or batch or dense axes. Give one plain "
+            "matrix, or a list of them for several layers."
+        )
+    cells = data.to_bcoo() if hasattr(data, "to_bcoo") else data
+    ends, values = np.asarray(cells.indices), np.asarray(cells.data, float)
+    real = (ends < data.shape).all(1)
+    return sparse.csr_array((values[real], ends[real].T), shape=data.shape)
+
+
 def _is_whole(data: Any) -> bool:
-    return isinstance(data, Network) or hasattr(data, "is_directed")
+    return isinstance(data, Network) or hasattr(data, "is_directed") or hasattr(data, "nse")
 
 
 def _each(layers: Mapping[Any, Any], given: Options) -> dict[Any, Network]:

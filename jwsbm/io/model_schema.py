@@ -35,6 +35,9 @@ def pack_layer(layer: LayerModel, shelf: Shelf) -> Json:
         entry[name] = pack_layer(half, shelf / name)
     if layer.with_zeros is not None:
         entry["with_zeros"] = pack_layer(layer.with_zeros, shelf / "with_zeros")
+    if layer.joint is not None:
+        entry["joint"] = _pack_weight(layer.joint, shelf / "joint")
+        entry["joint"]["columns"] = layer.joint.columns
     if layer.loops is not None:
         (shelf / "loops").put(probability=layer.loops.probability)
         entry["loops"] = pack_attributes(layer.loops.weights, shelf / "loops/weights")
@@ -116,6 +119,7 @@ class Unpacker(NamedTuple):
             between=shelf.if_there("between", n),
             dyads=Dyads(parts["one_way"], parts["returned"]) if "returned" in parts else None,
             loops=loops,
+            joint=self._weight(entry["joint"], shelf / "joint") if "joint" in entry else None,
             with_zeros=parts.get("with_zeros"),
         )
 
@@ -145,6 +149,7 @@ class Unpacker(NamedTuple):
             effects=self._effects(entry, shelf),
             curve=shelf.if_there("curve", 2, None),
             factors=self.factors,
+            columns=tuple(entry.get("columns", ())),
         )
 
     def _posterior(self, entry: Json, shelf: Shelf, rows: int) -> Posterior:

@@ -106,10 +106,10 @@ def _left_out(model: Model, sums: Array, within: Array) -> Array:
             others = jnp.stack([edges, jnp.maximum(edges - each, prior[..., 0])], 1)
             change = c * (jnp.log(others) - digamma(edges)[:, None])
         else:
-            # The last statistic of nearly every family counts its observations.
-            worth = (
-                jnp.maximum(prior[..., -1] / terms.scale[:, -1], 1) + each * sums[:, terms.counter]
-            )
+            # A statistic that is the same for every weight counts what the prior is worth.
+            counting = terms.scale * (terms.index == terms.counter[:, None])
+            worth = (prior * counting).sum(-1) / jnp.maximum((counting**2).sum(-1), 1e-30)
+            worth = jnp.maximum(worth, 1) + each * sums[:, terms.counter]
             half = c * each * (terms.index.shape[1] - 1) / (2 * worth)
             change = jnp.stack([half, -half], 1)
         counted = terms.counter[:, None] == jnp.arange(model.channels)

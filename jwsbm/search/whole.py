@@ -35,6 +35,7 @@ class Result(NamedTuple):
         sides: 0 for the first k columns and −1 for the others, as `solve` and `bound` take them.
         priors: The priors that were learned. Their fields are internal, but for the `samples` of
             a search on correlations.
+        bundles: The parameters of a fit that has crossed over. They are internal too.
     """
 
     labels: Int[Array, " n"]
@@ -46,6 +47,7 @@ class Result(NamedTuple):
     rounds: Int[Array, ""]
     sides: Int[Array, " max_groups"]
     priors: Any
+    bundles: Any = None
 
 
 def search(

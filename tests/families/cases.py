@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
+from jax.scipy.special import gammaln, i0e
 from scipy import special, stats
 
 import jwsbm
@@ -17,6 +17,29 @@ from jwsbm import families
 def rayleigh(tau):
     half_squares, count = tau
     return gammaln(count) - count * jnp.log(half_squares)
+
+
+@jwsbm.family(
+    statistics=lambda x: (jnp.cos(x), jnp.sin(x)),
+    log_base=lambda x: -jnp.log(2 * jnp.pi),
+    natural=("real", "real"),
+    support="circle",
+    parameters=lambda eta: {"concentration": np.hypot(*eta)},
+)
+def von_mises(eta):
+    concentration = jnp.sqrt(eta @ eta + 1e-12)
+    return jnp.log(i0e(concentration)) + concentration
+
+
+@jwsbm.family(
+    statistics=lambda x: (x,),
+    log_base=lambda x: -gammaln(x + 1),
+    natural=("real",),
+    support=families.integers(1),
+)
+def positive_poisson(eta):
+    rate = jnp.exp(eta[0])
+    return rate + jnp.log(-jnp.expm1(-rate))
 
 
 class Case(NamedTuple):
@@ -59,6 +82,13 @@ def _categorical(u, v):
     return (u, v, -np.log(1 + np.exp(u) + np.exp(v))), 0
 
 
+def _von_mises(u, v):
+    u, v = 2 * u + 3, 2 * v + 3
+    return (u, v, -np.log(special.i0(np.hypot(u, v)))), 0
+
+
+_COUNTS = np.arange(1, 40)
+FROM_ONE = stats.rv_discrete(values=(_COUNTS, stats.poisson.pmf(_COUNTS, 2) / -np.expm1(-2)))
 RATINGS = stats.rv_discrete(values=([-1, 2, 5], [0.2, 0.5, 0.3]))
 CASES = {
     case.family.name: case
@@ -76,6 +106,8 @@ CASES = {
         Case(families.negative_binomial.given(r=2.5), stats.nbinom(2.5, 0.3), _waiting),
         Case(families.categorical, RATINGS, _categorical, 2),
         Case(rayleigh, stats.rayleigh(scale=2), lambda u: ((-np.exp(u), u), 0)),
+        Case(von_mises, stats.vonmises(4, loc=0.3), _von_mises, 2),
+        Case(positive_poisson, FROM_ONE, lambda u: ((u, -np.log(np.expm1(np.exp(u)))), 0)),
     ]
 }
 LEVELLED = ["normal", "lognormal", "exponential", "gamma", "rayleigh"]

@@ -25,8 +25,10 @@ def evidence(family, x, level=None, dequantise=False):
 
 
 def test_the_table_holds_every_built_in():
-    """A free shape has no law to compare with, and has tests of its own."""
-    assert {name for name, one in families.BUILT_IN.items() if not one.free} <= set(CASES)
+    """Free shapes and vectors have tests of their own."""
+    assert {
+        name for name, one in families.BUILT_IN.items() if not (one.free or one.event_shape)
+    } <= set(CASES)
 
 
 @every_family
@@ -104,9 +106,9 @@ def test_draws_quantiles_and_the_cdf_agree(name):
 
 
 def awkward(name):
-    x = weights(name)
+    x, family = weights(name), CASES[name].family
     yield np.full(40, x.max())
-    if name in ("normal", "exponential") or CASES[name].family.discrete:
+    if name in ("normal", "exponential") or (family.discrete and family.widest.low == 0):
         yield np.zeros(40)
     if name not in ("beta", "bernoulli", "binomial"):
         yield np.r_[x[1:], 1e12 * x.max()]
@@ -156,7 +158,11 @@ def test_a_level_is_a_change_of_the_weights(name):
 
 
 def test_only_families_that_can_move_have_a_level():
-    assert {name for name in CASES if CASES[name].family.has_level} == {*LEVELLED, *EXPOSED}
+    assert {name for name in CASES if CASES[name].family.has_level} == {
+        *LEVELLED,
+        *EXPOSED,
+        "von_mises",
+    }
     with pytest.raises(jwsbm.InputError, match="beta family has no level"):
         evidence(families.beta, weights("beta"), np.zeros(40))
 
@@ -193,7 +199,7 @@ def test_traced_weights_give_the_hosts_evidence_and_its_gradient(name):
 def test_an_encoding_survives_json_with_the_same_family(name):
     fitted = posterior(CASES[name].family, weights(name), [10])
     data = json.loads(json.dumps(fitted.encoding.to_json()))
-    loaded = families.Posterior(families.Encoding.from_json(data, [rayleigh]), fitted.tau)
+    loaded = families.Posterior(families.Encoding.from_json(data, [fitted.family]), fitted.tau)
     assert loaded.family is fitted.family
     assert loaded.log_density(weights(name), 0) == pytest.approx(
         fitted.log_density(weights(name), 0)

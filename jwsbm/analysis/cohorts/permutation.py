@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jwsbm._compiling import compiled
+from jwsbm._compiling import compiled, widest
 from jwsbm.analysis.cohorts.regression import Regression
 
 _NUMBERS, _MOST_LANES = 1 << 22, 500  # in one batch: 32 MB an array
@@ -31,10 +31,11 @@ def adjusted_p_values(
     factor = fitted.freedom + (q - 2) / 2
     observed = -factor * np.log(np.maximum(fitted.unexplained, _TINY))
     order = np.argsort(observed)
-    bar = observed[order] * (1 - _TIE) - _TIE
     size = q * max(subjects * q, len(order) * q, len(fitted.basis) * nuisance.shape[1])
     lanes, reached = int(np.clip(_NUMBERS // size, 1, _MOST_LANES)), np.zeros(len(order))
-    with jax.enable_x64(True):
+    with widest():
+        tie = max(_TIE, 100 * float(jnp.finfo(jnp.result_type(float)).eps))
+        bar = observed[order] * (1 - tie) - tie
         own = (fitted.residuals[order], fitted.pattern[order], factor[order])
         data = jax.device_put((x, fitted.present, fitted.basis.swapaxes(1, 2).copy(), *own))
         for done in range(0, permutations, lanes):

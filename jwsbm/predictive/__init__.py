@@ -1,0 +1,1 @@
+"""Predictions and samples as pure JAX functions. `jwsbm.core` is their public face."""
