@@ -6,7 +6,7 @@ PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 # Most installed modules are never imported, so each is compiled when it first is, and then kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-oldest lint clean
+.PHONY: demo docs test test-all test-oldest lint clean
 
 demo: $(VENV)/.base  ## Fit the Les Misérables network and print its groups
 	$(BIN)/jwsbm demo
@@ -30,6 +30,9 @@ lint: $(VENV)/.dev  ## Run ruff on all code, and mypy and the import order on th
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: $(VENV)/.dev  ## Build the documentation site in build/docs; any warning fails it
+	$(BIN)/sphinx-build -q -W --keep-going docs build/docs
+
 clean:
 	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache .hypothesis dist
 
@@ -40,5 +43,5 @@ $(VENV)/.base: pyproject.toml
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.base
-	$(BIN)/python -m pip install -q --no-compile -e '.[test,lint]'
+	$(BIN)/python -m pip install -q --no-compile -e '.[test,lint,docs]'
 	touch $@

@@ -2,7 +2,6 @@
 
 import argparse
 import multiprocessing
-import resource
 import runpy
 import sys
 import time
@@ -117,7 +116,8 @@ def _in_a_new_process(n: int, weights: str) -> list[object]:
     for _ in range(2):
         begun, fit = time.perf_counter(), jwsbm.fit(network, weights=weights)
         times.append(f"{time.perf_counter() - begun:.1f}")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # `getrusage` would count the memory that the parent had when it started this process.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e6
     return [n, fit.family, fit.k, f"{nmi(fit.labels, truth):.2f}", *times, f"{peak:.1f}"]
 
 

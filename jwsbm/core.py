@@ -324,7 +324,7 @@ def log_bayes_factors(
     """Return the log Bayes factor of each of `ks` groups against one, under the problem's priors.
 
     Each is the best bound of several runs, and all of them are one `vmap` over K and restarts.
-    `restarts` is static, and so is `width`, the most groups, which is needed only if `ks` is traced.
+    `restarts` is static, and so is `width`, the most groups, which only a traced `ks` needs.
 
     >>> import jax, numpy as np
     >>> source, target = np.triu_indices(30, 1)

@@ -1,7 +1,10 @@
 import re
+from inspect import isfunction
 from pathlib import Path
 
 import pytest
+
+import jwsbm
 
 ROOT = Path(__file__).parents[1]
 
@@ -9,7 +12,17 @@ ROOT = Path(__file__).parents[1]
 QUICK = ["README.md", "docs/search.md", "docs/model.md", "docs/hierarchy.md"]
 SLOW = [
     pytest.param(f"docs/{name}.md", marks=pytest.mark.slow)
-    for name in ("jax", "extensions", "report", "overlap", "covariates", "time", "everyday")
+    for name in (
+        "jax",
+        "extensions",
+        "report",
+        "overlap",
+        "covariates",
+        "time",
+        "everyday",
+        "tutorial",
+        "tutorial-jax",
+    )
 ]
 
 
@@ -35,3 +48,10 @@ def test_every_link_between_pages_leads_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
                 slugs = [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
                 assert heading in slugs, f"{page.name}: {link}"
+
+
+def test_every_public_function_has_an_example():
+    for module in (jwsbm, *(getattr(jwsbm, name) for name in ("analysis", "core", "families"))):
+        functions = (getattr(module, name) for name in module.__all__)
+        bare = [f.__name__ for f in functions if isfunction(f) and ">>>" not in f.__doc__]
+        assert not bare, module.__name__

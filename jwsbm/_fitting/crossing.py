@@ -39,7 +39,7 @@ def to_core(fit: FitData, layer: Any, weight: Any) -> tuple[Problem, Result]:
     is_bound = fit.method == "vb" and not fit.options.get("nested")
     unpaid = fit.log_evidence - run.bound if any(parts) and is_bound else 0.0
     model = assembly.model.with_priors(run.priors.tau)
-    log_base = np.asarray(model.log_base - run.priors.price + unpaid)
+    log_base: Any = np.asarray(model.log_base - run.priors.price + unpaid)
     kept = tuple(replace(terms, parts=None) for terms in model.terms)
     assembly = assembly._replace(model=replace(model, terms=kept, log_base=log_base))
 
@@ -70,7 +70,7 @@ def _bundles(fit: FitData, layer: Any, weight: Any) -> Bundles:
     bundles = replace(of_part(term), counts_zeros=term is not outer)
     if not term.dyads:
         return bundles
-    given = (weights_of(term.dyads[1]) or [None, None])[1]
+    given = next(iter(weights_of(term.dyads[1])[1:]), None)
     one_way, returned = map(of_part, term.dyads)
     return replace(
         bundles, dyads=Dyads(one_way, returned, given, *_seen(data, name, fit.network.n))

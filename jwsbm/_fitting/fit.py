@@ -205,6 +205,8 @@ def _fit_task(task: Task, record: dict[str, Any], shown: bool) -> FitData:
         if task.covariates is not None:
             progress("Fitting the covariates")
             task = task.with_covariates(task.covariates)
+        # Levels and shares are searched from these runs, and scored under the same model.
+        task = replace(task, rough=not (task.options.nested or task.options.mixed))
         if task.options.reciprocal is True:
             task = in_dyads(task, task.network.sides)
         contest = Contest(task, progress)

@@ -42,13 +42,13 @@ def with_factor_notes(fit: FitData) -> FitData:
     assert fit.factors is not None
     found, loadings = list(_of_the_search(fit, fit.options["k"] is not None)), fit.factors.loadings
     # A loading's standard error is about 1 / √T.
-    against = np.flatnonzero(loadings * np.sqrt(fit.factors.samples) < -_CLEARLY)
+    against = np.flatnonzero(loadings * np.sqrt(fit.factors.samples) < -_CLEARLY).tolist()
     if len(against):
         found.append(
             f"Series that run against their group: {listed(map(fit.network.spell, against))}. "
             "They are kept in it, with a negative loading."
         )
-    if len(absent := np.flatnonzero(~fit.present.any(0))):
+    if len(absent := np.flatnonzero(~fit.present.any(0)).tolist()):
         found.append(
             f"Series without any correlation: {listed(map(fit.network.spell, absent))}. "
             "Their groups are only guesses from the groups' sizes."

@@ -1,5 +1,6 @@
 """A finished search turned into a `Fit`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,20 @@ from jwsbm._fitting.baseline import evidence_without_groups
 from jwsbm._fitting.estimates import attribute_models, layer_models
 from jwsbm._fitting.hierarchy.nested import in_order, nested_run, with_levels
 from jwsbm._fitting.layers import as_given
-from jwsbm._fitting.runs import Run
+from jwsbm._fitting.runs import Run, of_sums
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.targets import Shape, shape_of
 from jwsbm._fitting.task import Task
 from jwsbm._results.fit import FitData, K
 from jwsbm._version import __version__
+from jwsbm.families.laplace import Laplace
 
 
 def outcome(
     stage: Stage, scores: dict[str, dict[str, float]], interrupted: bool, record: dict[str, Any]
 ) -> FitData:
     """Return the fit of a stage's best run. `scores` are those of a `Contest`."""
+    stage = _by_quadrature(stage)
     task, search = stage.task, stage.search
     flat, bipartite = search.leader(), task.network.bipartite
     run, nested = (
@@ -79,6 +82,17 @@ def outcome(
     if nested is not None:
         fit = with_levels(fit, nested, order)
     return notes.with_notes(fit, stage)
+
+
+def _by_quadrature(stage: Stage) -> Stage:
+    """Return the stage with the exact bound of each run, where the search had Laplace's log Z."""
+    if not any(isinstance(terms.log_partition, Laplace) for terms in stage.assembly.model.terms):
+        return stage
+    task = replace(stage.task, rough=False)
+    assembly = task.assembly()
+    for run in stage.search.best.values():
+        run.bound += of_sums(assembly, run) - of_sums(stage.assembly, run)
+    return stage._replace(task=task, assembly=assembly)
 
 
 def group_order(mu: np.ndarray, sides: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:

@@ -18,8 +18,10 @@ from jwsbm._fitting.targets import Known, Targets
 from jwsbm._fitting.variable import Variable
 from jwsbm._model.assembly import Assembly, Edges, assemble
 from jwsbm._model.existence import Existence, existence
+from jwsbm._model.observed import Observed
 from jwsbm._model.propensities import Propensities, propensities
 from jwsbm._model.terms import FORBIDDEN
+from jwsbm.families.laplace import for_search
 from jwsbm.inference.layout import Placement
 
 
@@ -31,7 +33,8 @@ class Task:
     covariates, each layer's `odds` hold its propensities instead. In a dynamic fit the network has
     several `times` side by side, and vertex t·n + i is a copy of vertex i. Where the pair is the
     unit, the network has two layers for each of those of the task `whole`; see `dyads`. Where
-    non-edges are counts of 0, `sparse` is the task without them; see `zeros`.
+    non-edges are counts of 0, `sparse` is the task without them; see `zeros`. A `rough` task
+    has Laplace's log Z in place of any quadrature.
     """
 
     network: Network
@@ -50,6 +53,7 @@ class Task:
     loops: Sequence[list[Variable]] = ()
     whole: "Task | None" = None
     sparse: "Task | None" = None
+    rough: bool = False
 
     @property
     def hosts(self) -> Hosts:
@@ -121,6 +125,10 @@ class Task:
             changes += [changed for _, changed in odds]
         return task, any(changes)
 
+    def _observed(self, variable: Variable, learn: bool) -> Observed:
+        found = variable.observed(learn)
+        return found._replace(family=for_search(found.family)) if self.rough else found
+
     def assembly(
         self, sides: np.ndarray | None = None, term: Existence | Literal[False] | None = None
     ) -> Assembly:
@@ -135,7 +143,7 @@ class Task:
                 layer.source,
                 layer.target,
                 layer.missing,
-                [variable.observed(learn) for variable in variables],
+                [self._observed(variable, learn) for variable in variables],
                 term if own is None else own.existence,
                 mirrored=mirrored,
             )

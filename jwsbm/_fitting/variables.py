@@ -59,7 +59,9 @@ def _vector_family(spec: Any) -> Family | None:
 def _of_layer(
     layer: Layer, weights: Any, network: Network, options: Options, hosts: Hosts, times: int
 ) -> list[Variable]:
-    ends, variables, joined = (layer.source, layer.target), [], dict[Family, list[Variable]]()
+    ends = layer.source, layer.target
+    variables: list[Variable] = []
+    joined: dict[Family, list[Variable]] = {}
     for column in (one for one in layer.weights if hosts.any(not np.isnan(one.values).all())):
         family = _vector_family(spec := family_asked(weights, layer, column))
         own = _variable(column, ends, "auto" if family else spec, network, options, hosts, times)

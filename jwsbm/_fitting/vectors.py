@@ -40,10 +40,11 @@ def together(family: Family, apart: list[Variable], layer: Layer, network: Netwo
     columns, (wanted,) = [one.column for one in apart], family.event_shape
     numeric = all(column.categories is None for column in columns)
     if not numeric or len(columns) < 2 or wanted not in (ANY_LENGTH, len(columns)):
+        given = ", ".join(repr(column.name) for column in columns)
         raise InputError(
             f"The {family.name} family takes {'several' if wanted == ANY_LENGTH else wanted} "
-            f"columns of numbers together, and was given {', '.join(repr(c.name) for c in columns)}. "
-            "Name the columns with --weight-column, or give weights a dict with it for just those."
+            f"columns of numbers together, and was given {given}. Name the columns with "
+            "--weight-column, or give weights a dict with it for just those."
         )
     values = np.stack([column.values for column in columns], 1)
     if not (full := ~np.isnan(values).any(1)).any():

@@ -88,6 +88,22 @@ def _resolution(tau: Any) -> float:
     return max(1e-6, 1e3 * float(np.finfo(tau.dtype).eps))
 
 
+def _gamma_cumulant(shape: Any, rate: Any) -> Any:
+    return gammaln(shape) - shape * log(rate)
+
+
+def _polygammas(x: Any) -> tuple[Any, Any]:
+    """Return ψ(x) and ψ′(x) to five digits, which is enough to place a mode and far quicker."""
+    a, b, c, u = 1 / x, 1 / (x + 1), 1 / (x + 2), 1 / (x + 3)
+    first = log(x + 3) - u * (1 / 2 + u * (1 / 12 - u * u / 120)) - a - b - c
+    return first, u * (1 + u * (1 / 2 + u * (1 / 6 - u * u / 30))) + a * a + b * b + c * c
+
+
+def _gamma_moments(shape: Any, rate: Any) -> tuple[Any, Any]:
+    first, second = _polygammas(shape)
+    return (first - log(rate), -shape / rate), ((second, -1 / rate), (-1 / rate, shape / rate**2))
+
+
 def _gamma_repair(tau: Any) -> Any:
     logs, minus_total, count = tau
     # Jensen: the mean of the logs is below the log of the mean.
@@ -105,10 +121,11 @@ def _gamma_start(tau: Any) -> tuple[Any, Any]:
 gamma = Family(
     "gamma",
     Normaliser(
-        lambda shape, rate: gammaln(shape) - shape * log(rate),
+        _gamma_cumulant,
         ("positive", "positive"),
         _gamma_start,
         _gamma_repair,
+        _gamma_moments,
     ),
     statistics=lambda x, scale: (log(x / scale), -x / scale, 1),
     log_base=lambda x, scale: -log(x),
@@ -117,6 +134,15 @@ gamma = Family(
     cost=60.0,
     built_in=True,
 )
+
+
+def _beta_cumulant(a: Any, b: Any) -> Any:
+    return gammaln(a) + gammaln(b) - gammaln(a + b)
+
+
+def _beta_moments(a: Any, b: Any) -> tuple[Any, Any]:
+    (of_a, by_a), (of_b, by_b), (of_sum, by_sum) = map(_polygammas, (a, b, a + b))
+    return (of_a - of_sum, of_b - of_sum), ((by_a - by_sum, -by_sum), (-by_sum, by_b - by_sum))
 
 
 def _beta_slack(tau: Any) -> tuple[Any, Any]:
@@ -142,10 +168,11 @@ def _beta_start(tau: Any) -> tuple[Any, Any]:
 beta = Family(
     "beta",
     Normaliser(
-        lambda a, b: gammaln(a) + gammaln(b) - gammaln(a + b),
+        _beta_cumulant,
         ("positive", "positive"),
         _beta_start,
         _beta_repair,
+        _beta_moments,
     ),
     statistics=lambda x: (log(x), namespace(x).log1p(-x), 1),
     log_base=lambda x: -log(x) - namespace(x).log1p(-x),

@@ -36,6 +36,7 @@ class Normaliser:
     ranges: tuple[str, ...]
     start: Callable[[Any], Sequence[Any]] | None = None  # τ ↦ a guess at η
     repair: Callable[[Any], Any] | None = None  # τ ↦ τ, moved back if rounding made it improper
+    moments: Callable[..., Any] | None = None  # η ↦ about the gradient and the Hessian of A
     nodes: int = 13  # on each axis
 
     @classmethod
@@ -53,6 +54,13 @@ class Normaliser:
     def __call__(self, tau: Any) -> Any:
         _, log_mass = self.grid(tau)
         return log_sum_exp(log_mass, tuple(range(-len(self.ranges), 0)))
+
+    def guess(self, tau: Any) -> Sequence[Any]:
+        """Return an η near the mode."""
+        if self.start:
+            return self.start(tau)
+        mode = self._locate(tau)[0]
+        return self._integrand(tau, [mode[..., i] for i in range(len(self.ranges))])[0]
 
     def grid(self, tau: Any, nodes: int | None = None) -> tuple[list[Any], Any]:
         """Return η and the log of the mass at each node. The last axes are the grid's."""

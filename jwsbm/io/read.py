@@ -62,7 +62,7 @@ def read(
 
     Args:
         path: The file, which may be compressed with gzip, bzip2, xz or zip. A folder, or a pattern
-            such as "study/*.csv", gives a layer for each file, named after it.
+            such as `study/*.csv`, gives a layer for each file, named after it.
         directed: Overrides what the file says or suggests.
         format: "text", "excel", "parquet", "mtx", "mat", "hdf5", "npy", "npz", "graphml", "gexf",
             "gml", "pajek", "dl", "json", "sif", "lgl" or "netzschleuder".

@@ -21,7 +21,7 @@ _EM_STEPS = 20  # for the mean number of events behind an edge, which settles un
 
 
 class Weights(NamedTuple):
-    """One kind of weight. `levels` are 2 × n, and `curve` has the levels at some reverse weights."""
+    """One kind of weight. `levels` are 2 × n, and `curve` has those at some reverse weights."""
 
     predictive: Predictive
     levels: Any = None
@@ -73,8 +73,8 @@ def bundles_of(problem: Problem, mu: Memberships, priors: Priors | None) -> Bund
     """Return the posteriors of a problem's first layer and first weight, given the memberships."""
     if problem.links is not None or (edges := problem.edges) is None:
         raise InputError(
-            "Predictions need a problem from from_edges or from_network(method='vb'), or the problem "
-            "and the result of fit.to_core() together."
+            "Predictions need a problem from from_edges or from_network(method='vb'), or the "
+            "problem and the result of fit.to_core() together."
         )
     priors, k = priors or fixed(problem.model), mu.shape[1]
     model, ids = problem.model.with_priors(priors.tau), bundle_ids(k, problem.model.directed, None)
@@ -113,8 +113,8 @@ def bundles_of(problem: Problem, mu: Memberships, priors: Priors | None) -> Bund
     else:
         mean = jax.vmap(mean_of, 1, 1)(x) if family.event_shape else mean_of(x)
     stacks = (one for one in model.terms if one.log_partition is family.log_partition)
-    terms = next(stacks, None)  # Weights of one category have no term.
-    tau = jnp.ones((k * k, 1)) if terms is None else priors_of(terms, within)[:, 0] + added(terms)
+    term = next(stacks, None)  # Weights of one category have none.
+    tau = jnp.ones((k * k, 1)) if term is None else priors_of(term, within)[:, 0] + added(term)
     count = table[:, 0] / np.bincount(ids.ravel())[ids.ravel()]
     pool = x[:: len(x) // POOL + 1].astype(tau.dtype)
     predictive = Predictive(edges.encoding, tau, mean, pool, count / count.sum().clip(1))

@@ -80,8 +80,8 @@ def sample(problem: Problem, result: Any, key: Array, max_edges: int = 5_000) ->
     """
     if not isinstance(max_edges, Integral) or max_edges < 1:
         raise InputError(
-            f"max_edges={max_edges!r} is not usable. Give a whole number of at least 1. It sets the "
-            "shapes, so under jax.jit name it in static_argnames or bind it with partial."
+            f"max_edges={max_edges!r} is not usable. Give a whole number of at least 1. It sets "
+            "the shapes, so under jax.jit name it in static_argnames or bind it with partial."
         )
     bundles, mu = _learned(problem, result)
     real = problem.model.columns[:, 0] > 0

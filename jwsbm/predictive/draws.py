@@ -73,7 +73,7 @@ def sample(
 
 
 def _first(wanted: Array, most: int) -> tuple[Array, Array, Array]:
-    """Return the rows of the first wanted entries, which of them are such, and if there are more."""
+    """Return the rows of the first wanted entries, which of them are such, and if more are."""
     rows, count = jnp.flatnonzero(wanted, size=most, fill_value=wanted.argmax()), wanted.sum()
     return rows, jnp.arange(most) < count, count > most
 
@@ -103,7 +103,7 @@ def _events(
     rate = -jnp.log1p(-bundles.rate.clip(max=_SURE)) if own is None else bundles.rate
     order, pulls = jnp.argsort(labels), real * (jnp.ones((2, 1)) if own is None else own)
     totals = [jax.ops.segment_sum(pull, labels, k) for pull in pulls]
-    means = (rate * jnp.outer(*totals)).ravel() / (1 if directed else 2)
+    means = (rate * jnp.outer(totals[0], totals[1])).ravel() / (1 if directed else 2)
     count, bundle = (
         jax.random.poisson(keys[0], means.sum()),
         jax.random.choice(keys[1], k * k, (room,), p=means / means.sum()),

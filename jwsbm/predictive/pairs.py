@@ -108,7 +108,7 @@ def _log_density(
 def _routed(
     bundles: Bundles, mu: Memberships, source: Array, target: Array, value: Callable[..., Array]
 ) -> Array:
-    """Return a `value` of each pair's mixture of bundles, under the model that its reverse picks."""
+    """Return a `value` of each pair's mixture of bundles, under the model its reverse picks."""
     if bundles.weights is None:
         raise InputError("The problem has no weights to predict. Use predict_edge.")
     pairs = pairs_of(mu, source, target)

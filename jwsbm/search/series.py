@@ -68,7 +68,7 @@ def at_k(found: Scored, plan: Plan, k: Any) -> State:
     return State(rounds.init(found, plan), np.int32(_MOST_CLIMBS))
 
 
-def search(data: Correlations, goal: Goal, start: State, most: int) -> tuple[Scored, Array]:
+def search(data: Correlations, goal: Goal, start: State, most: int) -> tuple[Scored, Any]:
     """Climb, and then follow one group more or fewer while that gains. Also count the rounds.
 
     A round merges again before new loadings have settled, so a neighbouring K can still be better.

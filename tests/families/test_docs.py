@@ -8,7 +8,8 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 
 
 @pytest.mark.parametrize(
-    ("page", "made"), [("add-a-distribution", "fit"), ("families", "posterior")]
+    ("page", "made"),
+    [pytest.param("add-a-distribution", "fit", marks=pytest.mark.slow), ("families", "posterior")],
 )
 def test_the_python_on_a_page_runs_as_a_script(page, made, tmp_path):
     text = (DOCS / f"{page}.md").read_text(encoding="utf-8")

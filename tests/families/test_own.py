@@ -40,7 +40,7 @@ def pairs(seed=0):
 
 
 def sequential(x, centre, scatter, count, freedom):
-    """Return log p(x) as a product of multivariate Student densities. A count of ∞ is a known mean."""
+    """Return log p(x) as a product of Student densities. A count of ∞ is a known mean."""
     total = 0.0
     for row in x:
         shape = scatter * (1 + 1 / count) / (freedom - 1)

@@ -7,7 +7,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from families.cases import CASES, EXPOSED, LEVELLED, posterior, rayleigh, rows, weights
+from families.cases import CASES, EXPOSED, LEVELLED, posterior, rows, weights
 from scipy import integrate, special, stats
 
 import jwsbm

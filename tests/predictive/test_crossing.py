@@ -5,11 +5,11 @@ from functools import cache, partial
 import jax
 import numpy as np
 import pytest
-from benchmarks.habits import counts, nominations, of_law, trade
 from planted import PAPER, plant
 from scipy import sparse, stats
 
 import jwsbm
+from benchmarks.habits import counts, nominations, of_law, trade
 from jwsbm import InputError, Network, analysis, core
 
 LABELS = np.arange(40) % 2
@@ -110,7 +110,6 @@ def test_a_search_of_a_padded_network_predicts_and_has_a_gradient():
 
 def test_keys_sparse_arrays_and_tracers_are_understood():
     from jax.experimental.sparse import BCOO, BCSR
-
     from jwsbm.convert import as_network
 
     matrix = sparse.coo_array((NORMAL.weight, (NORMAL.source, NORMAL.target))).toarray()
