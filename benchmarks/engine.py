@@ -98,7 +98,7 @@ def _compiled_time() -> Iterator[list[float]]:
 def peer(args: argparse.Namespace) -> str:
     """Fits with nothing set, beside graph-tool's nested fit of the same weights."""
     rows = []
-    for name in REAL:
+    for name in [*REAL, "airport"]:
         network = jwsbm.read(args.data / f"{name}.csv")
         with tempfile.TemporaryDirectory() as scratch:
             save_edges(network, folder := Path(scratch))

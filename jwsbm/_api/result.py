@@ -8,10 +8,12 @@ import numpy as np
 
 from jwsbm._fitting.coarsen import coarsen
 from jwsbm._fitting.crossing import to_core
+from jwsbm._fitting.reruns import with_reruns
 from jwsbm._results import extensions, summary
 from jwsbm._results.annotate import annotate
-from jwsbm._results.fit import FitData, held
+from jwsbm._results.fit import FitData, held, overlaps
 from jwsbm.analysis import predict
+from jwsbm.analysis.checks import require, whole_seed
 from jwsbm.families import Family
 from jwsbm.io import schema, store
 
@@ -44,7 +46,7 @@ class Fit(FitData):
         return pd.DataFrame(extensions.effect_columns(self, probability))
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a frame with each vertex's name, group and probability."""
+        """Return a frame with each vertex's name, group, probability and community."""
         import pandas as pd
 
         return pd.DataFrame(summary.vertex_columns(self))
@@ -57,6 +59,28 @@ class Fit(FitData):
         a pair. The new groups are numbered as a fit's are, the largest first.
         """
         return coarsen(self, k)
+
+    def stability(self, runs: int = 8, seed: Any = 0, *, of: str = "groups") -> np.ndarray:
+        """Return how far each vertex's group repeats in independent searches, from 0 to 1.
+
+        It is the mean Jaccard overlap of the group with the vertex's group in each of `runs` new
+        fits of the same model. `of="communities"` measures those instead, from the same searches.
+
+        >>> import jwsbm
+        >>> cliques = np.kron(np.eye(2), np.ones((10, 10)))
+        >>> float(jwsbm.fit(cliques, k=2).stability(runs=2).min())
+        1.0
+        """
+        require(of in ("groups", "communities"), "of", of, "'groups' or 'communities'")
+        labels, row = (self.labels, 0) if of == "groups" else (self.communities(), 1)
+        return overlaps(labels, np.asarray(self.repeated(runs, seed).reruns)[:, row])
+
+    def repeated(self, runs: int = 8, seed: Any = 0) -> "Fit":
+        """Return the fit with the searches of `stability`, for its summary, tables and report."""
+        made, key = vars(self).setdefault("_repeated", {}), (runs, whole_seed(seed))
+        if key not in made:
+            made[key] = as_fit(with_reruns(self, runs, seed))
+        return made[key]
 
     def to_core(self, *, layer: Any = None, weight: Any = None) -> "tuple[Problem, Result]":
         """Return the fit as a problem and a result of `jwsbm.core`, with all that it has learned.

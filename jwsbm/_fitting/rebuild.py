@@ -121,6 +121,7 @@ def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:
                 comparisons={},
                 notes=("These labels are one draw from the posterior.",),
                 hierarchy=(),
+                reruns=None,
             )
             found.append(own)
     return found

@@ -64,6 +64,9 @@ def attribute_columns(attributes: Any, network: Network) -> tuple[Column, ...]:
         raise InputError("attributes must be a frame, or a dict such as {'age': values}.")
     found = []
     for name in attributes:
+        if isinstance(attributes[name], Column):  # that of an earlier fit
+            found.append(attributes[name])
+            continue
         values = per_vertex(attributes[name], network, f"The attribute {name!r}")
         column = columns.column(str(name), [np.nan if value is None else value for value in values])
         if np.isnan(column.values).all() or np.isinf(column.values).any():

@@ -9,6 +9,7 @@ import numpy as np
 from jwsbm._data.covariates import Covariates
 from jwsbm._data.layer import has_edges
 from jwsbm._data.network import Network
+from jwsbm._results.communities import communities_of
 from jwsbm._results.parameters import AttributeModel, FactorModel, LayerModel, WeightModel
 from jwsbm.errors import InputError
 
@@ -58,6 +59,7 @@ class FitData:
         mu_by_time: With `dynamic=True`, each vertex's probability of each group at each time,
             times × n × K. `mu` is then its mean over the times at which the vertex is present.
         stay: With `dynamic=True`, the probability of keeping a group from one time to the next.
+        reruns: After `repeated`, the groups and the communities of each other search, runs × 2 × n.
     """
 
     network: Network
@@ -85,6 +87,7 @@ class FitData:
     shares: np.ndarray | None = None
     mu_by_time: np.ndarray | None = None
     stay: float | None = None
+    reruns: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         # The finest level follows μ, also through `dataclasses.replace`.
@@ -115,7 +118,7 @@ class FitData:
 
     @cached_property
     def probabilities(self) -> np.ndarray:
-        """The probability of each vertex's likeliest group."""
+        """That of each vertex's likeliest group, with K and the other vertices held as they are."""
         return held(self).max(1)
 
     @property
@@ -188,6 +191,27 @@ class FitData:
         each = ([layer.joint] if layer.joint else layer.weights for layer in self.layers)
         return next((weight for weights in each for weight in weights), None)
 
+    def communities(self) -> np.ndarray:
+        """Return each vertex's main community, numbered from the largest.
+
+        Communities are unions of groups, merged by the modularity of their total weights. All the
+        labels are 0 where there is one group, or where the groups are roles and not communities.
+
+        >>> import jwsbm
+        >>> cliques = np.kron(np.eye(2), np.ones((10, 10)))
+        >>> np.bincount(jwsbm.fit(cliques, k=2).communities()).tolist()
+        [10, 10]
+        """
+        return self._communities[self.labels]
+
+    @cached_property
+    def _communities(self) -> np.ndarray:
+        if not self.has_structure:
+            return np.zeros(len(self.sizes), int)
+        return communities_of(
+            self.layers, self.sizes, self.network.directed, self.network.bipartite
+        )
+
     def predict_attribute(self, name: str) -> np.ndarray:
         """Return an attribute's likeliest category or expected value for every vertex."""
         for attribute in self.attributes:
@@ -195,6 +219,16 @@ class FitData:
                 return attribute.predict(self.mu)
         fitted = ", ".join(repr(attribute.column.name) for attribute in self.attributes) or "none"
         raise InputError(f"The fit has no attribute {name!r}. It has {fitted}.")
+
+
+def overlaps(labels: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return the mean Jaccard overlap of each vertex's group with its group in each other row."""
+    each = []
+    for other in others:
+        cell = np.unique(labels * (int(other.max()) + 1) + other, return_inverse=True)[1]
+        both, own, theirs = (np.bincount(codes)[codes] for codes in (cell, labels, other))
+        each.append(both / (own + theirs - both))
+    return np.mean(each, 0)
 
 
 def held(fit: FitData) -> Any:

@@ -7,17 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from jwsbm._results import extensions
-from jwsbm._results.fit import FitData, covariates_in
+from jwsbm._data.layer import Column
+from jwsbm._results import extensions, opening
+from jwsbm._results.fit import FitData, covariates_in, overlaps
 
 _MOST_IN_A_MATRIX, _MOST_GROUPS, _MOST_MATRICES, _MOST_NAMES = 16, 40, 4, 6
 _MOST_WITH_EMPTY_BUNDLES = 32  # groups; beyond, the rows without edges would bury the others
+HELD = "holds K and the other vertices as they are"
 
 Table = tuple[str, list[str], list[list[str]]]  # a title, a header and rows
 
 
-def finding(fit: FitData) -> list[str]:
-    """Return what was found and how far to trust it, a sentence or two in each entry."""
+def finding(fit: FitData, attributes: Iterable[Column] | None = None) -> list[str]:
+    """Return what was found, how far to trust it, and then how, a sentence or two in each entry.
+
+    The `attributes` describe the communities. By default they are those that were fitted.
+    """
     if fit.has_structure:
         sides = f"{fit.k[0]} and {fit.k[1]}" if isinstance(fit.k, tuple) else str(fit.k)
         lines = [f"{sides} groups in a network of {fit.network.describe()}."]
@@ -25,6 +30,9 @@ def finding(fit: FitData) -> list[str]:
         lines = [f"No group structure found in a network of {fit.network.describe()}."]
     if fit.stopped == "interrupted":
         lines.append("Unfinished: the search was interrupted, and this is its best fit so far.")
+    if fit.has_structure:
+        columns = (one.column for one in fit.attributes) if attributes is None else attributes
+        lines += [opening.of_communities(fit), *opening.of_attributes(fit, columns)]
     if len(fit.hierarchy) > 1:
         counts = ", then ".join(f"{own.max() + 1:,}" for own in fit.hierarchy[1:])
         flat = fit.comparisons.get("levels", {}).get("1")
@@ -33,6 +41,9 @@ def finding(fit: FitData) -> list[str]:
     elif fit.options.get("nested") and fit.has_structure and fit.stopped != "interrupted":
         lines.append("One level: the evidence finds no groups of these groups.")
     lines += extensions.finding(fit)
+    lines += filter(None, [opening.of_stability(fit), opening.of_near_ties(fit)])
+    figures = [note for note in fit.notes if note.startswith("The evidence is") and "nats" in note]
+    lines += [note for note in fit.notes if note not in figures]
     lines.append(f"Model: {_model(fit)}.")
     near = {k: factor for k, factor in fit.log_bayes_factors.items() if _is_near(k, fit.k)}
     against = ", ".join(f"{factor:,.1f} against K = {k}" for k, factor in near.items())
@@ -45,7 +56,7 @@ def finding(fit: FitData) -> list[str]:
         if fit.starts_agreeing:
             ending += f"; {fit.starts_agreeing} of {fit.starts} starts agreed on this fit"
         elif fit.starts:
-            ending += f"; splits and merges improved on all {fit.starts} starts"
+            ending += f"; none of {fit.starts} starts reached this fit before splits and merges"
         lines.append(f"{ending}.")
     for attribute in fit.attributes:
         verdict = "agrees" if attribute.agrees else "does not clearly agree"
@@ -53,7 +64,7 @@ def finding(fit: FitData) -> list[str]:
             f"The attribute {attribute.column.name!r} {verdict} with the groups "
             f"(log Bayes factor {attribute.log_bayes_factor:,.1f})."
         )
-    return [*lines, *fit.notes]
+    return [*lines, *figures]
 
 
 def _is_near(k: Any, own: Any) -> bool:
@@ -91,6 +102,10 @@ def _model(fit: FitData) -> str:
 def vertex_columns(fit: FitData) -> dict[str, Any]:
     """Return the columns of the table of vertices."""
     columns = {"vertex": fit.names, "group": fit.labels, "probability": fit.probabilities}
+    columns["community"] = fit.communities()
+    if fit.reruns is not None:
+        columns["stability"] = overlaps(fit.labels, fit.reruns[:, 0])
+        columns["community_stability"] = overlaps(fit.communities(), fit.reruns[:, 1])
     columns |= {f"level_{at}": own for at, own in enumerate(fit.hierarchy) if at}
     if fit.shares is not None:
         columns |= extensions.share_columns(fit.shares)
@@ -175,20 +190,26 @@ def _weight_columns(weight: Any, rows: np.ndarray, probability: float) -> dict[s
 
 def tables(fit: FitData) -> list[Table]:
     """Return the groups, the bundle matrices and the families' evidence, cut to a readable size."""
-    rows = []
+    rows, communities = [], fit.communities()
+    stability = None if fit.reruns is None else overlaps(fit.labels, fit.reruns[:, 0])
     for group, size in enumerate(fit.sizes[:_MOST_GROUPS].tolist()):
         members = np.flatnonzero(fit.labels == group)
         names = [str(fit.names[i]) for i in members[:_MOST_NAMES]] + ["…"] * (size > _MOST_NAMES)
         known = f" ({fit.group_names[group]})" if group < len(fit.group_names) else ""
-        certainty = f"{fit.probabilities[members].mean():.2f}" if size else "–"
-        rows.append([f"{group}{known}", f"{size:,}", certainty, ", ".join(names)])
+        figures = [f"{communities[members[0]]}" if size else "–"] if communities.any() else []
+        for values in (x for x in (fit.probabilities, stability) if x is not None):
+            figures.append(f"{values[members].mean():.2f}" if size else "–")
+        rows.append([f"{group}{known}", f"{size:,}", *figures, ", ".join(names)])
     more = (
         f" (the first {_MOST_GROUPS} of {len(fit.sizes):,})"
         if len(fit.sizes) > _MOST_GROUPS
         else ""
     )
-    sure = "certainty" if fit.mu_by_time is None else "time in it"
-    found: list[Table] = [(f"Groups{more}", ["group", "size", sure, "members"], rows)]
+    header = ["group", "size", *(["community"] if communities.any() else [])]
+    header += ["probability" if fit.mu_by_time is None else "time in it"]
+    header += ["members"] if stability is None else ["stability", "members"]
+    held = f". A probability {HELD}" if fit.mu_by_time is None else ""
+    found: list[Table] = [(f"Groups{more}{held}", header, rows)]
     if covariates_in(fit) is not None:
         found.append(effects_table(fit))
     matrices = []

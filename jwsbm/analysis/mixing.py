@@ -13,10 +13,17 @@ _DIGITS = 6  # sums taken in another order differ beyond, and would break ties
 def r_hat(trace: np.ndarray) -> float:
     """Return R-hat of a trace, chains × draws. Near 1, the chains agree; a constant gives 1.
 
+    It is the greater of that of the values, and that of their distances from the median, which
+    sees a chain that has the right centre and too little spread.
+
     >>> noise = np.random.default_rng(0).normal(size=(4, 500))
     >>> round(r_hat(noise), 1), r_hat(noise + np.arange(4)[:, None]) > 1.3
     (1.0, True)
     """
+    return max(map(_of_ranks, (trace, abs(trace - np.median(trace)))))
+
+
+def _of_ranks(trace: np.ndarray) -> float:
     within, total = _variances(_scores(trace))
     return float(np.sqrt(total / within)) if within > 1e-12 else np.inf if total > 1e-12 else 1.0
 

@@ -4,7 +4,9 @@ import json
 import shlex
 import sys
 import textwrap
+import warnings
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,9 @@ from jwsbm.errors import InputError
 from jwsbm.io import info as reading
 from jwsbm.io import write
 from jwsbm.io.arguments import read_from_arguments
+
+# Up to these sizes a search takes a second or two, so the default makes some more.
+_FEW_EDGES, _FEW_GROUPS, _RERUNS = 10_000, 40, 4
 
 
 def info(args: Namespace) -> None:
@@ -45,6 +50,11 @@ def _fit(args: Namespace, in_parts: bool) -> int:
         args.quiet = True
     else:
         check_writable(out)
+    if (args.stability or 0) < 0 or (args.stability and (args.known or in_parts)):
+        raise InputError(
+            "--stability takes a number of searches from 0 on, and cannot repeat a fit with "
+            "--known or --hosts. Leave it out."
+        )
     network = read_from_arguments(args, in_parts)
     options = fit_options(args, network)
     if not args.quiet:
@@ -59,6 +69,7 @@ def _fit(args: Namespace, in_parts: bool) -> int:
         if args.host:
             return 0
         unfinished = result.stopped == "interrupted"
+        result = result if unfinished or in_parts else _with_stability(result, args)
         # An unfinished fit does not take the place of earlier results.
         out = Path(out, "unfinished") if unfinished and Path(out, "fit.npz").exists() else out
         written = write_results(result, out, _command(args), report=not args.no_report)
@@ -67,6 +78,22 @@ def _fit(args: Namespace, in_parts: bool) -> int:
     if unfinished:
         print(f"jwsbm: interrupted. The best fit so far is in {out}.", file=sys.stderr)
     return INTERRUPTED * unfinished
+
+
+def _with_stability(result: Any, args: Namespace) -> Any:
+    """Return the fit with its reruns, or else with a note that it has none."""
+    runs, is_extended = args.stability, args.mixed or args.dynamic or args.nested or args.positions
+    if runs is None and (args.known or not result.has_structure):
+        return result
+    if runs is None:
+        is_small = result.network.m <= _FEW_EDGES and len(result.sizes) <= _FEW_GROUPS
+        runs = _RERUNS if is_small and not is_extended else 0
+    with suppress(KeyboardInterrupt):  # The fit itself is finished, and is still written.
+        if runs:
+            with warnings.catch_warnings(action="ignore"):
+                return result.repeated(runs, args.seed)
+    note = "Whether other searches find the same groups was not measured; --stability 4 does that."
+    return replace(result, notes=(*result.notes, note))
 
 
 def demo(args: Namespace) -> int:
@@ -82,12 +109,12 @@ def demo(args: Namespace) -> int:
     with compilation_cache(args.owns_process):
         result = jwsbm.fit(jwsbm.datasets.load("les_miserables"), progress=sys.stderr.isatty())
         print(*finding(result), "", sep="\n")
-        for group, names in enumerate(result.groups):
-            print(
-                textwrap.fill(
-                    f"Group {group}: {', '.join(sorted(names))}", 96, subsequent_indent="    "
-                )
-            )
+        communities = result.communities()
+        for community in range(communities.max() + 1):
+            print(f"Community {community}")
+            for group in np.unique(result.labels[communities == community]):
+                line = f"  Group {group}: {', '.join(sorted(result.groups[group]))}"
+                print(textwrap.fill(line, 96, subsequent_indent="      "))
         if args.out:
             write_results(result, args.out, _command(args))
             print(f"\nThe report is {Path(args.out, 'report.html')}")

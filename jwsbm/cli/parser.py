@@ -58,6 +58,12 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     fit.add_argument("--no-report", action="store_true", help="leave out report.html")
     fit.add_argument("--quiet", action="store_true", help="print only errors and warnings")
     fit.add_argument(
+        "--stability",
+        metavar="RUNS",
+        type=int,
+        help="further searches, to see how far the groups repeat (default: 4 on a small network)",
+    )
+    fit.add_argument(
         "--checkpoint",
         metavar="FILE",
         help="record the search here; the same command then resumes it",

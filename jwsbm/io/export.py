@@ -81,7 +81,7 @@ class _Graph(NamedTuple):
 def write_graph(
     fit: FitData, path: Location, format: str | None = None, *, attributes: Any = None
 ) -> None:
-    """Write the network with each vertex's group and probability at every level.
+    """Write the network with each vertex's community, and its group and probability at each level.
 
     Args:
         fit: The fit.
@@ -94,7 +94,7 @@ def write_graph(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     write_graph(fit, f"{folder}/groups.gexf")
     ...     networkx.read_gexf(f"{folder}/groups.gexf").nodes["2"]
-    {'group': 0, 'probability': 1.0, 'label': '2'}
+    {'group': 0, 'probability': 1.0, 'community': 0, 'label': '2'}
     """
     write = _graphml if _format_of(path, format) == "graphml" else _gexf
     names = [_escaped(name) for name in fit.names]
@@ -136,6 +136,7 @@ def _free(title: str, taken: set[str]) -> str:
 
 def _vertex_fields(fit: FitData, attributes: Iterable[Column]) -> list[_Field]:
     fields = [_Field("group", fit.labels), _Field("probability", fit.probabilities)]
+    fields.append(_Field("community", fit.communities()))
     for level, labels in enumerate(fit.hierarchy[1:], 1):
         chances = _chances(fit, labels)
         fields += [_Field(f"level_{level}", labels), _Field(f"level_{level}_probability", chances)]

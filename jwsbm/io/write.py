@@ -13,7 +13,7 @@ from jwsbm._data.network import Network
 from jwsbm._data.part import common_part
 from jwsbm._elsewhere import forwarded
 from jwsbm._results.extensions import effect_columns
-from jwsbm._results.fit import FitData, covariates_in
+from jwsbm._results.fit import FitData, covariates_in, overlaps
 from jwsbm.errors import InputError
 from jwsbm.io import atomic
 from jwsbm.io.atomic import Location
@@ -40,6 +40,10 @@ def summary_data(fit: FitData, command: str | None = None) -> dict[str, Any]:
             "k": fit.k,
             "sizes": fit.sizes.tolist(),
             "levels": [len(np.unique(level)) for level in fit.hierarchy],
+            "communities": np.bincount(fit.communities()).tolist(),
+            "stability": None
+            if fit.reruns is None
+            else overlaps(fit.labels, fit.reruns[:, 0]).mean(),
             "group_names": fit.group_names,
             "has_structure": fit.has_structure,
             "log_evidence": fit.log_evidence,
@@ -71,6 +75,9 @@ def summary_data(fit: FitData, command: str | None = None) -> dict[str, Any]:
             "method": fit.method,
             "alpha": fit.alpha,
             "degree_corrected": fit.degree_corrected,
+            "strength_corrected": fit.strength_corrected,
+            "reciprocal": fit.reciprocal,
+            "samples": fit.factors and fit.factors.samples,
             "comparisons": fit.comparisons,
             "converged": fit.converged,
             "stopped": fit.stopped,

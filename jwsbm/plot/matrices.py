@@ -228,7 +228,7 @@ def membership(fit: FitData) -> Scene:
     ).T[groups]
     scale, width, height = Scale(0, 1, BLUES), 500.0, float(np.clip(16 * k, 60, 300))
     x = _Side.of(order, n, None).axis(fit, width)._replace(upright=True)
-    x = x if x.ticks else Axis(0, n, ticks(0, n, whole=True), "vertices, by group and certainty")
+    x = x if x.ticks else Axis(0, n, ticks(0, n, whole=True), "vertices, by group and probability")
     y = Axis(k, 0, spaced(np.arange(k) + 0.5, groups, 10 * k / height), "group")
     doubtful = int((chances < 0.9).sum())
     remark = f"Vertices with a probability below 0.9 in their group: {doubtful:,} of {n:,}."

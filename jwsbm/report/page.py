@@ -48,7 +48,7 @@ def render(
     ]
     groups, *others = summary.tables(fit)
     families = [one for one in others if one[1][0] == "family"]
-    listed = vertices.columns(shown, attributes_of(fit, attributes))
+    listed = vertices.columns(shown, known := attributes_of(fit, attributes))
     exploring, data = explorer.section([view._replace(fit=shown) for view in views[:_MOST_VIEWS]])
     few = len(fit.sizes) <= _MOST_ROWS and fit.mu_by_time is None
     if coarsen:
@@ -68,7 +68,8 @@ def render(
         "Reproduce": element("p", f"With jwsbm {fit.version} and the same data:")
         + element("pre", command or _call(fit)),
     }
-    headline, *details = summary.finding(fit)
+    headline, *details = summary.finding(fit, known)
+    at = next(at for at, line in enumerate(details) if line.startswith("Model:"))
     template, style, *scripts = (
         Path(__file__).with_name(name).read_text("utf-8")
         for name in ("page.html", "page.css", *_SCRIPTS)
@@ -79,7 +80,7 @@ def render(
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         headline=text(headline),
-        finding=bullets([*_in_plain_words(fit, views[0]), *details]),
+        finding=bullets([*details[:at], *_in_plain_words(fit, views[0]), *details[at:]]),
         contents="".join(f'<a href="#{title.lower()}">{title}</a>' for title in sections),
         sections="\n".join(
             f'<section id="{title.lower()}"><h2>{title}</h2>\n{body}</section>'
@@ -88,7 +89,9 @@ def render(
     )
 
 
-_MEMBERSHIP = "Each column is a vertex. One with a single dark cell is certain of its group."
+_MEMBERSHIP = (
+    "Each column is a vertex. A single dark cell means that, given the rest, one group fits."
+)
 _USUAL = "Here each vertex stands in the group where it spends most time. Time shows its moves."
 _ADJACENCY = "Vertices are sorted by group, numbered at the top and right, and then by degree."
 _WEIGHTS = "Where the line misses the bars in large bundles, another family may fit better."
@@ -106,7 +109,7 @@ def _in_plain_words(fit: FitData, view: View) -> list[str]:
     each = f"{sizes.min():,} to {sizes.max():,}" if np.ptp(sizes) else f"{sizes[0]:,}"
     lines = [
         f"The groups have {each} vertices each. {sure:,} of the {fit.network.n:,} vertices have a "
-        f"probability of 0.9 or more in their {whose}."
+        f"probability of 0.9 or more in their {whose}, which {summary.HELD}."
     ]
     if fit.mu_by_time is not None:
         return [f"Counting each vertex where it spends most time, the groups have {each} each."]
@@ -199,7 +202,7 @@ def _assumed(fit: FitData) -> list[str]:
     if fit.group_names:
         lines.append("Known labels were given, and the groups were fitted around them.")
     if fit.method == "vb":
-        lines.append("Variational Bayes tends to overstate how certain the memberships are.")
+        lines.append(f"A probability {summary.HELD}. It does not say that the groups would repeat.")
     return lines
 
 

@@ -97,7 +97,7 @@ class Panel {
     const pairs = [["vertices", `${whole(size)} (${brief((100 * size) / explorer.n)}%)`]];
     const mean =
       members.reduce((sum, one) => sum + vertices.probabilities[one], 0) / members.length;
-    if (!level && members.length) pairs.push(["certainty", mean.toFixed(2)]);
+    if (!level && members.length) pairs.push(["probability, given the rest", mean.toFixed(2)]);
     pairs.push(...vertices.attributes.map((one) => [one.title, vertices.describe(one, members)]));
     parts.push(heading("h3", explorer.name(level, group)), facts("The group", pairs));
     if (members.length < size) {

@@ -20,6 +20,8 @@ _ROUNDING = 1e-6  # of a covariate's size; single precision leaves less than thi
 
 def covariates_of(positions: Any, covariates: Any, network: Network) -> Covariates | None:
     """Return the covariates, or None if there are none."""
+    if isinstance(covariates, Covariates):  # those of an earlier fit
+        return covariates
     if covariates is not None and not isinstance(covariates, Mapping):
         raise InputError("covariates must be a dict, such as {'same_country': matrix}.")
     if positions is None and not covariates:
