@@ -15,7 +15,7 @@ def pictures(notebook):
 
 
 def marked(path):
-    slow = path.stem not in ("1-first-fit", "3-new-distribution")
+    slow = path.stem != "1-first-fit"
     return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * slow)
 
 

@@ -45,6 +45,11 @@ def posterior(
         sweeps: Scales the moves between two draws. 1 is a move a vertex, or up to four on a small
             network, and a merge or split for every eight groups.
         progress: Show a progress bar.
+
+    >>> import jwsbm
+    >>> cliques = np.kron(np.eye(2), np.ones((10, 10)))
+    >>> posterior(jwsbm.fit(cliques, k=2), draws=40).labels.shape
+    (40, 20)
     """
     if not isinstance(fit, FitData):
         raise InputError("fit must be the result of jwsbm.fit or of jwsbm.load.")

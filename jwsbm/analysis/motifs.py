@@ -30,6 +30,11 @@ def omega(fit: FitData, *, layer: Any = None, weight: Any = None) -> np.ndarray:
     """Return each bundle's mean weight over its observed pairs, with non-edges as 0, K × K.
 
     Without numeric weights it is the density. It is NaN for a bundle with no observed pair.
+
+    >>> import jwsbm
+    >>> cliques = np.kron(np.eye(2), np.ones((10, 10)))
+    >>> omega(jwsbm.fit(cliques, k=2)).round().tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
     """
     model = fit.layers[position(fit.layers, layer, "layer")]
     mean: Any = 1.0

@@ -126,7 +126,9 @@ class Normaliser:
             turn = _whiten(-_times(second, values[..., None, :]))
             slope = _times(xp.swapaxes(turn, -1, -2), _times(first, values))
             turned = (frame[..., None] * turn[..., None, :, :]).sum(-2)
-            moves = steps * _times(turned, slope)[..., None, :]
+            # Where the stencil has left the range of A, the mode stays and the frame shrinks.
+            move = _times(turned, slope)
+            moves = steps * xp.where(xp.isfinite(move), move, 0)[..., None, :]
             fall = xp.minimum(moves * signed, 0).min(-1, keepdims=True)
             tried, values = heights(mode, moves / xp.maximum(1, -1.1 * fall))
             best = xp.argmax(values, -1)

@@ -55,7 +55,7 @@ def test_fit_writes_the_groups_and_every_file(results):
         "summary.json",
     ]
     labels = rows(results / "labels.csv")
-    assert list(labels[0]) == ["vertex", "group", "probability"]
+    assert list(labels[0])[:5] == ["vertex", "group", "probability", "community", "stability"]
     assert nmi([row["group"] for row in labels], TRUTH[[int(row["vertex"]) for row in labels]]) == 1
     summary = json.loads((results / "summary.json").read_text())
     assert (summary["k"], list(summary["evidence_by_k"])) == (2, ["1", "2", "3"])
@@ -209,6 +209,7 @@ def test_help_and_info_load_no_jax(edges):
         assert " jax" not in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_a_users_family_runs_from_its_module_with_a_corrupt_or_unwritable_cache(tmp_path):
     (tmp_path / "mine.py").write_text(

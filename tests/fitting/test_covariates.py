@@ -63,6 +63,7 @@ def test_the_evidence_is_the_logistic_likelihood_less_what_the_parameters_cost()
     assert top - 15 < found.log_evidence < top - 5
 
 
+@pytest.mark.slow
 def test_a_covariate_that_does_nothing_leaves_the_plain_fit():
     network = drawn(lambda rng: rng.normal(SAME), log_odds=3 * SAME - 1)
     plain, found = (jwsbm.fit(network, weights="normal", positions=p) for p in (None, POINTS))

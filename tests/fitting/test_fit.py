@@ -169,6 +169,7 @@ def test_a_sparse_network_gets_bp_and_calibrated_probabilities():
 
 
 @pytest.mark.parametrize("k", [4, pytest.param(None, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_faint_group_that_no_leading_eigenvector_shows_is_found(k):
     network, truth = cases.planted(cases.PLANTED["very-sparse"], seed=4)
     fit = jwsbm.fit(network, k, "normal", seed=1)
@@ -238,6 +239,7 @@ def test_the_memory_check_asks_the_device_that_will_hold_the_arrays(monkeypatch)
         jwsbm.fit(Network.from_edges([0], [1], [1.0], n=100_000), 5_000, "normal")
 
 
+@pytest.mark.slow
 def test_many_large_layers_are_fitted_as_they_are_and_not_as_their_average():
     rng, first, second = np.random.default_rng(0), np.arange(180) % 2, np.arange(180) // 90
     steady, flipping = (np.where(split[:, None] == split, 0.5, -0.5) for split in (first, second))

@@ -36,6 +36,7 @@ def by_weights():
     return [jwsbm.fit(network, nested=nested, **GIVEN) for nested in (False, True)]
 
 
+@pytest.mark.slow
 def test_a_nested_fit_reports_no_bayes_factor_of_the_flat_model(by_weights):
     network = by_weights[0].network
     flat, fit = (jwsbm.fit(network, [23, 24], "normal", nested=nested) for nested in (False, True))

@@ -133,6 +133,7 @@ def test_a_weight_that_one_host_cannot_fit_stops_them_all(hosts):
     assert all(host["fault"].startswith("Weight -3 (") for host in hosts)
 
 
+@pytest.mark.slow
 def test_the_command_runs_on_two_hosts_of_which_the_first_writes(folder, tmp_path):
     common = ["-m", "jwsbm", "fit", folder / "few.csv", "--k", 3, "--weights", "normal"]
     common += ["--degree-corrected", "no", "--hosts", 2, "--coordinator", free_address()]

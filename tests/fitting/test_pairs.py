@@ -74,6 +74,7 @@ def test_two_options_recover_three_groups_save_load_and_predict(names, tmp_path)
 
 
 @pytest.mark.parametrize("option", ["dynamic", "mixed"])
+@pytest.mark.slow
 def test_attributes_and_known_labels_place_vertices_that_have_no_edge(option):
     layers = []
     for layer in (drawn((), seed) for seed in range(TIMES)):

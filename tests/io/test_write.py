@@ -64,7 +64,7 @@ def test_the_files_hold_the_fit(tmp_path):
     assert write_results(fit, tmp_path, "jwsbm fit x") == [tmp_path / name for name in RESULTS]
     assert set(contents(tmp_path)) == set(RESULTS)
     labels = rows_of(tmp_path / "labels.csv")
-    assert list(labels[0]) == ["vertex", "group", "probability"]
+    assert list(labels[0]) == ["vertex", "group", "probability", "community"]
     assert [row["vertex"] for row in labels[:7]] == [AWKWARD[0], "'=1+1", *AWKWARD[2:]]
     assert [int(row["group"]) for row in labels] == fit.labels.tolist()
     assert sum(float(row["edges"]) for row in rows_of(tmp_path / "bundles.csv")) == pytest.approx(

@@ -87,6 +87,7 @@ def test_a_directed_network_of_counts_with_missing_pairs_vmaps_over_keys():
     assert [nmi(labels, truth) for labels in np.asarray(found.labels)] == [1, 1]
 
 
+@pytest.mark.slow
 def test_many_groups_with_hubs_are_found_under_jit():
     network, truth = uneven.with_hubs(3_000, 30, seed=0)
     problem = core.from_network(network, "lognormal", degree_corrected=True)

@@ -92,6 +92,12 @@ def cohort_values(
 
     The columns are `subject` (the layer's name), `source_group`, `target_group`, `measure` and
     `value`, which is NaN for the weight of a bundle without edges.
+
+    >>> import jwsbm
+    >>> network = jwsbm.Network.from_matrix(np.random.default_rng(0).normal(size=(12, 8, 8)))
+    >>> fit = jwsbm.fit(network.average(), weights="normal", known=[0] * 4 + [1] * 4)
+    >>> list(cohort_values(fit, network=network))
+    ['subject', 'source_group', 'target_group', 'measure', 'value']
     """
     import pandas as pd
 
@@ -107,6 +113,12 @@ def subject_fits(fit: FitData, *, network: Network | None = None) -> "pd.DataFra
     The columns are `subject` (the layer's name); `explained`, the share of the variance of its
     pairs' ranks that lies between bundles; `resemblance`, their correlation with the others' mean
     ranks; `density`; `strength`, its mean absolute weight; `outlier`; and the `reason` for that.
+
+    >>> import jwsbm
+    >>> network = jwsbm.Network.from_matrix(np.random.default_rng(0).normal(size=(12, 8, 8)))
+    >>> fit = jwsbm.fit(network.average(), weights="normal", known=[0] * 4 + [1] * 4)
+    >>> len(subject_fits(fit, network=network))
+    12
     """
     import pandas as pd
 
