@@ -64,7 +64,9 @@ class Kept:
             return self._inner(*args)
         if not _compiles_ahead():
             return self._jitted(*args)
-        program = _held(self, tree, tuple(map(jax.typeof, leaves)), bool(jax.enable_x64.value))
+        # JAX's own types will not do as a key: those of a loaded program's results equal no others.
+        types = tuple((t.shape, t.dtype, t.weak_type) for t in map(jax.typeof, leaves))
+        program = _held(self, tree, types, bool(jax.enable_x64.value))
         results = program.results if _REHEARSING.get() else program.compiled.result()(leaves)
         return program.tree.unflatten(results)
 
@@ -81,7 +83,7 @@ class Kept:
         folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
         name = None
         if folder and may_keep_in(folder):
-            name = _digest((tree, [(str(t), t.weak_type) for t in types], wide))
+            name = _digest((tree, str(types), wide))
         path = Path(folder) / f"{_prefix()}{self._function.__name__}-{name}" if name else None
         if path is not None and (found := _found(path)):
             (ready := Future[Any]()).set_result(found[0])
@@ -95,7 +97,7 @@ class Kept:
 
         # XLA writes a broken copy of a program that came from JAX's cache. A new name never does.
         flat.__name__ = self._function.__name__ + f"_{uuid4().hex}" * (path is not None)
-        shapes = [jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type) for t in types]
+        shapes = [jax.ShapeDtypeStruct(*own, weak_type=weak) for *own, weak in types]
         lowered = self._jit(flat).lower(shapes)
 
         def compile_and_store() -> Any:

@@ -25,7 +25,7 @@ def communities_of(
     if len(sizes) < 2 or not tables:
         return np.zeros(len(sizes), int)
     # Negative weights count against a community, each sign beside what its own totals would give.
-    expected = sum(_expected(table.clip(0)) - _expected((-table).clip(0)) for table in tables)
+    expected = np.sum([_expected(one.clip(0)) - _expected((-one).clip(0)) for one in tables], 0)
     total = np.sum(tables, 0)
     surplus = (total - expected + (total - expected).T) / 2
     rng, restarts = np.random.default_rng(0), np.clip(_MOST_CELLS // surplus.size, 1, _RESTARTS)

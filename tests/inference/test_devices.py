@@ -62,6 +62,7 @@ def assert_same(found, single):
             np.testing.assert_allclose(a, b, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_four_devices_match_one_and_hold_a_quarter_each(one_process):
     assert_same(one_process, one_process)
     assert set(one_process["shares"]) == {0.25}
