@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import zipfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -14,7 +15,7 @@ from jwsbm._results.fit import FitData
 from jwsbm._version import __version__
 from jwsbm.errors import InputError
 from jwsbm.families import Family, resolve
-from jwsbm.io import compact, schema
+from jwsbm.io import compact, limits, schema
 from jwsbm.io.atomic import Location, recover, replacing
 from jwsbm.io.schema import StoredDraws
 
@@ -41,6 +42,18 @@ MIGRATIONS: dict[int, Callable[[schema.Json, schema.Arrays], None]] = {
     4: _unchanged,
 }
 
+# The arrays of docs/stored-fit.md. No other is read.
+_NAMED = re.compile(
+    r"""(?x)
+    ( (mu|shares|mu_by_time|group_sides|restart_labels|coarser|reruns)
+    | covariates/(points|\d+)
+    | draws/(labels|log_evidence|chains)
+    | factors/(labels|loadings|shared|correlations)
+    | (network/layers|layers|attributes)/([\w/]+/)
+      ( (missing_)?(source|target)|vertices|values|edges|pairs|rate|rate_posterior|propensities
+      | presence|between|effects|probability|tau|count|mean|smoothed|levels|curve )
+    ) (/(shape|usual|cells|values))? \.npy"""
+)
 _MOST_COMPRESSED = 1 << 23  # bytes; deflating a larger array takes longer than it is worth
 
 
@@ -109,6 +122,8 @@ def _read(stream: Any, families: tuple[Family, ...]) -> tuple[FitData, StoredDra
         with zipfile.ZipFile(stream) as archive:
             if "header.npy" not in archive.namelist():
                 raise foreign
+            unpacked = sum(member.file_size for member in archive.infolist())
+            limits.check_unpacked(unpacked, os.fstat(stream.fileno()).st_size, arrays=True)
             text = _array(archive, "header.npy").tobytes()
             if FORMAT.encode() not in text:
                 raise foreign
@@ -119,7 +134,11 @@ def _read(stream: Any, families: tuple[Family, ...]) -> tuple[FitData, StoredDra
                     f"{header.get('written_by', '?')!r}, and jwsbm {__version__} reads up to "
                     f"version {VERSION}. Upgrade jwsbm."
                 )
-            arrays = {name[:-4]: _array(archive, name) for name in archive.namelist()}
+            arrays = {
+                name[:-4]: _array(archive, name)
+                for name in archive.namelist()
+                if _NAMED.fullmatch(name)
+            }
         for version in range(header["format_version"], VERSION):
             MIGRATIONS[version](header, arrays)
         compact.expand(arrays)

@@ -1,8 +1,10 @@
 import dataclasses
 import datetime
 import json
+import shutil
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -253,3 +255,12 @@ def test_writing_results_imports_neither_pandas_nor_matplotlib(tmp_path):
     )
     command = [sys.executable, "-c", code, path_of("plain"), tmp_path]
     assert subprocess.check_output(command, text=True).strip() == "set()"
+
+
+def test_a_swollen_fit_is_refused_unread_and_an_unnamed_array_is_ignored(tmp_path):
+    for name, megabytes in (("swollen", 300), ("small", 1)):
+        shutil.copy(path_of("plain"), tmp_path / name)
+        with zipfile.ZipFile(tmp_path / name, "a", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("extra.npy", bytes(megabytes << 20))  # not even an array
+    assert "unpacks to more than" in refusal(tmp_path / "swollen")
+    assert_same(jwsbm.load(tmp_path / "small"), stored("plain"))
