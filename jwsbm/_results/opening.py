@@ -8,6 +8,8 @@ from jwsbm._data.layer import Column
 from jwsbm._results.fit import FitData, overlaps
 
 _MOST_DESCRIBED = 5  # communities, in one sentence
+_MOSTLY = 0.8  # the share from which one value describes a community alone
+_SLIGHT = 0.06  # of an attribute's variance: Cohen's bound for a medium effect
 _NEAR_TIE = np.log(20)  # nats; the evidence needs odds of 20 to 1 to call a choice clear
 _FIRM, _LOOSE = 0.9, 0.7  # mean overlaps at which groups are said to repeat, and to mostly repeat
 
@@ -28,6 +30,9 @@ def of_attributes(fit: FitData, columns: Iterable[Column]) -> Iterator[str]:
         (fit.communities(), "community") if fit.communities().any() else (fit.labels, "group")
     )
     for column in columns:
+        if _explained(column, labels) < _SLIGHT:
+            yield f"{column.name} differs little from one {word} to another."
+            continue
         parts = (
             f"{word} {at} {_typical(column, values)}"
             for at in range(min(labels.max() + 1, _MOST_DESCRIBED))
@@ -61,16 +66,38 @@ def of_near_ties(fit: FitData) -> str | None:
     return f"The data support K = {' or '.join(map(str, sorted(near)))} about as well."
 
 
+def _explained(column: Column, labels: np.ndarray) -> float:
+    """Return the share of an attribute's variance that lies between the labels, beyond chance.
+
+    Whole numbers may be codes, so they count as whichever of numbers and classes explains more.
+    """
+    known = ~np.isnan(column.values)
+    x, labels = column.values[known], np.unique(labels[known], return_inverse=True)[1]
+    sizes, shares = np.bincount(labels), [0.0]
+    if column.categories is None and len(x) and x.var():
+        shares.append((np.bincount(labels, x - x.mean()) ** 2 / sizes).sum() / (len(x) * x.var()))
+    if (x == np.rint(x)).all() and len(x) and np.ptp(x):
+        codes = np.unique(x, return_inverse=True)[1]
+        cells, counts = np.unique(codes * len(sizes) + labels, return_counts=True)
+        alike, usual = (
+            (counts**2 / sizes[cells % len(sizes)]).sum(),
+            (np.bincount(codes) ** 2).sum(),
+        )
+        shares.append((alike - usual / len(x)) / (len(x) - usual / len(x)))
+    return max(shares) - (len(sizes) - 1) / max(len(x), 1)
+
+
 def _span(sizes: np.ndarray) -> str:
     return f"{sizes.min():,} to {sizes.max():,}" if np.ptp(sizes) else f"{sizes[0]:,}"
 
 
 def _typical(column: Column, values: np.ndarray) -> str:
-    """Describe some values. Whole numbers may be codes, so a common one is given as such."""
+    """Describe some values. Whole numbers may be codes, so the commonest are given as such."""
     distinct, counts = np.unique(values, return_counts=True)
-    commonest, share = distinct[counts.argmax()], counts.max() / len(values)
+    common = np.argsort(-counts, kind="stable")[: 1 if counts.max() > _MOSTLY * len(values) else 2]
+    shares = zip(distinct[common].tolist(), counts[common] / len(values), strict=True)
     if column.categories is not None:
-        return f"is {share:.0%} {column.categories[int(commonest)]}"
+        return "is " + " and ".join(f"{p:.0%} {column.categories[int(x)]}" for x, p in shares)
     if (distinct == np.rint(distinct)).all():
-        return f"has {commonest:.15g} in {share:.0%}"
+        return "has " + " and ".join(f"{x:.15g} ({p:.0%})" for x, p in shares)
     return f"has a median of {np.median(values):.3g}"

@@ -29,7 +29,8 @@ _BARS, _MOST_PANELS, _BAR_COLOUR = 20, 24, "#a9cbe6"
 
 def evidence(fit: FitData) -> Scene:
     """Return the log evidence at each K that was tried, and a closer look about the best."""
-    gains = {k: -factor for k, factor in fit.log_bayes_factors.items()} | {fit.k: 0.0}
+    gains = {k: nats - fit.log_evidence for k, nats in fit.evidence_by_k.items()}
+    gains |= {k: -factor for k, factor in fit.log_bayes_factors.items()} | {fit.k: 0.0}
     curves = []
     for side, own in enumerate(np.atleast_1d(fit.k)):
         best: dict[int, float] = {}

@@ -8,11 +8,12 @@ class Explorer {
   level = 0;
   kind = 0;
   zoom = 1;
-  open = null; // { level, group, vertex }
+  open = null; // { level, group, vertex }, or for a bundle { level, group, to }
 
   constructor({ columns, ...data }) {
     Object.assign(this, data);
     this.vertices = new Vertices(columns);
+    this.page = byId("data").textContent.slice(-12); // its checksum, which another fit's differs in
     this.panel = new Panel(this);
     this.figures = [...document.querySelectorAll("#pictures figure")];
     this.overlay = shape("g", { "pointer-events": "none" });
@@ -31,11 +32,44 @@ class Explorer {
     byId("pictures").onpointermove = (event) => this.hover(event);
     byId("pictures").onpointerleave = () => (byId("tip").hidden = true);
     byId("tools").hidden = byId("panel").hidden = false;
-    this.update({});
+    addEventListener("popstate", () => this.restore());
+    this.restore();
     listVertices(this.vertices, (vertex) => {
       this.openVertex(vertex);
       byId("explore").scrollIntoView();
+      this.panel.focus();
     });
+  }
+
+  // The place is kept in the browser's history, so that Reload and Back come to it again.
+  get place() {
+    return { view: this.view, level: this.level, kind: this.kind, open: this.open };
+  }
+
+  restore() {
+    const kept = history.state?.page === this.page ? history.state.place : this.place;
+    history.replaceState({ page: this.page, place: kept }, "");
+    this.show(kept);
+  }
+
+  update(changes) {
+    const before = JSON.stringify(this.place);
+    this.show(changes);
+    if (JSON.stringify(this.place) !== before)
+      history.pushState({ page: this.page, place: this.place }, "");
+  }
+
+  get edges() {
+    return this.edgeLists[this.view];
+  }
+
+  edgesWhere(holds) {
+    const { source, target } = this.edges;
+    return [...source.keys()].filter((row) => holds(source[row], target[row]));
+  }
+
+  sideOf(level, group) {
+    return this.levels[level].sides[group] ? "second" : "first";
   }
 
   groupOf(vertex, level) {
@@ -70,7 +104,7 @@ class Explorer {
   bundlesOf(level, group) {
     const [{ bundles }, found] = [this.views[this.view][level], []];
     bundles.from.forEach((from, at) => {
-      if (from !== group && bundles.to[at] !== group) return;
+      if (group !== null && from !== group && bundles.to[at] !== group) return;
       found.push(
         Object.fromEntries(Object.entries(bundles).map(([key, values]) => [key, values[at]])),
       );
@@ -96,6 +130,10 @@ class Explorer {
     this.update({ open: { level: this.level, group: this.groupOf(vertex, this.level), vertex } });
   }
 
+  openBundle(level, group, to) {
+    this.update({ open: { level, group, to, vertex: null }, level: Math.min(level, this.level) });
+  }
+
   close() {
     this.update({ open: null });
   }
@@ -107,21 +145,24 @@ class Explorer {
     this.panel.matches(this.found);
   }
 
-  update(changes) {
-    Object.assign(this, changes);
+  // What was opened stays as it is, so that it is still there on the way back from a coarser level.
+  get seen() {
     const { level, open } = this;
-    if (open && (open.level < level || open.vertex !== null)) {
-      const group =
-        open.vertex === null
-          ? this.ancestor(open.level, open.group, level)
-          : this.groupOf(open.vertex, level);
-      Object.assign(open, { level, group });
-    }
+    if (open && open.vertex !== null) return { ...open, level, group: this.groupOf(open.vertex, level) };
+    if (!open || open.level >= level) return open;
+    const above = (group) => (group === undefined ? group : this.ancestor(open.level, group, level));
+    return { ...open, level, group: above(open.group), to: above(open.to) };
+  }
+
+  show(changes) {
+    Object.assign(this, changes);
+    const { level, seen: open } = this;
     byId("tip").hidden = true;
     this.showPicture();
     if (this.listed !== level) {
       const groups = this.levels[level].filled.toSorted((a, b) => a - b);
-      const options = groups.map((group) => new Option(`Group ${this.label(level, group)}`, group));
+      const side = (group) => (this.bipartite ? `, ${this.sideOf(level, group)} side` : "");
+      const options = groups.map((group) => new Option(`Group ${this.label(level, group)}${side(group)}`, group));
       byId("open").replaceChildren(new Option("Open a group", ""), ...options);
       this.listed = level;
     }
@@ -136,7 +177,8 @@ class Explorer {
         )
       : [];
     this.overlay.replaceChildren(...marks);
-    if (open) this.panel.group(open.level, open.group, open.vertex);
+    if (open?.to !== undefined) this.panel.bundle(open.level, open.group, open.to);
+    else if (open) this.panel.group(open.level, open.group, open.vertex);
     else this.panel.level(level);
   }
 
@@ -244,7 +286,7 @@ class Explorer {
     const title = `Groups ${joined(bundle.map((one) => this.label(this.level, one)))}`;
     if (!found) return `${title}\n${shown.all ? "No edge" : "Not among the largest bundles"}`;
     const typical = shown.meaning ? `, ${shown.meaning} ${brief(found.weight)}` : "";
-    return `${title}\n${counted(found.edges, "edge")}, density ${brief(found.density)}${typical}`;
+    return `${title}\n${counted(found.edges, "expected edge")}, density ${brief(found.density)}${typical}`;
   }
 }
 

@@ -13,10 +13,11 @@ from jwsbm.plot.scales import hexadecimal
 from jwsbm.plot.scene import Scene
 from jwsbm.plot.view import View
 from jwsbm.report.markup import figure, text
-from jwsbm.report.vertices import numbers
+from jwsbm.report.vertices import MOST_VERTICES, numbers
 
 # The bundles that a level holds, over all layers and weights, and those of each group in any case.
 _MOST_BUNDLES, _LEAST_EACH = 60_000, 20
+_MOST_EDGES = 300_000  # over all layers and weights; each adds some 7 bytes to the page
 
 _RING = "Alike groups lie side by side, and lines that run between the same parts are gathered."
 _MATRIX = (
@@ -42,6 +43,8 @@ def section(views: list[View]) -> tuple[str, Data]:
     data = {
         "n": fit.network.n,
         "directed": fit.network.directed,
+        "bipartite": fit.network.bipartite,
+        "edgeLists": [_edges(view, _MOST_EDGES // len(views)) for view in views],
         "groupNames": [printable(name) for name in fit.group_names],
         "levels": [_level(one) for one in levels(fit)],
         "views": described,
@@ -71,7 +74,9 @@ def _choice(name: str, label: str, texts: list[str]) -> str:
 
 
 def _level(level: Level) -> Data:
-    return {name: getattr(level, name).tolist() for name in ("parents", "sizes", "filled")}
+    return {name: getattr(level, name).tolist() for name in ("parents", "sizes", "filled")} | {
+        "sides": level.sides.astype(int).tolist()
+    }
 
 
 def _pictures(view: View, drawn: Picture) -> Iterator[tuple[Scene, str, Data]]:
@@ -93,6 +98,15 @@ def _pictures(view: View, drawn: Picture) -> Iterator[tuple[Scene, str, Data]]:
         scene, title = matrices.bundles(view, measure), measure[2][0].upper() + measure[2][1:]
         axes = {"down": view.down.tolist(), "across": view.across.tolist()}
         yield scene, _MATRIX, {"title": title, "box": scene.panels[0].box, **axes}
+
+
+def _edges(view: View, room: int) -> Data | None:
+    """Return a layer's edges, for the lists of neighbours, unless there are too many."""
+    if len(view.data.source) > room or view.fit.network.n > MOST_VERTICES:
+        return None
+    ends = {"source": view.data.source.tolist(), "target": view.data.target.tolist()}
+    weights = _weights(view, view.values) if view.weighted and view.values is not None else None
+    return ends | {"weights": weights, "name": view.name}
 
 
 def _weights(view: View, values: np.ndarray) -> list[Any]:

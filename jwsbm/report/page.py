@@ -23,7 +23,7 @@ from jwsbm.report import explorer, extensions, vertices
 from jwsbm.report.markup import bullets, element, figure, folded, packed, table, text
 from jwsbm.report.merged import with_levels
 
-_MOST_VIEWS, _MOST_MOTIFS = 6, 300
+_MOST_VIEWS, _MOST_MOTIFS = 6, 5_000
 _MOST_CIRCLES = 40  # groups; beyond, the ring says more than the graph of groups
 _MOST_ROWS = 150  # groups; beyond, a row of the plot of memberships is too thin to see
 _SCRIPTS = ("page.js", "vertices.js", "pictures.js", "panel.js", "explorer.js")

@@ -1,6 +1,7 @@
 // The panel beside the picture: a level's groups, one group, one vertex, or a search's matches.
 
 const quiet = (...words) => make("p", { className: "quiet" }, ...words);
+const unbroken = (...parts) => make("span", { className: "unbroken" }, ...parts);
 const heading = (tag, words) => make(tag, {}, words);
 
 function facts(title, pairs) {
@@ -20,8 +21,17 @@ class Panel {
   }
 
   show(...parts) {
+    const hadFocus = byId("panel").contains(document.activeElement);
     byId("panel").replaceChildren(...parts);
     byId("panel").scrollTop = 0;
+    if (hadFocus) this.focus();
+  }
+
+  // The keyboard carries on from the panel's title, since what it was on is gone.
+  focus() {
+    const title = byId("panel").querySelector("h3");
+    title.tabIndex = -1;
+    title.focus({ preventScroll: true });
   }
 
   groupLink(level, group, text = this.explorer.label(level, group)) {
@@ -53,15 +63,23 @@ class Panel {
       this.explorer.someOf(level, group),
     ];
     const bySize = groups.toSorted((a, b) => sizes[b] - sizes[a] || a - b);
-    return paged(title, ["group", "size", ...this.gistTitle, "members"], bySize, cells, first);
+    return paged(title, ["group", "size", ...this.gistTitle, "members"], bySize, cells, first, 1);
   }
 
   level(level) {
-    const { filled } = this.explorer.levels[level];
+    const { filled, sides } = this.explorer.levels[level];
+    const ofSide = (title, side) => [
+      heading("h4", title),
+      this.groupTable(title, level, filled.filter((group) => sides[group] === side), 8),
+    ];
+    const tables = this.explorer.bipartite
+      ? ["Groups of the first side", "Groups of the second side"].flatMap(ofSide)
+      : [this.groupTable("Groups of the level", level, filled, 12)];
     this.show(
       heading("h3", counted(filled.length, "group")),
       quiet("Click a group here or in the picture to open it."),
-      this.groupTable("Groups of the level", level, filled, 20),
+      ...tables,
+      ...this.bundles(level, null),
     );
   }
 
@@ -93,11 +111,13 @@ class Panel {
         .slice(1)
         .map((one) => [one.title, vertices.text(one, vertex)]);
       parts.push(heading("h3", vertices.names[vertex]), facts("The vertex", values));
+      parts.push(...this.neighbours(level, vertex));
     }
     const pairs = [["vertices", `${whole(size)} (${brief((100 * size) / explorer.n)}%)`]];
     const mean =
       members.reduce((sum, one) => sum + vertices.probabilities[one], 0) / members.length;
     if (!level && members.length) pairs.push(["probability, given the rest", mean.toFixed(2)]);
+    if (explorer.bipartite) pairs.push(["side", explorer.sideOf(level, group)]);
     pairs.push(...vertices.attributes.map((one) => [one.title, vertices.describe(one, members)]));
     parts.push(heading("h3", explorer.name(level, group)), facts("The group", pairs));
     if (members.length < size) {
@@ -127,45 +147,80 @@ class Panel {
     );
   }
 
+  // The bundles of one group, or with a group of null those of the whole network.
   bundles(level, group) {
     const { explorer } = this;
-    const { meaning, rankedBy, counts } = explorer.views[explorer.view][level];
+    const { meaning, rankedBy, counts, all } = explorer.views[explorer.view][level];
     const own = explorer.bundlesOf(level, group);
-    if (!own.length) return [heading("h4", "Strongest bundles"), quiet("It has no edges here.")];
-    const cells = ({ from, to, edges, density, weight }) => {
-      const [other, way] = from === group ? [to, "to "] : [from, "from "];
-      const name = make(
-        "span",
-        { className: "unbroken" },
-        explorer.directed ? way : "",
-        this.groupLink(level, other),
-      );
-      return [
-        from === to ? "itself" : name,
-        whole(edges),
-        brief(density),
-        ...(meaning ? [brief(weight)] : []),
-        ...this.gist(level, other),
-      ];
+    const title = heading("h4", group === null ? "Pairs of groups" : "Its bundles");
+    if (!own.length) return [title, quiet("It has no edges here.")];
+    const name = ({ from, to }) => {
+      const [first, second] = [from, to].map((one) => this.groupLink(level, one));
+      if (group === null) return unbroken(first, explorer.directed ? " → " : " – ", second);
+      if (from === to) return "itself";
+      if (!explorer.directed) return from === group ? second : first;
+      return from === group ? unbroken("to ", second) : unbroken("from ", first);
     };
-    const keys = { edges: "edges", density: "density", ...(meaning && { weight: meaning }) };
-    const holder = make("div");
-    const sortBy = (key) => {
-      const size = (one) => (typeof one[key] === "number" ? Math.abs(one[key]) : 0);
-      const header = Object.entries(keys).map(([one, title]) =>
-        one === key ? `${title}\u00a0↓` : link(title, () => sortBy(one)),
-      );
-      const sorted = own.toSorted((a, b) => size(b) - size(a));
-      holder.replaceChildren(
-        paged("Bundles", ["with", ...header, ...this.gistTitle], sorted, cells, 8),
-      );
-    };
-    sortBy(rankedBy === "edges" ? "edges" : "strength");
-    const cut = `These are the ${whole(own.length)} largest of ${whole(counts[group])}, by ${rankedBy}.`;
-    return [
-      heading("h4", "Strongest bundles"),
-      holder,
-      ...(own.length < counts[group] ? [quiet(cut)] : []),
+    const cells = (one) => [
+      name(one),
+      this.bundleLink(level, one),
+      brief(one.density),
+      ...(meaning ? [brief(one.weight)] : []),
+      ...(group === null ? [] : this.gist(level, one.from === group ? one.to : one.from)),
     ];
+    const header = [group === null ? "groups" : "with", "expected edges", "density"];
+    header.push(...(meaning ? [meaning] : []), ...(group === null ? [] : this.gistTitle));
+    // Amounts rank by their size, and anything else by its number of edges.
+    const key = own.some((one) => typeof one.weight === "number") ? "weight" : "edges";
+    own.sort((a, b) => Math.abs(b[key] ?? 0) - Math.abs(a[key] ?? 0));
+    const label = group === null ? "Pairs of groups" : "Bundles";
+    const table = paged(label, header, own, cells, 8, key === "weight" ? 3 : 1);
+    if (group === null ? all : own.length === counts[group]) return [title, table];
+    const among = group === null ? "" : ` of ${whole(counts[group])}`;
+    return [title, table, quiet(`These are the ${whole(own.length)} largest${among}, by ${rankedBy}.`)];
+  }
+
+  bundleLink(level, { from, to, edges }) {
+    if (!this.explorer.edges) return whole(edges);
+    return link(whole(edges), () => this.explorer.openBundle(level, from, to));
+  }
+
+  // The edges whose ends have these likeliest groups.
+  bundle(level, from, to) {
+    const { explorer } = this;
+    const { source, target } = explorer.edges;
+    const joins = (i, j) => explorer.groupOf(i, level) === from && explorer.groupOf(j, level) === to;
+    const rows = explorer.edgesWhere((i, j) => joins(i, j) || (!explorer.directed && joins(j, i)));
+    const ends = (row) => [source[row], target[row]].map((one) => this.vertexLink(one));
+    const names = [from, to].map((one) => explorer.label(level, one));
+    this.show(
+      make("p", { id: "trail" }, link("All groups", () => explorer.close())),
+      heading("h3", `Groups ${names.join(explorer.directed ? " → " : " – ")}`),
+      quiet(`${counted(rows.length, "edge")} between the vertices that are likeliest to be in them.`),
+      this.edgeTable("Edges", explorer.directed ? ["from", "to"] : ["vertex", "vertex"], rows, ends),
+    );
+  }
+
+  neighbours(level, vertex) {
+    const { explorer } = this;
+    const title = heading("h4", "Neighbours");
+    if (!explorer.edges) return [title, quiet("The network has too many edges to list here.")];
+    const { source, target } = explorer.edges;
+    const cells = (row) => {
+      const [other, way] = source[row] === vertex ? [target[row], "to "] : [source[row], "from "];
+      const name = make("span", {}, explorer.directed ? way : "", this.vertexLink(other));
+      return [name, this.groupLink(level, explorer.groupOf(other, level))];
+    };
+    const rows = explorer.edgesWhere((i, j) => i === vertex || j === vertex);
+    return [title, this.edgeTable("Neighbours", ["vertex", "group"], rows, cells)];
+  }
+
+  // Some edges, the heaviest first, each with the cells given and its weight.
+  edgeTable(title, header, rows, cellsOf) {
+    const { weights, name } = this.explorer.edges;
+    if (!weights) return paged(title, header, rows, cellsOf, 8);
+    const cells = (row) => [...cellsOf(row), brief(weights[row])];
+    const heaviest = sortedBy(rows, (row) => weights[row] ?? "–");
+    return paged(title, [...header, name], heaviest, cells, 8, header.length);
   }
 }

@@ -24,17 +24,49 @@ class Vertices {
     return (this.folded ??= fold(this.names.join("\n")).split("\n"));
   }
 
-  // Whole names come first, and then those that start with the query.
+  // Which vertices have an attribute whose text holds the query, or whose number is the query.
+  described(query) {
+    const found = new Uint8Array(this.names.length);
+    for (const { values } of this.attributes) {
+      const matches = (value) =>
+        typeof value === "string" ? fold(value).includes(query) : String(value ?? "") === query;
+      const known = new Map();
+      values.forEach((value, vertex) => {
+        if (!known.has(value)) known.set(value, matches(value));
+        found[vertex] ||= known.get(value);
+      });
+    }
+    return found;
+  }
+
+  // Whole names come first, then those that start with the query, and last the attributes.
   find(words) {
-    const [query, keys, found] = [fold(words), this.keys, [[], [], []]];
+    const [query, keys, found] = [fold(words), this.keys, [[], [], [], []]];
+    const described = this.described(query);
     const places = new Int32Array(keys.length);
     for (let vertex = 0; vertex < keys.length; vertex++)
       places[vertex] = keys[vertex].indexOf(query);
     for (const vertex of this.ranked) {
-      if (places[vertex] < 0) continue;
-      found[places[vertex] ? 2 : keys[vertex] === query ? 0 : 1].push(vertex);
+      if (places[vertex] >= 0) found[places[vertex] ? 2 : keys[vertex] === query ? 0 : 1].push(vertex);
+      else if (described[vertex]) found[3].push(vertex);
     }
-    return found[0].concat(found[1], found[2]);
+    return found.flat();
+  }
+
+  // Numbers are most likely the codes of classes if many vertices have their group's commonest one.
+  holdsCodes(column) {
+    if (column.codes !== undefined) return column.codes;
+    const [counts, most] = [new Map(), new Map()];
+    let known = 0;
+    column.values.forEach((value, vertex) => {
+      if (value === null) return;
+      const [group, key] = [this.groups[vertex], `${this.groups[vertex]} ${value}`];
+      counts.set(key, (counts.get(key) ?? 0) + 1);
+      most.set(group, Math.max(most.get(group) ?? 0, counts.get(key)));
+      known++;
+    });
+    const repeated = [...most.values()].reduce((sum, count) => sum + (count > 1) * count, 0);
+    return (column.codes = repeated >= known / 4);
   }
 
   // The commonest values of an attribute among some vertices, or else their median and range.
@@ -44,8 +76,7 @@ class Vertices {
     const counts = new Map();
     for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
     const common = [...counts].sort((a, b) => b[1] - a[1]);
-    // Numbers of which one is so common are most likely the codes of classes.
-    if (typeof values[0] === "number" && common[0][1] < Math.max(2, values.length / 4)) {
+    if (typeof values[0] === "number" && !this.holdsCodes(column)) {
       const sorted = Float64Array.from(values).sort();
       const middle = (sorted[sorted.length >> 1] + sorted[(sorted.length - 1) >> 1]) / 2;
       const range = `, from ${brief(sorted[0])} to ${brief(sorted.at(-1))}`;
@@ -61,15 +92,13 @@ class Vertices {
 function listVertices(vertices, open) {
   const body = document.querySelector("#vertices tbody");
   const page = body.rows.length;
-  let shown;
+  let [shown, order] = [page, vertices.groups.map((_, vertex) => vertex)];
   function show(count) {
     shown = count;
     const [query, group] = [fold(byId("search").value.trim()), byId("group").value];
-    const [keys, found] = [query && vertices.keys, []];
-    vertices.groups.forEach((own, vertex) => {
-      if ((!group || own === +group) && (!query || keys[vertex].includes(query)))
-        found.push(vertex);
-    });
+    const [keys, described] = query ? [vertices.keys, vertices.described(query)] : [];
+    const matches = (vertex) => !query || keys[vertex].includes(query) || described[vertex];
+    const found = order.filter((one) => (!group || vertices.groups[one] === +group) && matches(one));
     body.replaceChildren();
     for (const vertex of found.slice(0, shown)) {
       const [name, ...cells] = vertices.columns.map((column) => vertices.text(column, vertex));
@@ -79,6 +108,11 @@ function listVertices(vertices, open) {
     byId("count").textContent = found.length ? said : "No vertex matches.";
     byId("more").hidden = found.length <= shown;
   }
+  makeSortable(document.querySelectorAll("#vertices th"), (column, reversed) => {
+    const keyOf = (vertex) => sortKey(vertices.text(vertices.columns[column], vertex));
+    order = sortedBy(order, keyOf, reversed);
+    show(shown);
+  });
   byId("controls").hidden = false;
   byId("search").oninput = byId("group").onchange = () => show(page);
   byId("more").onclick = () => show(shown + 10 * page);

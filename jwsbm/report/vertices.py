@@ -12,7 +12,7 @@ from jwsbm.plot.order import levels
 from jwsbm.plot.view import degrees
 from jwsbm.report.markup import element, table
 
-_MOST_VERTICES = 2_000_000  # each adds about 7 bytes to the page, and 100 to a browser's memory
+MOST_VERTICES = 2_000_000  # each adds about 7 bytes to the page, and 100 to a browser's memory
 _PAGE = 100
 
 Listed = dict[str, Any]
@@ -25,7 +25,7 @@ def columns(fit: FitData, attributes: Iterable[Column]) -> list[Listed]:
     group and not for each vertex. With `observed`, it is an attribute. `decimals` says how
     many to show.
     """
-    own, cut = summary.vertex_columns(fit), slice(_MOST_VERTICES)
+    own, cut = summary.vertex_columns(fit), slice(MOST_VERTICES)
     first = {
         "vertex": _texts(own.pop("vertex")[cut]),
         "group": own.pop("group")[cut].tolist(),
@@ -72,10 +72,9 @@ def section(fit: FitData, listed: list[Listed]) -> str:
     choices = "".join(element("option", group) for group in np.flatnonzero(fit.sizes))
     cut = f"This page holds the first {held:,} of {n:,} vertices. labels.csv has them all."
     return (
-        element("p", cut)
-        * (n > held)
-        + '<p id="controls" hidden><input id="search" type="search" placeholder="Search by name" '
-        'aria-label="Search by name"> <select id="group" aria-label="Group">'
+        element("p", cut) * (n > held) + '<p id="controls" hidden><input id="search" type="search" '
+        'placeholder="Name or attribute" aria-label="Search by name or attribute"> '
+        '<select id="group" aria-label="Group">'
         f'<option value="">All groups</option>{choices}</select></p>'
         + table("Vertices", [one["title"] for one in listed], rows)
         + f'<p><span id="count" role="status">{len(rows):,} of {n:,} shown.</span> '

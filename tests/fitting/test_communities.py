@@ -6,7 +6,9 @@ from stored import counted
 
 import jwsbm
 from jwsbm import InputError, Network
+from jwsbm._data.layer import Column
 from jwsbm._results.fit import overlaps
+from jwsbm._results.opening import of_attributes
 from jwsbm.analysis.mixing import r_hat
 
 GROUP = np.arange(60) % 4
@@ -83,6 +85,15 @@ def test_other_options_are_repeated_and_known_labels_are_refused():
     assert "community 0 is 100%" in str(fit)
     with pytest.raises(InputError, match="which labels were known"):
         jwsbm.fit(network, 2, "normal", known={0: "a"}).stability()
+
+
+def test_only_attributes_that_differ_are_said_to_set_communities_apart():
+    fit = counted(plant(GROUP // 2, (0.6, 0.05), (0, 0)), GROUP // 2, 2)
+    side, noise = Column("side", 1.0 * (GROUP // 2), ("left", "right")), Column("odd", GROUP % 2.0)
+    assert list(of_attributes(fit, [side, noise])) == [
+        "By side, community 0 is 100% left; community 1 is 100% right.",
+        "odd differs little from one community to another.",
+    ]
 
 
 def test_an_overlap_is_jaccards_whatever_the_groups_are_called():

@@ -71,7 +71,7 @@ def test_the_pages_matrix_has_the_pixels_of_the_matplotlib_one():
 
 
 def test_the_page_says_when_it_holds_only_some_vertices(monkeypatch):
-    monkeypatch.setattr(vertices, "_MOST_VERTICES", 150)
+    monkeypatch.setattr(vertices, "MOST_VERTICES", 150)
     assert "the first 150 of 200 vertices" in render(ring(200, 2))
 
 
@@ -222,7 +222,7 @@ def test_a_click_on_an_arc_opens_its_members_attributes_and_bundles(visit):
     assert [int(row[1]) for row in bundles] == sorted(counts.values(), reverse=True)
     assert page.locator(f"{SHOWN} .open path").count() == len(counts) - 1
 
-    page.locator('#panel table[aria-label="Bundles"] tbody button').first.click()
+    page.locator('#panel table[aria-label="Bundles"] tbody td:first-child button').first.click()
     assert headings(page) == [f"Group {bundles[1][0].split()[1]} of level 0"]
 
 
@@ -260,7 +260,10 @@ def test_a_cell_of_the_matrix_tells_its_bundle_and_opens_its_row(visit, zoom):
     ticks = page.locator(f'{SHOWN} > text[text-anchor="end"]').all_text_contents()
     r, s = int(ticks[7]), int(ticks[5])
     edges = np.sum((fit.labels[fit.network.source] == r) & (fit.labels[fit.network.target] == s))
-    assert page.text_content("#tip") == f"Groups {r} → {s}\n{edges} edges, density {edges / 1e4}"
+    assert (
+        page.text_content("#tip")
+        == f"Groups {r} → {s}\n{edges} expected edges, density {edges / 1e4}"
+    )
     page.mouse.down()
     page.mouse.up()
     assert headings(page) == [f"Group {r} of level 0"]
@@ -316,3 +319,69 @@ def test_a_network_without_edges_can_be_explored(visit, n):
     page = visit(counted(Network.from_edges([], [], n=n), np.arange(n) // 2, 3))
     page.select_option("#open", "0")
     assert "It has no edges" in page.text_content("#panel")
+
+
+def test_pairs_of_groups_are_ranked_by_weight_and_lead_to_their_edges(visit):
+    fit, page = stored("plain"), visit(stored("plain"))
+    rows, means = rows_of(page, "Pairs of groups"), fit.mean_weight[np.triu_indices(2)]
+    assert [abs(float(row[3])) for row in rows] == pytest.approx(sorted(abs(means))[::-1], 0.01)
+    page.click('table[aria-label="Pairs of groups"] th >> text=expected edges')
+    counts = [int(row[1]) for row in rows_of(page, "Pairs of groups")]
+    assert counts == sorted(counts, reverse=True)
+    page.locator('table[aria-label="Pairs of groups"] td:nth-child(2) button').first.click()
+    page.click("#panel >> text=Show more")
+    weights = [float(row[2]) for row in rows_of(page, "Edges")]
+    assert (len(weights), weights) == (counts[0], sorted(weights, reverse=True))
+
+
+def test_a_vertex_lists_its_neighbours_and_the_keyboard_follows(visit):
+    fit, page = tree(), visit(tree())
+    page.click("#vertices >> text=v99")
+    assert page.evaluate("document.activeElement.textContent") == "v99"
+    more = page.locator('table[aria-label="Neighbours"] + button')
+    if more.is_visible():
+        more.click()
+    source, target = fit.network.source, fit.network.target
+    expected = {f"to v{i}" for i in target[source == 99]} | {
+        f"from v{i}" for i in source[target == 99]
+    }
+    assert {row[0] for row in rows_of(page, "Neighbours")} == expected
+    page.locator('table[aria-label="Neighbours"] td button').first.press("Enter")
+    assert page.evaluate("document.activeElement.textContent") == headings(page)[0] != "v99"
+
+
+def test_the_place_survives_another_level_back_and_reload(visit):
+    page = visit(tree())
+    page.select_option("#open", "7")
+    for level in ("2", "0"):
+        page.select_option("#level", level)
+    assert headings(page) == ["Group 7 of level 0"]
+    page.select_option("#open", "3")
+    page.go_back()
+    page.wait_for_selector("#panel h3 >> text=Group 7 of level 0")
+    page.reload()
+    page.wait_for_selector("#panel h3 >> text=Group 7 of level 0")
+
+
+def test_attributes_are_searched_and_codes_are_never_averaged(visit):
+    fit = renamed(ring(300, 3), [*(f"v{i}" for i in range(299)), "Apis.mellifera"])
+    codes = np.where(fit.labels == 0, np.arange(300) % 40, 50 + fit.labels)
+    page = visit(fit, {"department": codes, "class": np.where(np.arange(300) < 4, "5B", "1A")})
+    page.fill("#find", "5b")
+    assert headings(page) == ["4 matches"]
+    page.fill("#search", "Apis mellifera")
+    assert names_on(page) == ["Apis.mellifera"]
+    page.select_option("#open", "0")
+    assert "median" not in page.text_content("#panel")
+    page.fill("#search", "")
+    page.click("#vertices th >> text=department")
+    assert fit.labels[fit.names.index(names_on(page)[0])] == 2
+
+
+def test_a_bipartite_report_keeps_the_sides_apart_and_a_phone_keeps_labels_legible(visit):
+    page = visit(stored("extended"), viewport={"width": 390, "height": 700})
+    assert {row[0][0] for row in rows_of(page, "Groups of the second side")} == {"2", "3"}
+    page.select_option("#open", "2")
+    assert "sidesecond" in page.text_content("#panel")
+    scales = "plots => plots.map(one => one.getScreenCTM().a)"
+    assert min(page.locator("svg:visible").evaluate_all(scales)) > 0.99
