@@ -172,7 +172,7 @@ def draws(args: argparse.Namespace) -> str:
         settings = {"corrected": fit.degree_corrected, "chains": 4, "length": length, "thin": 10}
         if (other := _peer(args.peer, "draws", network, seed=0, **settings)) is None:
             return _NO_PEER
-        _, compiling = _timed(partial(analysis.posterior, fit, 16))
+        _, compiling = _timed(partial(analysis.posterior, fit, 160, doublings=0))
         own, times = _timed(partial(analysis.posterior, fit, 4 * length))
         theirs = other["labels"]
         traces = other["scores"], theirs.max(1) + 1.0, distances(other["start"], theirs)
@@ -196,7 +196,25 @@ def draws(args: argparse.Namespace) -> str:
     return table(["Network", "Tool", *titles], rows)
 
 
-PARTS = {part.__name__: part for part in (levels, flat, coarsen, exact, draws)}
+def agreeing(args: argparse.Namespace) -> str:
+    """The worst R-hat and the fewest effective draws with nothing set, on each of some seeds."""
+    rows: list[list[object]] = []
+    cases = {"les_miserables": jwsbm.datasets.load("les_miserables")}
+    for name in ("football", "primary_school") * bool(args.data):
+        cases[name] = real(Real(name, None, False, False), args.data)[0]
+    for name, network in cases.items():
+        fit = jwsbm.fit(network)
+        runs = [_timed(partial(analysis.posterior, fit, seed=seed)) for seed in range(args.seeds)]
+        figures = (
+            [f"{max(found.r_hat.values()):.3f}" for found, _ in runs],
+            [f"{min(found.effective_size.values()):.0f}" for found, _ in runs],
+            [f"{times[1]:.0f}" for _, times in runs],
+        )
+        _shown(rows, name, *map(", ".join, figures))
+    return table(["Network", "Worst R-hat", "Fewest effective draws", "CPU seconds"], rows)
+
+
+PARTS = {part.__name__: part for part in (levels, flat, coarsen, exact, draws, agreeing)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -86,7 +86,7 @@ def fit(
             slope in the edges and one in the weights, for `fit.effects()`. The groups are what
             remains after them.
         effort: Scales the search. 0 makes no splits or merges.
-        strength_corrected: Give each vertex its own level in the weights. "auto" chooses by
+        strength_corrected: Give each vertex its own strength in the weights. "auto" chooses by
             evidence.
         reciprocal: Model the two directions of a pair together, with their weights. "auto" chooses
             by evidence. Neither "auto" corrects the paper's model, which `priors="fixed"` with

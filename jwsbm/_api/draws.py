@@ -45,11 +45,10 @@ class Draws:
     @cached_property
     def k(self) -> np.ndarray:
         """The number of groups in each draw; for a bipartite network, a column for each side."""
-        total, rows = self.labels.max(1) + 1, self.fit.network.rows
-        if rows is None:
-            return total
-        first = self.labels[:, :rows].max(1) + 1
-        return np.c_[first, total - first]
+        rows = self.fit.network.rows
+        sides = [self.labels] if rows is None else np.split(self.labels, [rows], 1)
+        counts = [(np.diff(np.sort(side), prepend=-1) > 0).sum(1) for side in sides]
+        return counts[0] if rows is None else np.column_stack(counts)
 
     @cached_property
     def k_probabilities(self) -> dict[K, float]:
@@ -148,7 +147,7 @@ class Draws:
             *filter(None, [caution(self)]),
         ]
         if len(self.fit.hierarchy) > 1:
-            lines.append("They are drawn under the flat prior, without the fit's levels.")
+            lines.append("They are of the finest level. The levels above it are held as fitted.")
         return "\n".join([*lines, "", *aligned(by_k, 1), "", *aligned(checks, 1)])
 
     @cached_property

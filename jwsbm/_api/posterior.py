@@ -13,12 +13,14 @@ from jwsbm._api.result import Fit, as_fit
 from jwsbm._compiling import widest
 from jwsbm._fitting.chains.driver import Chains
 from jwsbm._fitting.hierarchy.agglomerate import by_size
-from jwsbm._fitting.rebuild import task_of
+from jwsbm._fitting.rebuild import known_in, task_of
 from jwsbm._results.fit import FitData, refuse_extended
 from jwsbm.analysis.checks import generator, require, require_whole
 from jwsbm.errors import InputError
+from jwsbm.search.graph import SMALL
 
 _LEAST_LENGTH = 4  # draws of a chain: two in each half, without which there is no R-hat
+_DOUBLINGS = 3  # on a small network, whose chains then still end within a few minutes
 _WARM_UP = 20, 200  # draws of a chain: half as many as are kept, within these bounds
 
 
@@ -29,6 +31,7 @@ def posterior(
     *,
     chains: int = 4,
     sweeps: float = 1.0,
+    doublings: int | None = None,
     progress: bool = False,
 ) -> Draws:
     """Draw partitions in proportion to their evidence under the fit's model.
@@ -37,13 +40,15 @@ def posterior(
     splits. There is a warning if they disagree. After Ctrl-C, the draws so far are returned.
 
     Args:
-        fit: Any fit without known labels, and with no ties but "symmetric". It cannot be
-            mixed or dynamic. Any covariates' slopes are held at their estimates.
+        fit: Any fit with no `ties` but "symmetric". It cannot be mixed or dynamic. Any covariates'
+            slopes, and a nested fit's upper levels, are held at their estimates.
         draws: How many to keep, from all the chains together.
         seed: The same seed gives the same draws.
         chains: How many run side by side; fewer, if each would have under four draws.
-        sweeps: Scales the moves between two draws. 1 is a move a vertex, or up to four on a small
-            network, and a merge or split for every eight groups.
+        sweeps: Scales the moves between two draws. 1 is a move a vertex, or up to eight on a small
+            network, with some merges and splits.
+        doublings: How often the chains' length may be doubled while they disagree. As many draws
+            are kept, further apart. The default is 3 up to 512 vertices, and otherwise 0.
         progress: Show a progress bar.
 
     >>> import jwsbm
@@ -55,41 +60,58 @@ def posterior(
         raise InputError("fit must be the result of jwsbm.fit or of jwsbm.load.")
     require_whole("draws", draws, _LEAST_LENGTH)
     require_whole("chains", chains, 1)
+    if doublings is None:
+        doublings = _DOUBLINGS if fit.network.n <= SMALL else 0
+    require_whole("doublings", doublings, 0)
     usable = (
         isinstance(sweeps, Real) and not isinstance(sweeps, bool) and 0 < float(sweeps) < np.inf
     )
     require(usable, "sweeps", sweeps, "a number above 0, where 1 is the default")
-    _refuse_named_groups(fit)
+    if fit.options.get("ties") not in (None, "symmetric"):
+        raise InputError(
+            "The posterior cannot be drawn for a fit with these ties. Fit again without them, with "
+            "start= for any labels."
+        )
     refuse_extended(fit, "Drawing from the posterior", covariates=False)
     rng, chains = generator(seed), int(min(chains, draws // _LEAST_LENGTH))
     length = -(-draws // chains)
-    labels, evidence = (
-        np.empty((length, chains, fit.network.n), np.int32),
-        np.empty((length, chains)),
+    warm_up, own = (
+        int(np.clip(length // 2, *_WARM_UP)),
+        fit if isinstance(fit, Fit) else as_fit(fit),
     )
-    warm_up, done, sides = int(np.clip(length // 2, *_WARM_UP)), 0, fit.network.sides
+    made: list[tuple[list[np.ndarray], np.ndarray]] = []
+
+    def so_far() -> Draws:
+        labels, evidence = (
+            np.concatenate(rows)[:draws] for rows in zip(*made[:length], strict=True)
+        )
+        return Draws(own, labels, evidence, chains)
 
     bar = _bar(progress, (warm_up + length) * chains)
     with widest(), threadpool_limits(1, "blas"), bar:
-        task = task_of(fit)
-        running = Chains(task.assembly(), task.targets, fit.mu, chains, float(sweeps), rng)
-        base = running.score(fit.labels).evidence
+        task = task_of(fit, known_in(fit, "Drawing from the posterior"))
+        running = Chains(task.assembly(), task.targets, fit, chains, float(sweeps), rng)
         for _ in running.warm_up(warm_up):
             bar.update(chains)
         bar.set_description("Drawing")
+        found = None
         try:
-            while done < length:
-                running.draw()
-                labels[done] = [by_size(own, sides) for own in running.labels]
-                evidence[done], done = running.evidence - base, done + 1
-                bar.update(chains)
+            for spacing in 2 ** np.arange(doublings + 1):
+                while len(made) < length:
+                    for _ in range(spacing):
+                        running.draw()
+                    made.append(([_in_order(row, fit) for row in running.labels], running.evidence))
+                    bar.update(chains)
+                if (found := so_far()).converged:
+                    break
+                # Every second draw stays, and the rest are made twice as far apart.
+                del made[::2]
+                bar.total += (length - len(made)) * chains
         except KeyboardInterrupt:
-            if done < _LEAST_LENGTH:
+            if found is None and len(made) < _LEAST_LENGTH:
                 raise
             warnings.warn("The chains were interrupted; these are the draws so far.", stacklevel=2)
-    kept = min(done * chains, draws)
-    own = fit if isinstance(fit, Fit) else as_fit(fit)
-    found = Draws(own, labels.reshape(-1, len(sides))[:kept], evidence.ravel()[:kept], chains)
+    found = found or so_far()
     if not found.converged:
         warnings.warn(str(caution(found)), stacklevel=2)
     return found
@@ -101,10 +123,9 @@ def _bar(shown: bool, total: int) -> Any:
     return bar(desc="Warming up", total=total, disable=not shown, leave=False)
 
 
-def _refuse_named_groups(fit: FitData) -> None:
-    if fit.group_names or fit.options.get("ties") not in (None, "symmetric"):
-        what = "known labels" if fit.group_names else "these ties"
-        raise InputError(
-            f"The posterior cannot be drawn for a fit with {what}. Fit again without them, with "
-            "start= for any labels."
-        )
+def _in_order(labels: np.ndarray, fit: FitData) -> np.ndarray:
+    """Number the groups as a fit does: those of known labels first, and the others by size."""
+    named, ordered = len(fit.group_names), labels.astype(np.int32)
+    others = labels >= named
+    ordered[others] = named + by_size(labels[others], fit.network.sides[others])
+    return ordered

@@ -144,6 +144,7 @@ def restored(fit: FitData, network: Network, order: np.ndarray) -> FitData:
         shares=None if fit.shares is None else fit.shares[new],
         mu_by_time=None if fit.mu_by_time is None else fit.mu_by_time[:, new],
         restart_labels=fit.restart_labels[:, new],
+        known=None if fit.known is None else fit.known[new],
         hierarchy=tuple(level[new] for level in fit.hierarchy),
         layers=tuple(map(of_layer, fit.layers)),
         attributes=tuple(map(of_vertices, fit.attributes)),

@@ -1,4 +1,4 @@
-"""The choice of corrections, for degrees, strengths and returned ties, by the evidence."""
+"""The choice of corrections, for degrees, strengths and returned edges, by the evidence."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Strengths, a free shape and returned ties: which are worth fitting, given the groups without."""
+"""Strengths, a free shape and returned edges: which are worth fitting, given the groups without."""
 
 from collections.abc import Callable
 from dataclasses import replace

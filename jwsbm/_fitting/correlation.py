@@ -116,6 +116,7 @@ def fit_correlations(task: Task, look: Look, record: dict[str, Any], progress: P
         mu=mu,
         group_sides=sides,
         group_names=task.known.names if task.known else (),
+        known=task.known.log_prior if task.known else None,
         layers=layers,
         attributes=attribute_models(stage, mu),
         alpha=None,

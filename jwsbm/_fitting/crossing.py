@@ -103,7 +103,7 @@ def _seen(data: Layer, name: str, n: int) -> tuple[np.ndarray, np.ndarray, np.nd
     """Return the keys of the edges and missing pairs in order, what was seen, and the weights."""
     if n * n > np.iinfo(whole := jax.dtypes.canonicalize_dtype(np.uint64)).max:
         raise InputError(
-            f"Returned ties among {n:,} vertices need 64-bit integers. Call to_core under "
+            f"Returned edges among {n:,} vertices need 64-bit integers. Call to_core under "
             "jax.enable_x64(True)."
         )
     x = next((one.values for one in data.weights if one.name == name), np.zeros(len(data.source)))

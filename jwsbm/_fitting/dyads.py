@@ -1,4 +1,4 @@
-"""Returned ties: the pair as the unit of a directed network. See docs/everyday.md.
+"""Returned edges: the pair as the unit of a directed network. See docs/everyday.md.
 
 Each layer becomes two, for the one engine to fit like any others. The first has the edges that go
 one way, among the pairs that are not linked both ways. The second has the pairs that are, and is

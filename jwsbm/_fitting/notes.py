@@ -87,7 +87,7 @@ def _of_covariates(fit: FitData, covariates: Covariates) -> Iterator[str]:
             yield f"Only the edges have {name!r}, so it enters the weights alone."
     weights = (weight for layer in fit.layers for weight in layer.weights)
     for family in dict.fromkeys(w.family for w in weights if not w.posterior.family.has_level):
-        yield f"The {family} family has no level to move, so its weights have no slopes."
+        yield f"The {family} family has no offset to move, so its weights have no slopes."
 
 
 def _of_the_search(fit: FitData, k_is_given: bool) -> Iterator[str]:

@@ -61,6 +61,7 @@ def outcome(
         mu=mu,
         group_sides=sides[order],
         group_names=task.known.names if task.known else (),
+        known=task.known.log_prior if task.known else None,
         log_evidence=log_evidence,
         evidence_by_k={key(s): v for s, v in sorted((by_k | {shape: log_evidence}).items())},
         log_bayes_factors={key(other): log_evidence - value for other, value in evidence.items()},

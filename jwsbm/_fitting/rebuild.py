@@ -12,14 +12,13 @@ from jwsbm._data.network import Network
 from jwsbm._data.thin import regrouped
 from jwsbm._fitting.corrections import in_dyads
 from jwsbm._fitting.estimates import attribute_models, layer_models
-from jwsbm._fitting.hierarchy.agglomerate import sides_of
 from jwsbm._fitting.layers import as_given
 from jwsbm._fitting.loops import loop_variables
 from jwsbm._fitting.options import Options, placement_of
-from jwsbm._fitting.runs import evaluated, from_labels
+from jwsbm._fitting.runs import evaluated, from_labels, group_sides
 from jwsbm._fitting.stages import Stage
 from jwsbm._fitting.strength import Levels, fit_levels, smooth
-from jwsbm._fitting.targets import targets_of
+from jwsbm._fitting.targets import Known, targets_of
 from jwsbm._fitting.task import Task
 from jwsbm._fitting.variable import Variable
 from jwsbm._fitting.vectors import together
@@ -29,11 +28,24 @@ from jwsbm._model.terms import bundle_ids
 from jwsbm._results.fit import FitData, covariates_in
 from jwsbm._results.parameters import WeightModel
 from jwsbm.analysis.residuals import Ends
+from jwsbm.errors import InputError
 from jwsbm.families import Posterior
 
 
-def task_of(fit: FitData) -> Task:
-    """Return the fit's families, propensities and levels as a task, without its known labels.
+def known_in(fit: FitData, purpose: str) -> Known | None:
+    """Return the labels that a fit was given."""
+    if not fit.group_names:
+        return None
+    if fit.known is None:
+        raise InputError(
+            f"{purpose} needs the known labels, which this fit from jwsbm {fit.version} does not "
+            "hold. Fit again."
+        )
+    return Known(fit.group_names, fit.group_sides[: len(fit.group_names)], fit.known)
+
+
+def task_of(fit: FitData, known: Known | None = None) -> Task:
+    """Return the fit's families, propensities and strengths as a task, with any `known` labels.
 
     What the propensities and the levels cost is not stored, so with either of them the evidence of
     every partition is off by one constant. Covariates' slopes and the models of dyads, zeros and
@@ -70,10 +82,10 @@ def task_of(fit: FitData) -> Task:
     task = Task(
         network,
         options,
-        targets_of(given.get("k"), network, None, options.ties),
+        targets_of(given.get("k"), network, known, options.ties),
         weights,
         [_variable(network, one.column, (vertices,), one.posterior) for one in fit.attributes],
-        None,
+        known,
         [],
         placement_of("single" if jax.default_backend() == "tpu" else "double", None),
         vertices,
@@ -101,10 +113,10 @@ def fits_at(fit: FitData, partitions: np.ndarray) -> list[FitData]:
     """
     found = []
     with widest():
-        task = task_of(fit)
+        task = task_of(fit, known_in(fit, "A draw"))
         stage = Stage.unsearched(task)
         for labels in partitions:
-            sides = sides_of(labels, fit.network.sides)
+            sides = group_sides(labels, fit.network.sides, fit.group_sides[: len(fit.group_names)])
             run = evaluated(stage.assembly, from_labels(labels, sides))
             own = replace(
                 fit,

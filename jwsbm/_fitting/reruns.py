@@ -7,9 +7,9 @@ import numpy as np
 
 from jwsbm._fitting.fit import Request, fit_network
 from jwsbm._fitting.options import Options
+from jwsbm._fitting.rebuild import known_in
 from jwsbm._results.fit import FitData, changed, covariates_in
 from jwsbm.analysis.checks import generator, require_whole
-from jwsbm.errors import InputError
 
 _STREAM = 1  # of the seed's random numbers, so that no rerun has the fit's own seed
 
@@ -17,11 +17,6 @@ _STREAM = 1  # of the seed's random numbers, so that no rerun has the fit's own 
 def with_reruns(fit: FitData, runs: int, seed: Any) -> FitData:
     """Return the fit with the groups and the communities of so many searches from scratch."""
     require_whole("runs", runs, 1)
-    if fit.options.get("known"):
-        raise InputError(
-            "A fit does not keep which labels were known, so its search cannot be repeated. Fit "
-            "again with other seeds, and compare the fits with analysis.consensus."
-        )
     options, request, found = _options(fit), _request(fit), []
     for own in generator(seed, _STREAM).integers(2**31, size=runs).tolist():
         other = fit_network(fit.network, replace(options, seed=own), request)
@@ -65,7 +60,7 @@ def _request(fit: FitData) -> Request:
         weights,
         {one.column.name: one.column for one in fit.attributes} or None,
         {one.column.name: one.posterior.family for one in fit.attributes},
-        None,
+        known_in(fit, "Repeating the search"),
         None,
         fit.options.get("precision", "auto"),
         None,

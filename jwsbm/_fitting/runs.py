@@ -42,6 +42,12 @@ def from_labels(
     return Start(mu, sides, priors)
 
 
+def group_sides(labels: np.ndarray, sides: np.ndarray, named_sides: np.ndarray) -> np.ndarray:
+    """Return the side of each group: those of known labels, filled or not, and then the others."""
+    groups, first = np.unique(labels, return_index=True)
+    return np.r_[named_sides, sides[first[groups >= len(named_sides)]]]
+
+
 @dataclass(eq=False)
 class Run:
     """A start on its way to a fixed point. `bound` has paid for the `priors`."""

@@ -203,6 +203,6 @@ def _with_levels(families: list[Family], column: Column, automatic: bool) -> lis
     if not able:
         raise InputError(
             f"Strength correction cannot be combined with the {families[0].name} family, which has "
-            "no level to move. Use normal, lognormal, exponential, gamma or a count family."
+            "no offset to move. Use normal, lognormal, exponential, gamma or a count family."
         )
     return able

@@ -80,8 +80,8 @@ def attribute_columns(attributes: Any, network: Network) -> tuple[Column, ...]:
 
 def known_labels(known: Any, network: Network, k: Any) -> Known | None:
     """Return labels, or probabilities of labels, as each vertex's prior."""
-    if known is None:
-        return None
+    if known is None or isinstance(known, Known):  # that of an earlier fit
+        return known
     if hasattr(known, "columns") and len(known.columns) == 1:
         known = known[known.columns[0]]
     elif hasattr(known, "columns"):

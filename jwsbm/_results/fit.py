@@ -60,6 +60,7 @@ class FitData:
             times × n × K. `mu` is then its mean over the times at which the vertex is present.
         stay: With `dynamic=True`, the probability of keeping a group from one time to the next.
         reruns: After `repeated`, the groups and the communities of each other search, runs × 2 × n.
+        known: With known labels, each vertex's log prior factor for each, and for any other group.
     """
 
     network: Network
@@ -88,6 +89,7 @@ class FitData:
     mu_by_time: np.ndarray | None = None
     stay: float | None = None
     reruns: np.ndarray | None = None
+    known: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         # The finest level follows μ, also through `dataclasses.replace`.

@@ -91,9 +91,10 @@ def _model(fit: FitData) -> str:
         fit.degree_corrected and "degree-corrected",
         fit.options.get("priors") == "learned" and not fit.factors and f"{priors} priors",
         fit.strength_corrected and "strength-corrected",
-        fit.reciprocal and "returned ties",
+        fit.reciprocal and "returned edges",
         any(layer.loops for layer in fit.layers) and "self-loops",
-        ties is not None and f"{ties if isinstance(ties, str) else 'custom'} ties",
+        ties is not None
+        and f"shared parameters ({ties if isinstance(ties, str) else 'custom'} ties)",
         "by belief propagation" if fit.method == "bp" else "by variational Bayes",
     ]
     return ", ".join(part for part in parts if part)
@@ -173,18 +174,34 @@ def bundle_columns(
     }
 
 
+def with_remarks(fit: FitData, bundles: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the bundles' table with a `note` on each density outside its rate's interval."""
+    reason = "rate leans on like bundles, so with few pairs or edges it can differ from density"
+    if fit.degree_corrected or covariates_in(fit) is not None:
+        reason = "rate is for vertices of mean propensity and covariates, and is not a density"
+    density, low, high = (bundles[name] for name in ("density", "rate_low", "rate_high"))
+    return bundles | {"note": np.where((density < low) | (density > high), reason, "")}
+
+
 def _weight_columns(weight: Any, rows: np.ndarray, probability: float) -> dict[str, np.ndarray]:
     posterior, columns = weight.posterior.at(rows), {}
     bundles = np.arange(len(posterior.tau))
+    names, codes = weight.categories, posterior.encoding.support.values
+    if names is not None:
+        codes = np.arange(len(names), dtype=float)
+    elif posterior.family.name == "categorical":
+        codes = codes * posterior.step
+        names = [f"{code:.15g}" for code in codes]
+    if names is not None:
+        shares = np.exp(posterior.log_density(codes[:, None], bundles))
+        columns = {f"share_{name}": row for name, row in zip(names, shares, strict=True)}
     if weight.categories is not None:
-        codes = np.arange(len(weight.categories), dtype=float)[:, None]
-        shares = np.exp(posterior.log_density(codes, bundles))
-        return {f"share_{name}": row for name, row in zip(weight.categories, shares, strict=True)}
+        return columns
     for name, interval in posterior.intervals(probability).items():
         columns[f"{name}_low"], columns[f"{name}_high"] = interval.T
     if posterior.family.members:
-        names = np.array([member.name for member in posterior.family.members], object)
-        columns["family"] = names[posterior.member_probabilities().argmax(1)]
+        members = np.array([member.name for member in posterior.family.members], object)
+        columns["family"] = members[posterior.member_probabilities().argmax(1)]
     return columns
 
 

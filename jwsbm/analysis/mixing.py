@@ -31,18 +31,20 @@ def _of_ranks(trace: np.ndarray) -> float:
 def effective_size(trace: np.ndarray) -> float:
     """Return the number of independent draws that a trace, chains × draws, is worth.
 
-    It is at most the number of draws, which is also what a constant gives.
+    A constant gives the number of draws. Draws that alternate are worth more than their number.
     """
     scores = _scores(trace)
     (within, total), length = _variances(scores), scores.shape[1]
     if total <= 1e-12:
         return float(trace.size)
     spectrum = np.fft.rfft(scores - scores.mean(1, keepdims=True), 2 * length)
-    covariance = np.fft.irfft(abs(spectrum) ** 2)[:, :length].mean(0) / (length - 1)
-    correlation = 1 - (within - covariance) / total
+    covariance = np.fft.irfft(abs(spectrum) ** 2)[:, :length].mean(0) / length
+    correlation = np.r_[1, 1 - (within - covariance[1:]) / total]
     # Geyer's rule: sums of two lags are positive and fall, until noise takes over.
-    pairs = correlation[: length // 2 * 2].reshape(-1, 2).sum(1)
-    return float(scores.size / max(2 * np.minimum.accumulate(pairs).clip(0).sum() - 1, 1))
+    pairs = correlation[: max((length - 1) // 2, 1) * 2].reshape(-1, 2).sum(1)
+    last = np.r_[pairs[:-1] <= 0, True].argmax()
+    time = 2 * np.minimum.accumulate(pairs)[:last].sum() - 1 + max(correlation[2 * last], 0)
+    return float(scores.size / max(time, 1 / np.log10(scores.size)))
 
 
 def _scores(trace: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@
 what to average over: a list of fits of one network, or the draws of `posterior`. `layer` and
 `weight` are names or numbers, and the default is the first. Two vertices on one side of a bipartite
 network are not a pair, nor is a loop without `self_loops=True`: the probability is then 0 and the
-weight NaN. Where returned ties are modelled, a prediction uses the reverse edge if it was observed.
+weight NaN. Where returned edges are modelled, a prediction uses the reverse edge if it was seen.
 """
 
 from collections.abc import Callable

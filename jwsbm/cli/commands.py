@@ -50,10 +50,10 @@ def _fit(args: Namespace, in_parts: bool) -> int:
         args.quiet = True
     else:
         check_writable(out)
-    if (args.stability or 0) < 0 or (args.stability and (args.known or in_parts)):
+    if (args.stability or 0) < 0 or (args.stability and in_parts):
         raise InputError(
             "--stability takes a number of searches from 0 on, and cannot repeat a fit with "
-            "--known or --hosts. Leave it out."
+            "--hosts. Leave it out."
         )
     network = read_from_arguments(args, in_parts)
     options = fit_options(args, network)
@@ -83,7 +83,7 @@ def _fit(args: Namespace, in_parts: bool) -> int:
 def _with_stability(result: Any, args: Namespace) -> Any:
     """Return the fit with its reruns, or else with a note that it has none."""
     runs, is_extended = args.stability, args.mixed or args.dynamic or args.nested or args.positions
-    if runs is None and (args.known or not result.has_structure):
+    if runs is None and not result.has_structure:
         return result
     if runs is None:
         is_small = result.network.m <= _FEW_EDGES and len(result.sizes) <= _FEW_GROUPS

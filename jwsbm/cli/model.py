@@ -10,7 +10,7 @@ from jwsbm.errors import InputError
 
 CORRECTIONS = {
     "--degree-corrected": "give each vertex its own propensity for edges",
-    "--strength-corrected": "give each vertex its own level in the weights",
+    "--strength-corrected": "give each vertex its own strength in the weights",
     "--reciprocal": "model the two directions of a pair together",
 }
 ANSWERS = {"yes": True, "no": False, "auto": "auto"}

@@ -49,6 +49,12 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
         default=1.0,
         help="scales the moves between two draws (default: 1)",
     )
+    add(
+        "--doublings",
+        metavar="N",
+        type=int,
+        help="of the chains' length, while they disagree (default: 3 up to 512 vertices, else 0)",
+    )
     add("--seed", metavar="S", type=int, default=0, help="default: 0")
     add(
         "--pairs",
@@ -87,9 +93,8 @@ def posterior(args: Namespace) -> int:
     pairs = _pairs(args.pairs, fit) if args.pairs else None
     with compilation_cache(args.owns_process):
         shown = sys.stderr.isatty() and not args.quiet
-        draws = posterior(
-            fit, args.draws, args.seed, chains=args.chains, sweeps=args.sweeps, progress=shown
-        )
+        options = {name: getattr(args, name) for name in ("chains", "sweeps", "doublings")}
+        draws = posterior(fit, args.draws, args.seed, **options, progress=shown)
         unfinished = len(draws.labels) < args.draws
         # Unfinished draws do not take the place of earlier ones.
         out = out / "unfinished" if unfinished and (out / "draws.npz").exists() else out

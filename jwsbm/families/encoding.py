@@ -197,7 +197,7 @@ def require_level(family: Family, level: Any) -> None:
     """Refuse a level for a family that has none."""
     if level is not None and not family.has_level:
         raise InputError(
-            f"The {family.name} family has no level to correct for strength. Use a family "
+            f"The {family.name} family has no offset to correct for strength. Use a family "
             "such as normal, lognormal, gamma, poisson or negative_binomial."
         )
 

@@ -31,7 +31,7 @@ def pack(fit: FitData) -> tuple[Json, Arrays]:
     root.arrays["mu"] = held(fit)
     root.put(group_sides=fit.group_sides, restart_labels=fit.restart_labels)
     root.put(coarser=np.array(fit.hierarchy[1:], np.int32) if fit.hierarchy[1:] else None)
-    root.put(shares=fit.shares, mu_by_time=fit.mu_by_time, reruns=fit.reruns)
+    root.put(shares=fit.shares, mu_by_time=fit.mu_by_time, reruns=fit.reruns, known=fit.known)
     header = {
         "stay": fit.stay,
         "covariates": _pack_covariates(covariates_in(fit), root / "covariates"),
@@ -102,6 +102,7 @@ def unpacked(header: Json, arrays: Arrays, families: tuple[Family, ...]) -> FitD
         mu_by_time=None if stay is None else root.get("mu_by_time", len(network.layers), n, k),
         stay=stay,
         reruns=root.get("reruns", None, 2, n, below=n + k) if "reruns" in arrays else None,
+        known=root.get("known", n, len(header["group_names"]) + 1) if "known" in arrays else None,
     )
 
 

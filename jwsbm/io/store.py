@@ -45,7 +45,7 @@ MIGRATIONS: dict[int, Callable[[schema.Json, schema.Arrays], None]] = {
 # The arrays of docs/stored-fit.md. No other is read.
 _NAMED = re.compile(
     r"""(?x)
-    ( (mu|shares|mu_by_time|group_sides|restart_labels|coarser|reruns)
+    ( (mu|shares|mu_by_time|group_sides|restart_labels|coarser|reruns|known)
     | covariates/(points|\d+)
     | draws/(labels|log_evidence|chains)
     | factors/(labels|loadings|shared|correlations)

@@ -4,6 +4,10 @@
 `fit.hierarchy`. Groups are drawn in one order, with alike ones side by side. To see a plot in a
 window, pass `figure=pyplot.figure()` and call `pyplot.show()`.
 
+`attributes` is a frame, or a dict of columns, with a value for each vertex. `colour` and `names`
+are the titles of those that colour and name the vertices. By default a column such as "name" gives
+the names, and the first other one the colours.
+
 >>> import jwsbm
 >>> fit = jwsbm.fit([[0, 2, 1], [2, 0, 5], [1, 5, 0]], k=1, weights="normal")
 >>> adjacency(fit).get_suptitle()
@@ -14,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from jwsbm._results.fit import FitData
 from jwsbm.errors import InputError
-from jwsbm.plot import changes, charts, graph, matrices, picture
+from jwsbm.plot import changes, charts, graph, matrices, picture, places
 from jwsbm.plot.scene import Scene
 from jwsbm.plot.view import View
 
@@ -29,6 +33,7 @@ __all__ = [
     "groups",
     "membership",
     "network",
+    "positions",
     "shares",
     "weights",
 ]
@@ -40,6 +45,9 @@ def network(
     layer: Any = None,
     weight: Any = None,
     level: int = 0,
+    attributes: Any = None,
+    colour: str | None = None,
+    names: str | None = None,
     figure: "Figure | None" = None,
 ) -> "Figure":
     """Plot the network on a ring of its groups, with the coarser levels around them.
@@ -52,7 +60,24 @@ def network(
     >>> network(fit).get_suptitle()
     'Network by group'
     """
-    return _drawn(picture.picture(View.of(fit, layer, weight, level)).scene, figure)
+    view = View.of(fit, layer, weight, level).showing(attributes, colour, names)
+    return _drawn(picture.picture(view).scene, figure)
+
+
+def positions(
+    fit: FitData,
+    *,
+    layer: Any = None,
+    weight: Any = None,
+    level: int = 0,
+    attributes: Any = None,
+    colour: str | None = None,
+    names: str | None = None,
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Plot the vertices of a fit with `positions` at their first two coordinates, by group."""
+    view = View.of(fit, layer, weight, level).showing(attributes, colour, names)
+    return _drawn(places.positions(view), figure)
 
 
 def adjacency(
@@ -62,6 +87,9 @@ def adjacency(
     weight: Any = None,
     level: int = 0,
     bins: int | None = None,
+    attributes: Any = None,
+    colour: str | None = None,
+    names: str | None = None,
     figure: "Figure | None" = None,
 ) -> "Figure":
     """Plot the adjacency matrix, sorted by group and then by degree. Missing pairs are grey.
@@ -70,7 +98,8 @@ def adjacency(
     """
     if bins is not None and not (hasattr(bins, "__index__") and 1 <= bins <= 5000):
         raise InputError(f"bins={bins!r} must be a whole number from 1 to 5,000.")
-    return _drawn(matrices.adjacency(View.of(fit, layer, weight, level), bins), figure)
+    view = View.of(fit, layer, weight, level).showing(attributes, colour, names)
+    return _drawn(matrices.adjacency(view, bins), figure)
 
 
 def bundles(

@@ -1,6 +1,6 @@
 """The plots that are matrices: of pairs, of bundles and of memberships."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,8 @@ from jwsbm.plot.view import View, spaced
 
 _MOST_UNBINNED, _BINS, _MOST_NAMED, _SIDE = 500, 200, 80, 400.0
 _MOST_BORDERS = 70  # more would hide the cells
-_EDGE = "#0a2f66"
+_EDGE, _STRIP, _ROWS_OF_LABELS = "#0a2f66", 10.0, 4
+_LEAST_CELL, _LONGEST = 6.0, 1200.0  # points: a cell that a label fits, and a side that a page does
 
 Measure = tuple[np.ndarray, Scale, str]  # a value for each bundle, its colours and its name
 
@@ -55,12 +56,12 @@ class _Side(NamedTuple):
         cell[order] = np.arange(len(order)) * cells // len(order)
         return cls(order, cell, cells)
 
-    def axis(self, fit: FitData, points: float) -> Axis:
+    def axis(self, called: list[Any], points: float) -> Axis:
         count = len(self.order)
         size = min(8.0, 0.95 * points / count)
         if count > _MOST_NAMED or self.cells < count or size < 4:
             return Axis(0, count, label=f"{count:,} vertices")
-        names = [(at + 0.5, short(fit.names[i])) for at, i in enumerate(self.order)]
+        names = [(at + 0.5, short(called[i])) for at, i in enumerate(self.order)]
         return Axis(0, count, names, size=size)
 
 
@@ -73,25 +74,33 @@ def adjacency(view: View, bins: int | None = None) -> Scene:
     ratio = float(np.clip(len(rows.order) / len(columns.order), 0.35, 1 / 0.35))
     longer = _SIDE * (1 if 0.7 < ratio < 1.4 else 1.15)
     width, height = longer * min(1, 1 / ratio), longer * min(1, ratio)
-    x, y = columns.axis(fit, width)._replace(upright=True), rows.axis(fit, height)
-    left, top = max(y.room() + 14, 30), 46
-    wide, tall = x.end, y.end
+    x, y = columns.axis(view.names, width)._replace(upright=True), rows.axis(view.names, height)
+    wide, tall, room, strip = x.end, y.end, _room(sizes), _STRIP * bool(view.paint)
+    above = _group_labels(sizes, view.across, wide / width * room)
+    beside = _group_labels(sizes, view.down, tall / height * 9)
+    left, top = max(y.room() + 14, 30), 46 + strip + 9 * max(row for *_, row in above)
+    right = left + width + 28 + room * max(row for *_, row in beside)
 
     marks: list[Mark] = [Image(pixels), *_borders(view, sizes)]
-    for at, text in _group_labels(sizes, view.across, wide / width * _room(sizes)):
-        marks.append(Label(at, -8 * tall / height, text, size=8))
-    for at, text in _group_labels(sizes, view.down, tall / height * 9):
-        marks.append(Label(wide + 4 * wide / width, at, text, "left", 8))
+    for at, text, row in above:
+        marks.append(Label(at, -(8 + strip + 9 * row) * tall / height, text, size=8))
+    for at, text, row in beside:
+        marks.append(Label(wide + (4 + room * row) * wide / width, at, text, "left", 8))
     bottom = top + height + max(x.room() + 14, 28)
     panels = [
         Panel((left, top, width, height), x, y._replace(start=tall, end=0), marks),
         legend(left, bottom, entries),
     ]
     if scale is not None:
-        panels.append(scale.key((left + width + 28, top, 10, min(height, 200)), meaning))
+        panels.append(scale.key((right, top, 10, min(height, 200)), meaning))
+    if view.paint:
+        box, colours = (left, top - strip, width, strip - 2), view.paint.colours[columns.order]
+        key, room = view.paint.key(left, bottom + 14, width)
+        panels += [Panel(box, Axis(0, 1), Axis(0, 1), [Image(colours[None])], "none"), *key]
+        bottom += room
     direction = ", rows as sources" if fit.network.directed else ""
     title = f"Adjacency by group{direction}{view.at}{view.where}"
-    total = max(left + width + (112 if scale else 30), left + panels[1].box[2], 380)
+    total = max(right + (84 if scale else 2), left + panels[1].box[2], 380)
     return Scene(total, bottom + 20, title, panels)
 
 
@@ -100,9 +109,16 @@ def _room(sizes: np.ndarray) -> float:
     return max(13, length(str(len(sizes)), 8) + 3)
 
 
-def _group_labels(sizes: np.ndarray, groups: np.ndarray, gap: float) -> list[tuple[float, str]]:
-    groups = groups[sizes[groups] > 0]
-    return spaced(sizes[groups].cumsum() - sizes[groups] / 2, groups, gap)
+def _group_labels(
+    sizes: np.ndarray, groups: np.ndarray, gap: float
+) -> list[tuple[float, str, int]]:
+    """Return each group's place, number and row: the first in which it has room, if one has."""
+    groups, last, found = groups[sizes[groups] > 0], np.full(_ROWS_OF_LABELS, -np.inf), []
+    for place, group in zip(sizes[groups].cumsum() - sizes[groups] / 2, groups, strict=True):
+        for row in np.flatnonzero(place - last >= gap)[:1]:
+            last[row] = place
+            found.append((float(place), str(group), int(row)))
+    return found
 
 
 def _borders(view: View, extents: np.ndarray, skip: int = 0) -> list[Mark]:
@@ -183,12 +199,13 @@ def bundles(view: View, only: Measure | None = None) -> Scene:
     density = np.where(view.edges < 0.5, 0, 1) * view.density
     down, across = len(view.down), len(view.across)
     cell = min(70.0 if only else 44.0, (230 if len(parts) > 1 else _SIDE) / max(down, across))
+    cell = max(cell, min(_LEAST_CELL, _LONGEST / max(down, across)))
     width, height, panels = cell * across, cell * down, []
     room, borders = _room(view.groups.sizes), _borders(view, np.ones(len(density)), 1)
-    axes = [
-        Axis(0, len(groups), spaced(np.arange(len(groups)) + 0.5, groups, room / cell), label)
-        for groups, label in zip((view.down, view.across), view.axis_labels, strict=True)
-    ]
+    size, axes = float(np.clip(cell, _LEAST_CELL, 9)) - 1, []
+    for groups, label in zip((view.down, view.across), view.axis_labels, strict=True):
+        marked = spaced(np.arange(len(groups)) + 0.5, groups, size / cell)
+        axes.append(Axis(0, len(groups), marked, label, size, upright=cell < room))
     unobserved, step = np.isnan(density[block]), max(width, 70) + 130
     for at, (matrix, scale, meaning) in enumerate(parts):
         left, pixels = 44 + at * step, scale.colours(matrix[block])
@@ -196,7 +213,7 @@ def bundles(view: View, only: Measure | None = None) -> Scene:
         marks: list[Mark] = [Image(pixels), *borders, Label(0, -10 / cell, meaning, "left")]
         if scale.categories is None and cell >= 20:
             marks += _numbers(matrix[block], pixels, cell)
-        y = axes[0]._replace(start=down, end=0)
+        y = axes[0]._replace(start=down, end=0, upright=False)
         panels.append(Panel((left, 50, width, height), axes[1], y, marks))
         panels.append(scale.key((left + width + 10, 50, 9, max(height, 60)), ""))
     bottom = 50 + max(height + 40, 120 if parts[-1][1].categories else 76)
@@ -227,7 +244,7 @@ def membership(fit: FitData) -> Scene:
         [taken(held(fit), own).sum(0) / len(own) for own in np.split(order, starts[1:])]
     ).T[groups]
     scale, width, height = Scale(0, 1, BLUES), 500.0, float(np.clip(16 * k, 60, 300))
-    x = _Side.of(order, n, None).axis(fit, width)._replace(upright=True)
+    x = _Side.of(order, n, None).axis(fit.names, width)._replace(upright=True)
     x = x if x.ticks else Axis(0, n, ticks(0, n, whole=True), "vertices, by group and probability")
     y = Axis(k, 0, spaced(np.arange(k) + 0.5, groups, 10 * k / height), "group")
     doubtful = int((chances < 0.9).sum())

@@ -80,7 +80,8 @@ def picture(view: View) -> Picture:
 
     radii = [_RADIUS - 1 - _BARS * bars]
     radii += [_RADIUS + (_BAND + 2) * depth for depth in range(1 + len(coarser))]
-    outer, names = radii[-1] + _BAND + 2, _names(view, ring, angles)
+    painted = radii[-1] + _BAND + 2
+    outer, names = painted + (_BAND + 2) * bool(view.paint), _names(view, ring, angles)
     size = min(7.5, 5.6 * outer / max(len(names), 1))
     reach = outer + 8 + max((length(text, size) for _, text in names), default=0.0)
     centre = np.array([10 + reach, _TOP + reach])
@@ -93,6 +94,8 @@ def picture(view: View) -> Picture:
         marks += _insides(view, ring, centre, own)
     for depth, one in enumerate([level, *coarser]):
         marks += _band(level, one, ring, centre, radii[1 + depth], fills, depth)
+    if view.paint:
+        marks += _painted(view, view.paint.colours, ring, centre, painted)
     marks += [_radial(centre, angle, outer + 2, text, size) for angle, text in names]
 
     side, remarks = 2 * reach, [lines.remark, _ring_remark(bool(coarser), bars)]
@@ -101,7 +104,9 @@ def picture(view: View) -> Picture:
     if scale is not None:
         panels.append(scale.key((side + 12, _TOP + 10, 9, 130), view.name if singly else meaning))
     width = max(side + 20 + _KEY * (scale is not None), *(14 + p.box[2] for p in panels[1:3]))
-    scene = Scene(width, _TOP + side + 30, f"Network by group{view.at}{view.where}", panels)
+    key, room = view.paint.key(14, _TOP + side + 26, width - 20) if view.paint else ([], 0)
+    panels += key
+    scene = Scene(width, _TOP + side + 30 + room, f"Network by group{view.at}{view.where}", panels)
     ends = np.c_[view.data.source, view.data.target] if singly else np.c_[lines.r, lines.s]
     weights = lines.values[order] if scale and lines.values is not None else None
     return Picture(
@@ -248,13 +253,32 @@ def _band(
     return [*(Shapes(shapes, fill) for fill, shapes in arcs.items()), *labels]
 
 
+def _painted(
+    view: View, colours: np.ndarray, ring: Ring, centre: np.ndarray, inner: float
+) -> list[Mark]:
+    """Return a band of the vertices' colours. A run of one colour in a group is one shape."""
+    order, arcs = view.vertex_order(), dict[str, list[np.ndarray]]()
+    groups, middles, colours = (
+        view.groups.labels[order],
+        _vertex_angles(view, ring)[order],
+        colours[order],
+    )
+    half = (ring.end - ring.start)[groups] / view.groups.sizes[groups] / 2
+    firsts = np.flatnonzero(np.r_[True, np.diff(np.c_[groups, colours], axis=0).any(1)])
+    for first, last in zip(firsts, np.r_[firsts[1:], len(order)] - 1, strict=True):
+        ends = middles[first] - half[first], middles[last] + half[last]
+        shape = centre + _sector(*ends, inner, inner + _BAND)
+        arcs.setdefault(hexadecimal(colours[first]), []).append(shape)
+    return [Shapes(shapes, colour) for colour, shapes in arcs.items()]
+
+
 def _names(view: View, ring: Ring, angles: np.ndarray | None) -> list[tuple[float, str]]:
     """Return the names to write around the ring: the vertices', or else the known labels."""
     fit = view.fit
     if angles is not None and fit.network.n <= _MOST_NAMED:
-        return [(angle, short(name, 20)) for angle, name in zip(angles, fit.names, strict=True)]
+        return [(angle, short(name)) for angle, name in zip(angles, view.names, strict=True)]
     return [
-        ((ring.start[group] + ring.end[group]) / 2, short(name, 20))
+        ((ring.start[group] + ring.end[group]) / 2, short(name))
         for group, name in enumerate(() if view.level else fit.group_names)
         if _RADIUS * (ring.end[group] - ring.start[group]) > 6 and name != str(group)
     ]

@@ -114,13 +114,15 @@ class Scale(NamedTuple):
     places: Sequence[int] = ()
 
     @classmethod
-    def of_categories(cls, names: Sequence[str], codes: np.ndarray) -> "Scale":
+    def of_categories(
+        cls, names: Sequence[str], codes: np.ndarray, palette: str = CATEGORIES
+    ) -> "Scale":
         """Give the commonest categories a colour each, and the last colour to the others."""
         counts = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=len(names))
-        order, most = np.argsort(-counts, kind="stable"), len(CATEGORIES.split())
+        order, most = np.argsort(-counts, kind="stable"), len(palette.split())
         shown = [names[code] for code in order]
         shown = shown if len(shown) <= most else [*shown[: most - 1], "other"]
-        return cls(0, 1, CATEGORIES, False, shown, np.minimum(order.argsort(), most - 1).tolist())
+        return cls(0, 1, palette, False, shown, np.minimum(order.argsort(), most - 1).tolist())
 
     @classmethod
     def of(cls, values: np.ndarray, palette: str = SEQUENTIAL) -> "Scale":

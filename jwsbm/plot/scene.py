@@ -116,7 +116,7 @@ def length(text: str, size: float = SIZE) -> float:
     return size * sum(1.0 if c > "\u2e7f" else 0.72 if c.isupper() else 0.6 for c in text)
 
 
-def short(name: Any, most: int = 26) -> str:
+def short(name: Any, most: int = 60) -> str:
     """Return a user's text on one line of limited length."""
     text = printable(str(name))
     return text if len(text) <= most else text[: most - 1] + "…"

@@ -11,6 +11,7 @@ from jwsbm._results.fit import FitData
 from jwsbm._results.parameters import LayerModel, WeightModel
 from jwsbm.analysis.pairs import position
 from jwsbm.errors import InputError
+from jwsbm.plot.attributes import Paint, chosen
 from jwsbm.plot.order import Level, levels
 from jwsbm.plot.scales import Scale
 from jwsbm.plot.scene import short
@@ -25,6 +26,8 @@ class View(NamedTuple):
     weight: WeightModel | None
     values: np.ndarray | None
     level: int = 0
+    paint: Paint | None = None
+    renamed: list[str] | None = None
 
     @classmethod
     def of(cls, fit: FitData, layer: Any = None, weight: Any = None, level: int = 0) -> "View":
@@ -43,6 +46,16 @@ class View(NamedTuple):
         own = model.weights[position(model.weights, weight, "weight")]
         column = next(column for column in data.weights if column.name == own.name)
         return cls(fit, data, model, own, column.values, level % count)
+
+    def showing(self, attributes: Any, colour: str | None, names: str | None) -> "View":
+        """Return the view with its vertices coloured and named by attributes."""
+        paint, renamed = chosen(self.fit, attributes, colour, names)
+        return self._replace(paint=paint, renamed=renamed)
+
+    @property
+    def names(self) -> list[Any]:
+        """What the vertices are called in a picture."""
+        return self.renamed or self.fit.names
 
     @property
     def name(self) -> str:
@@ -115,9 +128,13 @@ class View(NamedTuple):
         return numeric and self.model.rate_posterior is None
 
     def vertex_order(self) -> np.ndarray:
-        """Return the vertices in the order of their finest groups, and then by degree."""
-        place = np.argsort(levels(self.fit)[0].order)
-        return np.lexsort((-degrees([self.data], self.fit.network.n), place[self.fit.labels]))
+        """Return the vertices in the order of their finest groups, any colours, and degrees."""
+        place, painted = (
+            np.argsort(levels(self.fit)[0].order),
+            self.paint[1:2] if self.paint else (),
+        )
+        degree = degrees([self.data], self.fit.network.n)
+        return np.lexsort((-degree, *painted, place[self.fit.labels]))
 
     def strength(self) -> tuple[np.ndarray, str]:
         """Return what makes a bundle large, and a name for it."""

@@ -69,7 +69,7 @@ def sample(problem: Problem, result: Any, key: Array, max_edges: int = 5_000) ->
     """Draw a network on the problem's vertices, each of which draws its group from its memberships.
 
     `max_edges` is static, and sizes the arrays. Time and memory grow with it, and not with n², but
-    for a fit that models returned ties or counts of 0. See `predict_edge` for the `result`.
+    for a fit that models returned edges or counts of 0. See `predict_edge` for the `result`.
 
     >>> import jax, numpy as np
     >>> from jwsbm import core

@@ -46,7 +46,7 @@ def write_results(
         for name, columns in more.items():
             write_csv(columns, staged / name)
         write_csv(summary.vertex_columns(fit), staged / "labels.csv")
-        write_csv(summary.bundle_columns(fit), staged / "bundles.csv")
+        write_csv(summary.with_remarks(fit, summary.bundle_columns(fit)), staged / "bundles.csv")
         text = json.dumps(summary_data(fit, command), indent=2, allow_nan=False)
         (staged / "summary.json").write_text(text + "\n", "utf-8")
         write_archive(fit, staged / "fit.npz")

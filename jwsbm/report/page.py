@@ -196,7 +196,7 @@ def _assumed(fit: FitData) -> list[str]:
     if fit.degree_corrected:
         lines.append("Each vertex also has its own propensity for edges.")
     if fit.strength_corrected:
-        lines.append("Each vertex also has its own level in the weights.")
+        lines.append("Each vertex also has its own strength in the weights.")
     if fit.reciprocal:
         lines.append("An edge and its weight also depend on the edge in the other direction.")
     if fit.group_names:

@@ -5,6 +5,7 @@ import pickle
 import re
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import jax
@@ -12,12 +13,12 @@ import numpy as np
 import pytest
 from planted import PAPER, log_joint
 from scipy.signal import lfilter
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 from stored import stored
 
 import jwsbm
 from jwsbm import InputError, Network, analysis
-from jwsbm._fitting.chains import driver, state
+from jwsbm._fitting.chains import driver, movers, state
 from jwsbm._fitting.rebuild import task_of
 from jwsbm._fitting.runs import evaluated, from_labels
 from jwsbm._model.priors import fixed
@@ -103,10 +104,10 @@ def test_draws_follow_the_evidence_where_it_is_not_what_the_moves_see(
 
 
 @jax.jit
-def gain(space, labels, vertex, target):
-    own = state.state_of(space, labels)
-    (profile,) = state.profiles(space, jax.tree.map(lambda x: x[None], own), vertex[None])
-    move = state.proposed(space, own, profile, vertex, target)
+def gain(space, labels, parents, mover, target):
+    own = state.state_of(space, labels, parents)
+    (profile,) = state.profiles(space, jax.tree.map(lambda x: x[None], own), mover[None])
+    move = state.proposed(space, own, profile, mover, target)
     return state.against(space, own, state.ledger_of(space, own), move)[0]
 
 
@@ -115,12 +116,53 @@ def test_a_move_gains_what_the_evidence_does_in_any_model(kind, x64):
     """Bipartite, in layers, with attributes, α and both corrections; directed, a user's family."""
     fit = replace(stored(kind), options={})
     assembly, before = task_of(fit).assembly(), fit.labels.astype(np.int32)
-    space, after = state.space_of(assembly, np.zeros((2, 8)), 8), np.r_[1 - before[0], before[1:]]
-    old, new = (
-        evaluated(assembly, from_labels(own, fit.group_sides)).bound for own in (before, after)
-    )
-    padded = np.pad(before, (0, space.model.n - len(before)))
-    assert float(gain(space, padded, np.int32(0), after[0])) == pytest.approx(new - old)
+    graph, together = state.cells_graph(assembly), np.flatnonzero(before == before[0])[:2]
+    both = movers.with_sets(graph, movers.of_vertices(graph), [together])[0]
+    space = state.Space(graph, both, np.arange(2), np.zeros((2, 8)), 16, False)
+    padded = np.pad(before, (0, graph.model.n - len(before)))
+    parents = np.pad(fit.group_sides, (0, 8 - len(fit.group_sides))).astype(np.int32)
+    for mover, members in ((0, [0]), (graph.model.n, together)):
+        after = before.copy()
+        after[members] = 1 - before[0]
+        old, new = (
+            evaluated(assembly, from_labels(own, fit.group_sides)).bound for own in (before, after)
+        )
+        found = gain(space, padded, parents, np.int32(mover), after[0])
+        assert float(found) == pytest.approx(new - old)
+
+
+def test_known_labels_keep_their_groups_and_the_rest_match_enumeration(draws, every, scores):
+    network = draws.fit.network
+    a, d = network.index(["a", "d"])
+    fit = jwsbm.fit(network, 2, "normal", known={"a": "x", "d": "y"}, effort=0, **PAPER)
+    found = posterior(replace(fit, options=fit.options | {"k": None}), 2000)
+    apart = every[:, a] != every[:, d]
+    assert (found.labels[:, [a, d]] == [0, 1]).all()
+    assert max(errors(found, every[apart], scores[apart])) < 0.06
+    assert found.fits(2)[0].group_names == ("x", "y")
+
+
+@pytest.mark.slow
+def test_under_levels_the_draws_match_every_partition_with_every_choice_of_parents(draws, every):
+    fit = replace(draws.fit, mu=np.eye(4)[[0, 0, 1, 2, 2, 3, 1]], group_sides=np.zeros(4, int))
+    fit = replace(fit, hierarchy=(fit.labels, fit.labels // 2))
+    with jax.enable_x64(True):
+        task = task_of(fit)
+        chains = driver.Chains(task.assembly(), task.targets, fit, 1, 1, np.random.default_rng(0))
+        space, scores = chains._space.holding(chains._pool[0]), []
+        for row in every[1:]:
+            choices = list(product((0, 1), repeat=row.max() + 1))[1:-1]
+            parents = np.pad(choices, ((0, 0), (0, 7 - row.max()))).astype(np.int32)
+            labels = np.pad(row, (0, 9)).astype(np.int32)
+            scores.append(logsumexp([driver._evidence_of(space, labels, own) for own in parents]))
+    assert max(errors(posterior(fit, 6000), every[1:], np.array(scores))) < 0.04
+
+
+def test_chains_that_disagree_run_on_and_keep_as_many_draws(draws, monkeypatch):
+    calls, verdicts = [], iter([False, False, True, True])
+    monkeypatch.setattr(driver.Chains, "draw", lambda chains: calls.append(1))
+    monkeypatch.setattr(analysis.Draws, "converged", property(lambda _: next(verdicts)))
+    assert len(posterior(draws.fit, 128).labels) == 128 and len(calls) == 4 * 8
 
 
 def test_the_same_seed_gives_the_same_draws_in_any_unit(draws, capsys):

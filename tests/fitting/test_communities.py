@@ -5,7 +5,7 @@ from planted import PAPER, nmi, plant
 from stored import counted
 
 import jwsbm
-from jwsbm import InputError, Network
+from jwsbm import Network
 from jwsbm._data.layer import Column
 from jwsbm._results.fit import overlaps
 from jwsbm._results.opening import of_attributes
@@ -75,7 +75,7 @@ def test_a_bipartite_community_has_both_sides():
 
 
 @pytest.mark.slow
-def test_other_options_are_repeated_and_known_labels_are_refused():
+def test_other_options_are_repeated_and_so_are_known_labels():
     network, places = (
         plant(GROUP // 2, (0.6, 0.1), (2, 0)),
         np.random.default_rng(0).random((60, 2)),
@@ -83,8 +83,7 @@ def test_other_options_are_repeated_and_known_labels_are_refused():
     fit = jwsbm.fit(network, attributes={"half": [*"aabb"] * 15}, positions=places)
     assert fit.stability(1).min() == 1
     assert "community 0 is 100%" in str(fit)
-    with pytest.raises(InputError, match="which labels were known"):
-        jwsbm.fit(network, 2, "normal", known={0: "a"}).stability()
+    assert jwsbm.fit(network, 3, "normal", known={0: "a"}).repeated(1).reruns[0, 0, 0] == 0
 
 
 def test_only_attributes_that_differ_are_said_to_set_communities_apart():

@@ -77,7 +77,7 @@ def test_the_result_is_in_the_datas_units():
     assert "3 groups" in str(fit)
     assert "starts agreed" in str(fit)
     assert "<table>" in fit._repr_html_()
-    assert list(fit.to_frame()) == ["vertex", "group", "probability"]
+    assert list(fit.to_frame()) == ["vertex", "group", "probability", "community"]
 
 
 @pytest.mark.parametrize("change", [lambda x: x * 1e-9, lambda x: x * 1e9, lambda x: x + 1e9])

@@ -1,4 +1,4 @@
-"""Flows, returned ties, odd weights and loops make no groups, and are predicted and drawn."""
+"""Flows, returned edges, odd weights and loops make no groups, and are predicted and drawn."""
 
 from functools import cache
 

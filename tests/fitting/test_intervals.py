@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from planted import plant
+from stored import path_of, stored
 
 import jwsbm
 from benchmarks.coverage import LAWS, trial
+from jwsbm.report import write_results
 
 PRIORS = ["learned", "fixed"]
 
@@ -43,3 +45,13 @@ def test_a_few_bundles_that_look_alike_are_not_declared_equal():
     fit = jwsbm.fit(network, 5, "normal", known=labels, degree_corrected=False)
     large, *_, tiny = fit.bundles().query("source_group == target_group").itertuples()
     assert tiny.mean_high - tiny.mean_low > 4 * (large.mean_high - large.mean_low)
+
+
+def test_categories_that_are_numbers_get_shares_and_the_table_explains_its_rates(tmp_path):
+    fit = stored("families")
+    rows = fit.bundles().dropna(subset="p(1)_low")
+    assert ((rows["p(1)_low"] < rows.share_1) & (rows.share_1 < rows["p(1)_high"])).all()
+    write_results(jwsbm.load(path_of("spatial", 3)), tmp_path, report=False)
+    table = pd.read_csv(tmp_path / "bundles.csv")
+    outside = (table.density < table.rate_low) | (table.density > table.rate_high)
+    assert outside.any() and (table.note.notna() == outside).all()

@@ -145,7 +145,7 @@ def test_the_command_writes_pictures_and_the_report(tmp_path):
         (["a.csv"], "End it in one of .graphml"),
         (["a.png.gz"], "Take .gz off"),
         (["a.gexf", "--level", "0"], "--level does not apply to GEXF"),
-        (["a.pdf", "--attributes", "a.csv"], "--attributes does not apply"),
+        (["a.pdf", "--plot", "bundles", "--attributes", "a.csv"], "--attributes does not apply"),
         (["a.pdf", "--level", "2"], "There is no level 2"),
         (["a.gexf", "--coarsen", "9"], "from 1 to 2"),
     ],

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from scipy import stats
 from stored import AWKWARD, counted, path_of, stored
 from trees import tree
@@ -28,12 +29,32 @@ def pixels(scene, panel=0):
 @pytest.mark.parametrize("kind", ["plain", "extended"])
 @pytest.mark.parametrize("name", plot.__all__)
 def test_every_plot_draws_within_its_figure(name, kind):
-    own = {"flows": "dynamic", "shares": "mixed"}.get(name)
+    own = {"flows": "dynamic", "shares": "mixed", "positions": "spatial"}.get(name)
     figure = getattr(plot, name)(jwsbm.load(path_of(own, 3)) if own else stored(kind))
     figure.savefig(io.BytesIO(), format="png", dpi=40)
     drawn = figure.get_tightbbox()
     assert drawn.x0 >= 0 and drawn.y0 >= 0
     assert drawn.x1 <= figure.get_figwidth() and drawn.y1 <= figure.get_figheight()
+
+
+def test_attributes_colour_and_name_the_vertices():
+    fit = jwsbm.load(path_of("spatial", 3))
+    n = fit.network.n
+    names = [f"a region with the long name number {at}" for at in range(n)]
+    attributes = {"name": names, "lobe": [11 * (at % 2) for at in range(n)]}
+    for draw in (plot.network, plot.adjacency, plot.positions):
+        drawn = draw(fit, attributes=attributes).findobj(Text)
+        assert {*names, "lobe:", "0", "11"} <= {text.get_text() for text in drawn}
+    with pytest.raises(InputError, match="no attribute 'side'"):
+        plot.network(fit, attributes=attributes, colour="side")
+    with pytest.raises(InputError, match="no positions"):
+        plot.positions(stored("plain"))
+
+
+def test_every_row_of_a_matrix_of_many_groups_has_its_label():
+    ring = Network.from_edges(np.arange(300), (np.arange(300) + 1) % 300, n=300)
+    panel = matrices.bundles(View.of(counted(ring, np.arange(300) // 3, 100))).panels[0]
+    assert len(panel.x.ticks) == len(panel.y.ticks) == 100
 
 
 def test_names_are_text_and_a_notebook_gets_a_picture():
@@ -194,7 +215,7 @@ def test_each_edge_of_a_small_network_joins_its_names_in_the_colour_of_its_weigh
     drawn, network = picture(View.of(fit)), fit.network
     curves, angles = lines_of(drawn)
     places = {mark.text: mark for mark in drawn.scene.panels[0].marks if hasattr(mark, "text")}
-    marks = [places[short(name, 20)] for name in fit.names]
+    marks = [places[short(name)] for name in fit.names]
     right, down = (np.array([mark[:2] for mark in marks]) - drawn.centre).T
     ends = abs(angles[..., None] - np.arctan2(right, -down) % (2 * np.pi)).argmin(2)
     edges = zip(network.source, network.target, network.weight, strict=True)

@@ -4,13 +4,11 @@ The chains are vmapped inside the loops, so that no loop has a length of its own
 Every proposal is steered by vertices that were drawn without looking at the labels.
 """
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jwsbm._blocks import pick
@@ -18,6 +16,7 @@ from jwsbm._fitting.chains.state import (
     Space,
     State,
     against,
+    are_open,
     ledger_of,
     made,
     of_pair,
@@ -27,7 +26,9 @@ from jwsbm._fitting.chains.state import (
 )
 from jwsbm._model.terms import FORBIDDEN
 
-_ALONE = 0.1  # the weight of a new group among the companions' groups, of which each has 1
+# The weights of a mover's choices, beside 1 for the group of each companion: a new group, for a
+# vertex and for a set, and all the other groups together.
+_NEW, _NEW_FOR_A_SET, _ANY = 0.3, 2.0, 1.0
 _SCANS = 2  # of the two groups' vertices, which shape a random split before one is proposed
 
 
@@ -35,8 +36,8 @@ class Plan(NamedTuple):
     """The random numbers of one draw, each with a row for each step and a column for each chain.
 
     Attributes:
-        vertices: The vertex that may move alone.
-        companions: Vertices of its side, whose groups it may join. The last is any other.
+        movers: The vertex, or the set, that may move.
+        companions: Other vertices of its side, whose groups it may join; −1 where there is none.
         chances: Uniform numbers that choose the group, and accept the move.
         anchors: Two vertices of one side, whose group is split or whose groups are merged.
         again: Whether two groups are split again after the merge, which keeps their number.
@@ -44,7 +45,7 @@ class Plan(NamedTuple):
         steps, proposals: How many of the rows are in use.
     """
 
-    vertices: Int[Array, "steps chains"]
+    movers: Int[Array, "steps chains"]
     companions: Int[Array, "steps chains companions"]
     chances: Float[Array, "steps chains 2"]
     anchors: Int[Array, "proposals chains 2"]
@@ -55,89 +56,107 @@ class Plan(NamedTuple):
     seed: Any
 
 
-class Info(NamedTuple):
-    """For each chain: the evidence gained, and whether the tables ran out of room.
+class Position(NamedTuple):
+    """Each chain's labels, and its groups' parents.
 
-    `offers` holds what each merge or split would have gained, whether or not it was accepted.
+    `gain` is the evidence that the moves have gained, and `crowded` whether they ran out of room.
     """
 
-    gain: Array
-    crowded: Array
-    offers: Float[Array, "chains proposals"]
+    labels: Int[Array, "chains n"]
+    parents: Int[Array, "chains room"]
+    gain: Float[Array, " chains"]
+    crowded: Bool[Array, " chains"]
 
 
-_Walk = tuple[State, Array, Info]  # with the ledger in the middle
+_Walk = tuple[State, Array, Array, Array]  # with the ledger, the gain and `crowded`
 
 
-def advance(
-    space: Space, priors: tuple[Array, ...], labels: Array, plan: Plan
-) -> tuple[Array, Info]:
-    """Make a plan's moves in each chain: half the single moves, the others, and the second half.
+def advance(space: Space, priors: tuple[Array, ...], start: Position, plan: Plan) -> Position:
+    """Make a plan's moves in each chain: half the movers', the scanned ones, and the second half.
 
     The order reads the same backwards, so the whole is reversible, as each move is.
     """
-    space = replace(space, model=space.model.with_priors(priors))
-    key, zeros = jax.random.key(plan.seed), jnp.zeros(len(labels))
-    offers = jnp.full((len(labels), len(plan.again)), FORBIDDEN)
+    space, key = space.holding(priors), jax.random.key(plan.seed)
 
-    def half(at: Any, carry: tuple[Array, Info]) -> tuple[Array, Info]:
-        labels, info = carry
-        states = jax.vmap(partial(state_of, space))(labels)
+    def half(at: Any, position: Position) -> Position:
+        states = jax.vmap(partial(state_of, space))(position.labels, position.parents)
         rows = at * plan.steps // 2, (at + 1) * plan.steps // 2
-        walk = states, jax.vmap(partial(ledger_of, space))(states), info
-        states, _, info = jax.lax.fori_loop(*rows, partial(_single, space, plan), walk)
+        walk = states, jax.vmap(partial(ledger_of, space))(states), *position[2:]
+        states, _, *rest = jax.lax.fori_loop(*rows, partial(_single, space, plan), walk)
+        position = Position(states.labels, states.parents, *rest)
         regroup = partial(_regroup, space, plan, key)
-        return jax.lax.fori_loop(0, (1 - at) * plan.proposals, regroup, (states.labels, info))
+        return jax.lax.fori_loop(0, (1 - at) * plan.proposals, regroup, position)
 
-    return jax.lax.fori_loop(0, 2, half, (labels, Info(zeros, zeros > 0, offers)))
+    return jax.lax.fori_loop(0, 2, half, start)
 
 
 def _single(space: Space, plan: Plan, at: Any, carry: _Walk) -> _Walk:
-    """Offer one vertex the group of a companion that has another, or a group of its own."""
+    """Offer one mover another group, or a new one.
 
-    def one(walk: _Walk, profile: Array, vertex: Array, companions: Array, chances: Array) -> _Walk:
-        state, ledger, info = walk
-        own, theirs = pick(state.labels, vertex), pick(state.labels, companions)
-        sizes, apart = state.groups[:, 0], (theirs != own).at[-1].set(True)
-        alone, free = pick(sizes, own) < 1.5, sizes.argmin().astype(own.dtype)
-        total = apart.sum() + _ALONE * ~alone
-        is_new, full = chances[0] * total >= apart.sum(), pick(sizes, free) > 0.5
-        chosen = pick(theirs, (jnp.cumsum(apart) > chances[0] * total).argmax())
-        target = jnp.where(is_new, free, chosen)
-        move = proposed(space, state, profile, vertex, target)
+    The weights of its choices depend only on the other vertices, so they serve for the way back.
+    """
+
+    def one(walk: _Walk, profile: Array, mover: Array, companions: Array, chances: Array) -> _Walk:
+        state, ledger, gained, crowded = walk
+        group = jnp.arange(len(state.parents), dtype=jnp.int32)
+        labels = pick(state.labels, pick(space.movers.members, mover))
+        own, size = labels[0], pick(space.movers.columns, mover)[0]
+        others = are_open(space, state.groups[:, 0] - size * (group == own), group)
+        # A lone mover's group is the new one. Otherwise it is the first that is free.
+        alone = ~pick(others, own)
+        new = jnp.where(alone, own, others.argmin().astype(jnp.int32))
+        theirs = jnp.where(companions < 0, -1, pick(state.labels, companions.clip(0)))
+        sides = pick(space.parent_sides, state.parents)
+        same_side = others & (sides == pick(sides, own))
+        # A new group has the parent of the first companion, which so never loses its last group.
+        parent = pick(state.parents, theirs[0].clip(0))
+        may_be_new = (theirs[0] >= 0) & (~alone | (parent == pick(state.parents, own)))
+        new_weight = jnp.where(size > 1.5, _NEW_FOR_A_SET, _NEW) * (theirs[0] >= 0)
+        weights = (theirs[:, None] == group).sum(0) + _ANY * same_side / same_side.sum().clip(1)
+        weights += new_weight * (group == new)
+        elsewhere = jnp.cumsum(weights * (group != own))
+        target = (elsewhere > chances[0] * elsewhere[-1]).argmax().astype(jnp.int32)
+        parents = jnp.where((group == new) & ~alone & ~others, parent, state.parents)
+        state = state._replace(parents=parents)
+        move = proposed(space, state, profile, mover, target)
         gain, entries = against(space, state, ledger, move)
-        # The last companion is summed out, so that there is a way back to any group.
-        counts = (theirs[:-1] == move.pair[:, None]).sum(1)
-        weights = counts + (pick(sizes, move.pair) - np.array([1, 0])) / pick(space.peers, vertex)
-        forward = jnp.where(is_new, _ALONE, weights[1]) / total
-        back = jnp.where(alone, _ALONE, weights[0]) / (len(theirs) - counts[1] + _ALONE * ~is_new)
-        possible = (target != own) & ~(is_new & (full | alone))
-        accepted = possible & (jnp.log(chances[1] * forward / back) < gain)
+        here, there = pick(weights, move.pair)
+        odds = here / (weights.sum() - there) / (there / elsewhere[-1])
+        possible = (labels == own).all() & (elsewhere[-1] > 0) & (may_be_new | ~alone)
+        accepted = possible & (jnp.log(chances[1] / odds) < gain)
         ledger = ledger.at[move.pair].add(jnp.where(accepted, entries, 0), mode="promise_in_bounds")
-        info = Info(info.gain + jnp.where(accepted, gain, 0), info.crowded | full, info.offers)
-        return made(state, move, accepted), ledger, info
+        gained += jnp.where(accepted, gain, 0)
+        return made(state, move, accepted), ledger, gained, crowded | others.all()
 
-    own = plan.vertices[at], plan.companions[at], plan.chances[at]
+    own = plan.movers[at], plan.companions[at], plan.chances[at]
     return jax.vmap(one)(carry, profiles(space, carry[0], own[0]), *own)
 
 
-def _regroup(
-    space: Space, plan: Plan, key: Array, at: Any, carry: tuple[Array, Info]
-) -> tuple[Array, Info]:
+def _regroup(space: Space, plan: Plan, key: Array, at: Any, position: Position) -> Position:
     """Split the anchors' group, or merge their two groups and perhaps split them again.
 
     It is the move of Jain and Neal (2004). A random split is improved by Gibbs scans, none of which
     knows the present split. One more scan makes the proposal, or gives the chance of the way back.
     """
-    (old, info), anchors, again = carry, plan.anchors[at], plan.again[at]
-    (chains, n), real = old.shape, space.model.columns[:, 0] > 0
+    old, anchors, again, model = (
+        position.labels,
+        plan.anchors[at],
+        plan.again[at],
+        space.graph.model,
+    )
+    (chains, n), real, room = old.shape, space.graph.real, position.parents.shape[1]
     chain, vertex = jnp.arange(chains)[:, None], jnp.arange(n)
     noise = jax.random.uniform(jax.random.fold_in(key, at), (_SCANS + 3, chains, n))
-    sizes = jax.vmap(lambda own: jax.ops.segment_sum(1 * real, own, space.room))(old)
+    sizes = jax.vmap(lambda own: jax.ops.segment_sum(1 * real, own, room))(old)
+    taken = are_open(space, sizes, jnp.arange(room))
     pair = old[chain, anchors]
     was_split = pair[:, 0] != pair[:, 1]
-    is_split, full = again | ~was_split, sizes.min(1) > 0
-    pair = pair.at[:, 1].set(jnp.where(was_split, pair[:, 1], sizes.argmin(1).astype(old.dtype)))
+    is_split, full = again | ~was_split, taken.all(1)
+    pair = pair.at[:, 1].set(jnp.where(was_split, pair[:, 1], taken.argmin(1).astype(old.dtype)))
+    kin = position.parents[chain, pair]
+    second_parent = jnp.where(was_split | full, kin[:, 1], kin[:, 0])
+    parents = position.parents.at[chain[:, 0], pair[:, 1]].set(second_parent)
+    states_of = partial(jax.vmap(partial(state_of, space)), parents=parents)
     union = real & ((old == pair[:, :1]) | (old == pair[:, 1:]))
     free = union & (vertex != anchors[:, :1]) & (vertex != anchors[:, 1:])
     merged = jnp.where(union, pair[:, :1], old)
@@ -146,13 +165,19 @@ def _regroup(
     launch = jnp.where(second, pair[:, 1:], merged)
 
     def evidence(labels: Array) -> Array:
-        return jax.vmap(lambda *own: of_pair(space, state_of(space, own[0]), own[1]))(labels, pair)
+        return jax.vmap(partial(of_pair, space))(states_of(labels), pair)
+
+    def known(labels: Array) -> Array:
+        return (model.log_prior_at(labels.T) - model.log_prior_at(old.T)).sum(0)
 
     before, as_one, launched = jax.lax.map(evidence, jnp.stack([old, merged, launch]))
     needed = jnp.log(noise[-2, :, 1])
     possible = (anchors[:, 0] != anchors[:, 1]) & (was_split | (~again & ~full))
+    # No split makes a group of a known label, or of another parent, so no merge removes one.
+    may_merge = (pair[:, 1] >= model.named) & (kin[:, 0] == kin[:, 1])
     # The way back has a chance of at most 1, so most merges fail before any scan.
-    possible &= jnp.where(is_split, launched > FORBIDDEN / 2, as_one - before > needed)
+    may_merge &= as_one + known(merged) - before > needed
+    possible &= jnp.where(is_split, launched > FORBIDDEN / 2, may_merge)
     place = jnp.where(free[:, plan.order], jnp.cumsum(free[:, plan.order], 1) - 1, n)
     members = jnp.zeros_like(old).at[chain, place].set(plan.order, mode="drop")
 
@@ -169,7 +194,7 @@ def _regroup(
             target = jnp.where(now == pair[:, 0], pair[:, 1], pair[:, 0])
             sums = profiles(space, states, own)
             move = jax.vmap(partial(proposed, space))(states, sums, own, target)
-            gain = move.value - value
+            gain = move.value - value + move.known
             drawn = noise[jnp.minimum(number, _SCANS), :, at] < jax.nn.sigmoid(gain)
             moves = (at < count) & jnp.where(backwards, old[chain[:, 0], own] != now, drawn)
             chance = jax.nn.log_sigmoid(jnp.where(moves, gain, -gain))
@@ -177,7 +202,7 @@ def _regroup(
             states = jax.vmap(made)(states, move, moves)
             return states, jnp.where(moves, move.value, value), log_chance
 
-        first = jax.vmap(partial(state_of, space))(labels), value, 0 * odds
+        first = states_of(labels), value, 0 * odds
         states, reached, log_chance = jax.lax.fori_loop(0, count.max(), step, first)
         odds += final * jnp.where(backwards, log_chance, -log_chance)
         labels = jnp.where(backwards[:, None], labels, states.labels)
@@ -185,8 +210,9 @@ def _regroup(
 
     scans = (_SCANS + 1 + again) * possible.any()
     split, value, odds = jax.lax.fori_loop(0, scans, scan, (launch, launched, jnp.zeros(chains)))
-    gain = jnp.where(is_split, value, as_one) - before
+    offer = jnp.where(is_split[:, None], split, merged)
+    gain = jnp.where(is_split, value, as_one) + known(offer) - before
     accepted = possible & (gain + odds > needed)
-    new = jnp.where(accepted[:, None], jnp.where(is_split[:, None], split, merged), old)
-    offers = info.offers.at[:, at].set(jnp.where(~again & (possible | was_split), gain, FORBIDDEN))
-    return new, Info(info.gain + jnp.where(accepted, gain, 0), info.crowded | full, offers)
+    labels = jnp.where(accepted[:, None], offer, old)
+    gained = position.gain + jnp.where(accepted, gain, 0)
+    return Position(labels, parents, gained, position.crowded | full)

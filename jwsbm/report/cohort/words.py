@@ -118,7 +118,7 @@ def _partition(study: Study, given: bool) -> list[str]:
         f"{options['priors']} priors",
         "degree correction" if fit.degree_corrected else "no degree correction",
         fit.strength_corrected and "strength correction",
-        fit.reciprocal and "returned ties",
+        fit.reciprocal and "returned edges",
         options.get("nested") and "groups nested in a hierarchy",
         fit.alpha is not None and f"α = {fit.alpha:g}",
         ties is not None and f"{ties if isinstance(ties, str) else 'custom'} ties",
