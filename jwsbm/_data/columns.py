@@ -11,6 +11,7 @@ from jwsbm._data.layer import Column, Layer
 from jwsbm.errors import TRACED, InputError
 
 GAPS = frozenset({"", "na", "nan", "n/a", "#n/a", "<na>", "null"})
+CODE = re.compile(r"-?(9{2,}8?(\.9+)?|7{3,}|8{3,})|-9|-32768|32767|65535")  # usual marks for a gap
 _QUANTITY = re.compile(r"[$€£<>~]? ?[-+]?[\d.,]*\d( ?[%€]| \w+)?")
 
 
@@ -64,6 +65,20 @@ def column(name: str, values: Any) -> Column:
             f"position {words[codes].argmax()}. Correct it, or leave it empty to mark it missing."
         )
     return categorical(name, labels, codes, gap)
+
+
+def missing_codes(values: np.ndarray) -> list[float]:
+    """Return the values that look like codes for a gap: −9, 999 or the like, far from the others.
+
+    >>> missing_codes(np.array([31, 45, 99, 62, 70, -9999])), missing_codes(np.array([20, 31, 999]))
+    ([-9999.0], [999.0])
+    """
+    distinct = np.unique(values[~np.isnan(values)])
+    coded = np.array([bool(CODE.fullmatch(f"{x:.12g}")) for x in distinct], bool)
+    if len(others := distinct[~coded]) < 2:
+        return []
+    beyond = np.maximum(others[0] - distinct, distinct - others[-1]) > np.ptp(others)
+    return (1.0 * distinct[coded & (beyond | ((distinct < 0) & (others[0] >= 0)))]).tolist()
 
 
 def is_labels(

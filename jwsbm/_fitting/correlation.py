@@ -71,7 +71,7 @@ def _checked(network: Network, look: Look) -> tuple[Network, Look, tuple[str, ..
             "their diagonal varies. Divide covariances by both standard deviations, or give the "
             "samples themselves with --series."
         )
-    look = look._replace(fisher=look.fisher or largest > 1 + 1e-6)
+    look = look._replace(fisher=bool(look.fisher or largest > 1 + 1e-6))
     least, slack = correlations.least_eigenvalue(
         _pooled(folded, look, correlations.MOST_TESTED), False
     )
@@ -80,6 +80,16 @@ def _checked(network: Network, look: Look) -> tuple[Network, Look, tuple[str, ..
         "it thresholded, or made absolute? The groups may then be artefacts. Give the whole matrix."
     )
     return folded, look, (warning,) if least < -slack else ()
+
+
+def mean_of(network: Network) -> Network:
+    """Return the layers' mean correlations as one layer, which gives the same groups as they do."""
+    network, look, warnings = _checked(network, correlations.look_of(network))
+    mean = _pooled(network, look).astype(float)
+    np.fill_diagonal(mean, 1)
+    layers = Network.from_matrix(mean, directed=False, zeros="edge").layers
+    note = f"The weights are mean correlations over {len(network.layers):,} layers."
+    return replace(network, layers=layers, notes=(*network.notes, *warnings, note))
 
 
 def _pooled(network: Network, look: Look, most: int | None = None) -> np.ndarray:

@@ -1,10 +1,10 @@
 """Warnings about a few values that may be mistakes, and about loops that were left out."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from jwsbm._data.columns import CODE
 from jwsbm._data.layer import Column, Guess, Layer
 from jwsbm._results.fit import FitData
 from jwsbm._results.summary import listed
@@ -15,7 +15,6 @@ _FEW = 0.01, 3  # values that break a rule which the others keep: at most this s
 _LEAST_WEIGHTS = 30  # among fewer, no value is an exception
 _SAMPLE = 2_000  # weights, enough to tell which of two families is far better
 _FAR_BETTER = 0.05  # nats a weight
-_CODE = re.compile(r"-?9{2,}(\.9+)?|-?9{2,}8|-32768|32767|65535")  # usual marks for a gap
 _FAR, _FAR_FOR_A_CODE = 1000.0, 3.0  # beyond all other weights, in units of their range
 _MUCH_WEIGHT = 0.1  # as the loops' share
 
@@ -69,7 +68,7 @@ def _far_out(x: np.ndarray) -> np.ndarray:
     if len(inner) < len(x) / 2 or not (span := np.ptp(inner)):
         return far
     for value, gap in zip(ends, (inner.min() - ends[0], ends[1] - inner.max()), strict=True):
-        if gap > span * (_FAR_FOR_A_CODE if _CODE.fullmatch(f"{value:.12g}") else _FAR):
+        if gap > span * (_FAR_FOR_A_CODE if CODE.fullmatch(f"{value:.12g}") else _FAR):
             far |= x == value
     return far
 

@@ -30,7 +30,7 @@ def of_attributes(fit: FitData, columns: Iterable[Column]) -> Iterator[str]:
         (fit.communities(), "community") if fit.communities().any() else (fit.labels, "group")
     )
     for column in columns:
-        if _explained(column, labels) < _SLIGHT:
+        if explained(column, labels) < _SLIGHT:
             yield f"{column.name} differs little from one {word} to another."
             continue
         parts = (
@@ -66,7 +66,7 @@ def of_near_ties(fit: FitData) -> str | None:
     return f"The data support K = {' or '.join(map(str, sorted(near)))} about as well."
 
 
-def _explained(column: Column, labels: np.ndarray) -> float:
+def explained(column: Column, labels: np.ndarray) -> float:
     """Return the share of an attribute's variance that lies between the labels, beyond chance.
 
     Whole numbers may be codes, so they count as whichever of numbers and classes explains more.

@@ -2,7 +2,13 @@
 
 from jwsbm._elsewhere import forwarded
 from jwsbm.analysis.assignment import Assignment
-from jwsbm.analysis.cohorts.frames import cohort, cohort_values, subject_fits
+from jwsbm.analysis.cohorts.frames import (
+    cohort,
+    cohort_values,
+    cohort_vertices,
+    subject_fits,
+    subject_groups,
+)
 from jwsbm.analysis.compare import (
     Comparison,
     Consensus,
@@ -43,6 +49,7 @@ __all__ = [
     "coassignment",
     "cohort",
     "cohort_values",
+    "cohort_vertices",
     "compare_partitions",
     "consensus",
     "cross_validate",
@@ -58,6 +65,7 @@ __all__ = [
     "predict_weight",
     "sample",
     "subject_fits",
+    "subject_groups",
     "surprising_edges",
     "variation_of_information",
 ]

@@ -16,12 +16,13 @@ from jwsbm.io.arguments import add_read_arguments
 if TYPE_CHECKING:
     from jwsbm._data.network import Network
     from jwsbm.analysis.cohorts.design import Design
-    from jwsbm.analysis.cohorts.study import Study
+    from jwsbm.report.cohort.results import Results
 
 _MOST_PRINTED = 20  # findings; the table has them all
 _EXAMPLES = (
     "cohort study/ participants.tsv --test group --adjust age,sex",
     "cohort 'study/sub-*/*_conn.csv' --subjects people.xlsx --test age --known atlas.csv",
+    "cohort study/ scans.csv --test session --within subject --by treatment",
     "cohort stack.mat subjects.csv --test diagnosis --adjust site --categorical site --k 7",
 )
 
@@ -44,6 +45,15 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
     several: dict[str, Any] = {"metavar": "COLUMN", "nargs": "+", "action": "extend", "default": []}
     add("--adjust", help="nuisance variables, such as age,sex", **several)
     add("--categorical", help="columns of numbers that are the codes of groups", **several)
+    add("--within", metavar="COLUMN", help="the subject of each scan, to test a change within them")
+    add("--by", metavar="COLUMN", help="with --within: test how that change differs by this")
+    add("--blocks", metavar="COLUMN", help="sites or families, within which subjects are compared")
+    add(
+        "--variance",
+        choices=("auto", "equal", "unequal"),
+        default="auto",
+        help="unequal is Welch's test, which auto takes where the subjects' groups differ in size",
+    )
     add("--reference", metavar="GROUP", help="the group that effects are counted from")
     add(
         "--scale",
@@ -85,45 +95,61 @@ def cohort(args: Namespace) -> None:
     """Go from the subjects' networks and their table to the tests and a report."""
     import jwsbm
     from jwsbm._data.layer import Guess
+    from jwsbm.analysis.cohorts.blanks import without_blanks
     from jwsbm.analysis.cohorts.outliers import subject_columns
     from jwsbm.analysis.cohorts.study import Settings, run
+    from jwsbm.analysis.cohorts.subjects import subject_labels
+    from jwsbm.analysis.cohorts.vertices import vertex_tests
     from jwsbm.cli.cache import compilation_cache
     from jwsbm.io.guesses import warn
     from jwsbm.report.cohort.folder import write_study
+    from jwsbm.report.cohort.results import Results
 
-    from_reference = args.reference is not None
-    settings = Settings(args.scale, args.permutations, args.probability, args.seed, from_reference)
+    chosen = args.scale, args.permutations, args.probability, args.seed
+    settings = Settings(*chosen, args.reference is not None, args.variance)
     settings.check()
     paths, table = _inputs(args)
     tables = [path for path in (table, args.known, args.start, args.attributes) if path]
     out = _destination(args, paths, tables)
     network, design = _read(args, paths, tables)
     warn(design.notes, "")
-    options = fit_options(args, network)
-    options["weights"] = options["weights"] if args.weights else "normal"
-    # The mean of the subjects' ranks is only for finding groups, and keeps the plain model.
-    options |= {
-        name: False for name in ("strength_corrected", "reciprocal") if options[name] == "auto"
-    }
+    common, options = _for_groups(args, without_blanks(network)[0])
     if not args.quiet:
         print(f"{len(design.subjects):,} subjects: {network.describe()}\n", flush=True)
     with compilation_cache(args.owns_process):
         shown = sys.stderr.isatty() and not args.quiet
-        fit = jwsbm.fit(network.average(), **options, progress=shown)
+        fit = jwsbm.fit(common, **options, progress=shown)
         if fit.stopped == "interrupted":
             raise KeyboardInterrupt
         study = run(fit, network, design, settings)
-    fits = subject_columns(network, fit.labels)
+        labels = subject_labels(fit, network)
+        vertices = vertex_tests(fit, labels, design, settings)
+    fits = subject_columns(without_blanks(network)[0], fit.labels)
     if len(design.subjects) == len(network.layers):
         fits["subject"] = design.subjects
     warn(study.notes[len(design.notes) :], "")
     flagged = zip(fits["subject"], fits["reason"], strict=True)
     warn([Guess(f"{who!r} is an outlier, and was kept: {why}.") for who, why in flagged if why], "")
-    given = None not in options.get("known", [None])
-    write_study(study, fits, given, out, shlex.join(["jwsbm", *args.words]), not args.no_report)
+    results = Results(study, fits, labels, vertices, None not in options.get("known", [None]))
+    write_study(results, out, shlex.join(["jwsbm", *args.words]), not args.no_report)
     if not args.quiet:
-        print(_summary(study))
+        print(_summary(results))
         print(f"Wrote the tables{'' if args.no_report else ' and report.html'} in {out}")
+
+
+def _for_groups(args: Namespace, network: "Network") -> tuple["Network", dict[str, Any]]:
+    """Return the one network that the common groups are found in, and the options for that."""
+    from jwsbm._data import correlations
+    from jwsbm._fitting.correlation import mean_of
+
+    options, look = fit_options(args, network), correlations.look_of(network)
+    if options["weights"] == "correlation" or (look.sure and not args.weights):
+        return mean_of(network), options | {"weights": "correlation"}
+    # The mean of the subjects' ranks is only for finding groups, and keeps the plain model.
+    plain = {
+        name: False for name in ("strength_corrected", "reciprocal") if options[name] == "auto"
+    }
+    return network.average(), options | plain | ({} if args.weights else {"weights": "normal"})
 
 
 def _inputs(args: Namespace) -> tuple[list[str], str]:
@@ -155,7 +181,7 @@ def _destination(args: Namespace, paths: list[str], tables: list[str]) -> Path:
 
 def _read(args: Namespace, paths: list[str], tables: list[str]) -> tuple["Network", "Design"]:
     """Return the layers of the subjects that are tested, and the design."""
-    from jwsbm.analysis.cohorts.design import design_of
+    from jwsbm.analysis.cohorts.design import Question, design_of
     from jwsbm.io.options import Options, checked
     from jwsbm.io.read import read_many
     from jwsbm.io.subjects import read_subjects
@@ -173,25 +199,28 @@ def _read(args: Namespace, paths: list[str], tables: list[str]) -> tuple["Networ
         [title for word in words for title in ([word] if word in subjects else word.split(","))]
         for words in (args.adjust, args.categorical)
     )
-    names, rules = [one.name for one in network.layers], (args.repeated, args.incomplete)
-    design = design_of(names, subjects, args.test, adjust, categorical, args.reference, *rules)
+    asked: Any = {name: getattr(args, name) for name in Question._fields}
+    question = Question(**asked | {"adjust": adjust, "categorical": categorical})
+    design = design_of([one.name for one in network.layers], subjects, question)
     # Subjects that are left out have no say in the groups either.
     kept = [at for own in design.scans for at in own]
     place = {at: new for new, at in enumerate(kept)}
+    scans = [[place[at] for at in own] for own in design.scans]
     return (
         replace(network, layers=tuple(network.layers[at] for at in kept)),
-        replace(design, scans=[[place[at] for at in own] for own in design.scans]),
+        replace(design, scans=scans, owners={place[at]: design.owners[at] for at in kept}),
     )
 
 
-def _summary(study: "Study") -> str:
+def _summary(results: "Results") -> str:
     from jwsbm._results.summary import printable
     from jwsbm.analysis.table import aligned
     from jwsbm.report.cohort import words
 
+    study = results.study
     found = words.findings(study)
     lines = [f"{words.headline(study)}, on {sum(study.fit.sizes > 0):,} groups of vertices.", ""]
     if len(found):
-        lines += aligned(words.finding_rows(study, found[:_MOST_PRINTED]), 3)
+        lines += aligned(words.finding_rows(results, found[:_MOST_PRINTED]), 3)
         lines += [f"and {len(found) - _MOST_PRINTED:,} more"] * (len(found) > _MOST_PRINTED) + [""]
-    return "\n".join(map(printable, lines))
+    return "\n".join(map(printable, [*lines, words.of_regions(results), ""]))

@@ -48,12 +48,13 @@ class Shapes(NamedTuple):
 
 
 class Dots(NamedTuple):
-    """Circles about (x, y) points."""
+    """Circles about (x, y) points. In a page, pointing at one shows its title."""
 
     centres: Sequence[Any]
     radius: float
     colour: str
     outline: str = "none"
+    titles: Sequence[str] = ()
 
 
 class Label(NamedTuple):

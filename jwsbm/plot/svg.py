@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jwsbm._results.summary import printable
 from jwsbm.plot.scene import INK, SIZE, Curves, Dots, Image, Label, Lines, Mark, Panel, Scene
 
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
@@ -77,10 +78,13 @@ def _mark(panel: Panel, mark: Mark) -> str:
         return f'<path d="{_path(panel, mark.paths)}" {style}/>'
     style = f'fill="{mark.colour}" stroke="{mark.outline}"'
     if isinstance(mark, Dots):
-        return "".join(
-            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{mark.radius:.1f}" {style}/>'
-            for x, y in _points(panel, mark.centres)
+        titles = [f"<title>{escape(printable(title))}</title>" for title in mark.titles]
+        centres = _points(panel, np.reshape(mark.centres, (-1, 2)))
+        circles = (
+            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{mark.radius:.1f}">{title}</circle>'
+            for (x, y), title in zip(centres, titles or [""] * len(centres), strict=True)
         )
+        return f"<g {style}>{''.join(circles)}</g>"
     return f'<path d="{_path(panel, mark.paths, "z")}" {style}/>'
 
 

@@ -5,11 +5,19 @@ import json
 import zlib
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 from jwsbm._results.summary import printable
 from jwsbm.plot import svg
 from jwsbm.plot.scene import Scene
+
+
+class Link(NamedTuple):
+    """Words that lead to a place in the page, or that are that place."""
+
+    words: str
+    place: str
+    is_target: bool = False
 
 
 def text(words: Any) -> str:
@@ -18,7 +26,11 @@ def text(words: Any) -> str:
 
 
 def element(tag: str, words: Any) -> str:
-    """Return an element that holds only words."""
+    """Return an element that holds only words, or a link."""
+    if isinstance(words, Link) and words.is_target:
+        return f'<{tag} id="{text(words.place)}">{text(words.words)}</{tag}>'
+    if isinstance(words, Link):
+        return f'<{tag}><a href="#{text(words.place)}">{text(words.words)}</a></{tag}>'
     return f"<{tag}>{text(words)}</{tag}>"
 
 

@@ -1,12 +1,8 @@
 """The report's sections. Every piece of text reaches the page through `markup`."""
 
-import base64
-import hashlib
 import inspect
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
-from string import Template
 from typing import Any
 
 import numpy as np
@@ -20,13 +16,14 @@ from jwsbm.plot import charts, graph, matrices
 from jwsbm.plot.scales import number
 from jwsbm.plot.view import View
 from jwsbm.report import explorer, extensions, vertices
-from jwsbm.report.markup import bullets, element, figure, folded, packed, table, text
+from jwsbm.report.document import document
+from jwsbm.report.markup import bullets, element, figure, folded, packed, table
 from jwsbm.report.merged import with_levels
 
 _MOST_VIEWS, _MOST_MOTIFS = 6, 5_000
 _MOST_CIRCLES = 40  # groups; beyond, the ring says more than the graph of groups
 _MOST_ROWS = 150  # groups; beyond, a row of the plot of memberships is too thin to see
-_SCRIPTS = ("page.js", "vertices.js", "pictures.js", "panel.js", "explorer.js")
+_SCRIPTS = ("vertices.js", "pictures.js", "panel.js", "explorer.js")
 _GIVEN_AS_DATA = ("known", "start", "positions", "covariates")
 
 
@@ -70,23 +67,8 @@ def render(
     }
     headline, *details = summary.finding(fit, known)
     at = next(at for at, line in enumerate(details) if line.startswith("Model:"))
-    template, style, *scripts = (
-        Path(__file__).with_name(name).read_text("utf-8")
-        for name in ("page.html", "page.css", *_SCRIPTS)
-    )
-    script = "\n".join(scripts)
-    return Template(template).substitute(
-        style=style,
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        headline=text(headline),
-        finding=bullets([*details[:at], *_in_plain_words(fit, views[0]), *details[at:]]),
-        contents="".join(f'<a href="#{title.lower()}">{title}</a>' for title in sections),
-        sections="\n".join(
-            f'<section id="{title.lower()}"><h2>{title}</h2>\n{body}</section>'
-            for title, body in sections.items()
-        ),
-    )
+    lead = [*details[:at], *_in_plain_words(fit, views[0]), *details[at:]]
+    return document(headline, lead, sections, _SCRIPTS)
 
 
 _MEMBERSHIP = (

@@ -2,7 +2,6 @@ import base64
 import html
 import io
 import re
-import shutil
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -15,15 +14,6 @@ from trees import tree
 from jwsbm import InputError, Network
 from jwsbm.plot import adjacency
 from jwsbm.report import explorer, render, vertices, write_report
-
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 def plots(text):
@@ -96,15 +86,6 @@ def test_attributes_of_the_wrong_length_are_refused_and_nothing_is_written(tmp_p
     with pytest.raises(InputError, match="2 values for 12 vertices"):
         write_report(stored("plain"), tmp_path / "report.html", attributes={"age": [1, 2]})
     assert not list(tmp_path.iterdir())
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    if path is None:
-        pytest.skip("chromium is not on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
 @pytest.fixture

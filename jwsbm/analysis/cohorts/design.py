@@ -1,65 +1,154 @@
-"""From a table of subjects to the variables of a regression, with every exclusion named."""
+"""From a table of subjects to the units and variables of a regression, with every exclusion named.
 
-from collections import Counter
+A *unit* is what gives one value: a subject, one of its scans, or a whole block of subjects.
+"""
+
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jwsbm._data.columns import is_labels
 from jwsbm._data.layer import Guess
 from jwsbm.analysis.checks import require
-from jwsbm.analysis.cohorts.matching import matched, named, text_of
-from jwsbm.analysis.cohorts.regression import LEAST_FREEDOM
+from jwsbm.analysis.cohorts.matching import matched, named, rows_of_scans, text_of
+from jwsbm.analysis.cohorts.regression import LEAST_FREEDOM, ROUNDING, Terms, centred
+from jwsbm.analysis.cohorts.values import ratio
+from jwsbm.analysis.cohorts.variables import Variable, variable_of
 from jwsbm.errors import InputError
 
-_MOST_CODES = 10  # whole numbers; more are seldom the codes of sites or diagnoses
+# Pooling the variance is safe while every group has about the same say in the effect. This is the
+# ratio of leverages that two groups have when one is 1.3 times the size of the other.
+_UNEVEN = 1.7
 
 
-class Variable(NamedTuple):
-    """A value for each subject: a number, or the place of a group among `levels`."""
+class Question(NamedTuple):
+    """The arguments of `analysis.cohort` that say what is tested."""
 
-    name: str
-    values: np.ndarray
-    levels: tuple[str, ...] = ()
-
-    def columns(self) -> np.ndarray:
-        """Return its centred columns in a regression. The first level has none."""
-        own = self.values[:, None]
-        own = 1.0 * (own == np.arange(1, len(self.levels))) if self.levels else own
-        return own - own.mean(0)
+    test: str
+    adjust: Any = ()
+    categorical: Any = ()
+    reference: Any = None
+    repeated: str = "refuse"
+    incomplete: str = "refuse"
+    within: str | None = None
+    by: str | None = None
+    blocks: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The subjects that are tested, the layers of each, and their variables."""
+    """The units that are tested, the layers of each, and their variables.
 
-    subjects: list[str]
+    Attributes:
+        units, scans: The name of each unit, and its layers.
+        owners: The subject of each layer that is used.
+        blocks: Units are exchanged only within these: subjects, sites or families.
+        paired: Whether the units are scans, and the blocks their subjects.
+        change: Where a unit's value is its change, what it changes with, for all its scans in turn.
+    """
+
+    units: list[str]
     scans: list[list[int]]
+    owners: dict[int, str]
     test: Variable
     adjust: tuple[Variable, ...]
     notes: tuple[str, ...]
+    blocks: Variable | None = None
+    paired: bool = False
+    change: Variable | None = None
 
-    def nuisance(self) -> np.ndarray:
-        """Return the constant and the columns that are adjusted for, each of length 1."""
-        own = np.column_stack([np.ones(len(self.subjects)), *(v.columns() for v in self.adjust)])
-        return own / np.linalg.norm(own, axis=0)
+    @property
+    def subjects(self) -> list[str]:
+        """The subjects' names."""
+        return list(dict.fromkeys(self.owners.values()))
+
+    @property
+    def owners_of_units(self) -> list[str]:
+        """Each unit's subject, or its own name if it is no scan."""
+        return [self.owners[own[0]] for own in self.scans] if self.paired else self.units
+
+    def of_units(self, table: np.ndarray) -> np.ndarray:
+        """Return a row for each unit, from one for each layer."""
+        if self.change is None:
+            return np.array([_mean(table[scans]) for scans in self.scans])
+        times = np.split(self.change.values, np.cumsum([len(own) for own in self.scans])[:-1])
+        return np.array([_slope(table[own], x) for own, x in zip(self.scans, times, strict=True)])
+
+    def terms(self, variance: str = "equal") -> Terms:
+        """Return the regression's columns. Those that are adjusted for have length 1."""
+        blocks = np.zeros(len(self.units), int) if self.blocks is None else self.blocks.values
+        columns = np.hstack([np.zeros((len(blocks), 0)), *(one.columns() for one in self.adjust)])
+        terms = Terms(self.test.columns(), columns / np.linalg.norm(columns, axis=0), blocks)
+        if variance == "unequal" or (variance == "auto" and self._is_uneven(terms)):
+            return terms._replace(classes=self.test.values if self.test.levels else 0 * blocks)
+        return terms
+
+    def _is_uneven(self, terms: Terms) -> bool:
+        if self.paired or not self.test.levels:
+            return False
+        classes = [one for one in self.adjust if one.levels]
+        columns = centred(
+            np.hstack([*(one.columns() for one in classes), terms.tested]), terms.blocks
+        )
+        leverage = (np.linalg.qr(columns)[0][:, -terms.tested.shape[1] :] ** 2).sum(1)
+        for one in filter(None, (self.test, self.blocks, *classes)):
+            means = np.bincount(one.values, leverage) / np.bincount(one.values).clip(1)
+            if means.max() > _UNEVEN * means[means > ROUNDING].min():
+                return True
+        return False
 
 
-def design_of(
-    layers: Sequence[str],
-    subjects: Any,
-    test: str,
-    adjust: Any = (),
-    categorical: Any = (),
-    reference: Any = None,
-    repeated: str = "refuse",
-    incomplete: str = "refuse",
-) -> Design:
+def design_of(layers: Sequence[str], subjects: Any, question: Question) -> Design:
     """Match a table to the layers, and check that it allows the test. See `analysis.cohort`."""
+    frame, titles = _checked(subjects, question)
+    entries, notes = _entries(layers, frame, titles, question)
+    rows = [row for entry in entries for row in entry.rows]
+    owners = [entry.subject for entry in entries for _ in entry.rows]
+    of_classes = [*_listed(question.categorical), question.blocks]
+    variables = {
+        title: variable_of(frame[title], rows, owners, title in of_classes, notes)
+        for title in titles
+        if title != question.within
+    }
+    test, by, blocks = (
+        variables.pop(title, None) for title in (titles[0], question.by, question.blocks)
+    )
+    assert test is not None
+    adjust = tuple(variables.values())
+    if blocks is not None and blocks.name in _listed(question.adjust):
+        adjust += (blocks,)
+    # At first the units are the table's rows. A subject's layers go with its first row.
+    scans = [[] if at else entry.layers for entry in entries for at in range(len(entry.rows))]
+    of_layers = {layer: entry.subject for entry in entries for layer in entry.layers}
+    design = Design(owners, scans, of_layers, test, adjust, tuple(notes), blocks)
+    if question.within is not None and test.changes_in(_places(owners)):
+        design = (
+            _paired(design, layers, question) if by is None else _of_changes(design, by, question)
+        )
+    elif by is not None:
+        raise InputError(
+            f"{test.name!r} changes within no subject, so there is no change to compare. Give "
+            "what changes as --test, and the subjects' groups as --by."
+        )
+    else:
+        design = _of_subjects(replace(design, test=test.counted_from(question.reference)))
+    return _full_rank(_with_blocks(design))
+
+
+class _Entry(NamedTuple):
+    """The layers and rows that belong together: a subject's, or with `within` a scan's."""
+
+    subject: str
+    layers: list[int]
+    rows: list[int]
+
+
+def _checked(subjects: Any, question: Question) -> tuple[Any, list[Any]]:
+    """Return the table, and the titles of the columns that are used, the tested one first."""
     import pandas as pd
 
+    test, adjust, categorical, _, repeated, incomplete, within, by, blocks = question
     require(repeated in ("refuse", "mean"), "repeated", repeated, "'refuse' or 'mean'")
     require(incomplete in ("refuse", "drop"), "incomplete", incomplete, "'refuse' or 'drop'")
     frame = pd.DataFrame(subjects) if isinstance(subjects, Mapping) else subjects
@@ -68,52 +157,194 @@ def design_of(
             "subjects must be a frame with a row for each layer, and no two columns of one title. "
             "Read a file with pandas.read_csv."
         )
-    titles, categorical = [test, *dict.fromkeys(_listed(adjust))], _listed(categorical)
-    for title in (*titles, *categorical):
+    if by is not None and within is None:
+        raise InputError("--by (by=) compares changes within subjects. Name them with --within.")
+    if within in frame.index.names and within is not None and within not in frame.columns:
+        frame = frame.reset_index(within)
+    roles = [title for title in (test, within, by, blocks) if title is not None]
+    titles = list(dict.fromkeys([*roles, *_listed(adjust)]))
+    for title in (*titles, *_listed(categorical)):
         if title not in list(frame.columns):
             raise InputError(
                 f"The subjects have no column {title!r}. Use one of {named(frame.columns)}."
             )
-    if test in titles[1:]:
-        raise InputError(f"{test!r} is both tested and adjusted for. Leave it out of adjust.")
+    for title in (test, by):
+        if title in _listed(adjust):
+            raise InputError(f"{title!r} is both tested and adjusted for. Leave it out of adjust.")
+    if len(set(roles)) < len(roles):
+        raise InputError("test, within, by and blocks must be different columns. Leave one out.")
+    return frame, titles
 
-    match = matched(layers, frame)
-    scans, rows, notes = _places(match.of_layers), _places(match.of_rows), match.notes
-    cells = {title: list(map(text_of, frame[title].tolist())) for title in titles}
+
+def _entries(
+    layers: Sequence[str], frame: Any, titles: list[Any], question: Question
+) -> tuple[list[_Entry], list[str]]:
+    """Return what is complete, and the notes on how it was matched and what was left out."""
+    if question.within is None:
+        of_layers, of_rows, notes = matched(layers, frame)
+        subjects = of_rows
+    else:
+        of_layers, of_rows, notes = rows_of_scans(layers, frame, question.within)
+        subjects = [text_of(x) or "" for x in frame[question.within].tolist()]
+    scans, rows = _places(of_layers), _places(of_rows)
+    gaps = {title: [text_of(x) is None for x in frame[title].tolist()] for title in titles}
     faults = {
         "No row in the table for": [name for name in scans if name not in rows],
         "No network for": [name for name in rows if name not in scans],
     } | {
-        f"No {title!r} for": [n for n in scans if any(own[row] is None for row in rows.get(n, ()))]
-        for title, own in cells.items()
+        f"No {title!r} for": [n for n in scans if any(own[row] for row in rows.get(n, ()))]
+        for title, own in gaps.items()
     }
     if said := " ".join(f"{fault} {named(own)}." for fault, own in faults.items() if own):
-        if incomplete == "refuse":
+        if question.incomplete == "refuse":
             raise InputError(
                 f"{said} Complete the data, or leave them out with --incomplete drop (incomplete=)."
             )
         notes.append(Guess(f"Left out: {said}"))
     dropped = {name for own in faults.values() for name in own}
-    kept = [name for name in scans if name not in dropped]
-    if twice := [name for name in kept if len(scans[name]) > 1 or len(rows[name]) > 1]:
-        if repeated == "refuse":
+    entries = [_Entry(subjects[rows[n][0]], scans[n], rows[n]) for n in scans if n not in dropped]
+    if twice := [one for one in entries if len(one.layers) > 1 or len(one.rows) > 1]:
+        if question.repeated == "refuse":
             raise InputError(
-                f"Several scans or rows for {named(twice)}, which are not independent. Keep one, "
-                "or average each subject's scans with --repeated mean (repeated=)."
+                f"Several scans or rows for {named(one.subject for one in twice)}, which are not "
+                "independent. To test a change, name the column of subjects with --within "
+                "(within=). Or average each subject's scans with --repeated mean (repeated=)."
             )
-        notes.append(f"Repeated scans were averaged, for {len(twice):,} of the subjects.")
-        if uneven := [name for name in twice if len(rows[name]) not in (1, len(scans[name]))]:
+        if uneven := [one.subject for one in twice if len(one.rows) not in (1, len(one.layers))]:
             notes.append(Guess(f"The numbers of rows and of scans differ for {named(uneven)}."))
+    return entries, notes
 
-    variables = []
-    for title in titles:
-        own = {name: [cells[title][row] or "" for row in rows[name]] for name in kept}
-        order = _order(frame[title], title in categorical)
-        variables.append(_variable(str(title), own, order, title == test, notes))
-    tested = _from_reference(variables[0], reference)
-    design = Design(kept, [scans[n] for n in kept], tested, tuple(variables[1:]), tuple(notes))
-    _check_rank(design)
-    return design
+
+def _merged(design: Design, units: dict[str, list[int]], cure: str) -> Design:
+    """Return the design whose units are these sets of its present ones."""
+    return replace(
+        design,
+        units=list(units),
+        scans=[[layer for at in own for layer in design.scans[at]] for own in units.values()],
+        test=design.test.merged(units, cure, exact=True),
+        adjust=tuple(one.merged(units, cure) for one in design.adjust),
+        blocks=design.blocks and design.blocks.merged(units, cure),
+    )
+
+
+def _of_subjects(design: Design) -> Design:
+    cure = "Test a change with --within (within=), or keep one scan of each."
+    design = _merged(design, _places(design.units), cure)
+    several = sum(len(own) > 1 for own in design.scans)
+    note = f"Repeated scans were averaged, for {several:,} of the subjects."
+    return replace(design, notes=design.notes + (note,) * bool(several))
+
+
+def _paired(design: Design, layers: Sequence[str], question: Question) -> Design:
+    subjects = _places(design.units)
+    place = {name: at for at, name in enumerate(subjects)}
+    blocks = Variable(
+        str(question.within), np.array([place[x] for x in design.units]), (*subjects,)
+    )
+    still = [name for name, rows in subjects.items() if not np.ptp(design.test.values[rows])]
+    note = Guess(
+        f"{design.test.name!r} does not change for {named(still)}, who show no effect of it."
+    )
+    return replace(
+        design,
+        units=[layers[layer] for (layer,) in design.scans],
+        test=design.test.counted_from(question.reference),
+        notes=design.notes + (note,) * bool(still),
+        blocks=blocks,
+        paired=True,
+    )
+
+
+def _of_changes(design: Design, by: Variable, question: Question) -> Design:
+    """Return the design that tests each subject's change against `by`."""
+    change, reference = design.test, question.reference
+    if len(change.levels) > 2:
+        raise InputError(
+            f"--by (by=) compares one change, but {change.name!r} has {named(change.levels)}. Keep "
+            "two of them, or give numbers."
+        )
+    if text_of(reference) in change.levels:
+        change = change.counted_from(reference)
+    else:
+        by = by.counted_from(reference)
+    subjects = _places(design.units)
+    units = {name: rows for name, rows in subjects.items() if np.ptp(change.values[rows])}
+    notes = design.notes
+    if still := [name for name in subjects if name not in units]:
+        notes += (Guess(f"Left out: {named(still)}, for whom {change.name!r} does not change."),)
+    # A number that changes too, such as the motion in a scanner, is adjusted for by its change.
+    moving = [one for one in design.adjust if not one.levels and one.changes_in(units)]
+    slopes = [
+        Variable(
+            f"the change in {one.name}",
+            np.concatenate(
+                [_slope(one.values[own, None], change.values[own]) for own in units.values()]
+            ),
+        )
+        for one in moving
+    ]
+    fixed = tuple(one for one in design.adjust if not any(one is other for other in moving))
+    cure = "It must stay the same for each subject."
+    design = _merged(replace(design, test=by, adjust=fixed, notes=notes), units, cure)
+    return replace(
+        design,
+        owners={layer: design.owners[layer] for own in design.scans for layer in own},
+        adjust=(*design.adjust, *slopes),
+        change=change._replace(values=change.values[np.concatenate(list(units.values()))]),
+    )
+
+
+def _with_blocks(design: Design) -> Design:
+    """Where every block is all of one group, as a family may be, whole blocks are the units."""
+    if design.blocks is None or design.paired:
+        return design
+    name, codes, levels = design.blocks
+    units = _places([levels[code] for code in codes])
+    if design.test.changes_in(units):
+        return design
+    if design.change is not None:
+        raise InputError(
+            f"No {name!r} holds more than one {design.test.name!r}. Leave out --blocks."
+        )
+    note = (
+        f"{design.test.name!r} is the same within each {name!r}, so the means of those were tested."
+    )
+    adjust = tuple(one for one in design.adjust if one.name != name)
+    design = replace(design, adjust=adjust, blocks=None, notes=(*design.notes, note))
+    return _merged(design, units, f"Leave it out of adjust: each {name!r} is one unit.")
+
+
+def _full_rank(design: Design) -> Design:
+    """Leave out what the blocks account for, and refuse what cannot be told from the rest."""
+    blocks = design.terms().blocks
+    columns, count = np.zeros((len(blocks), 0)), len(np.unique(blocks))
+    adjust = tuple(
+        one
+        for one in design.adjust
+        if abs(centred(one.columns(), blocks)).max() > ROUNDING * abs(one.values).max()
+    )
+    for variable in (*adjust, design.test):
+        own = centred(variable.columns(), blocks)
+        columns = np.c_[columns, own / np.maximum(np.linalg.norm(own, axis=0), 1e-300)]
+        if len(columns) < count + columns.shape[1] + LEAST_FREEDOM:
+            groups = f" and its {len(variable.levels):,} groups" if variable.levels else ""
+            raise InputError(
+                f"{len(design.subjects):,} subjects are too few for {variable.name!r}{groups}. Use "
+                "more subjects, or fewer variables or groups."
+            )
+        if np.linalg.matrix_rank(columns) < columns.shape[1]:
+            others = named(
+                one.name for one in (*adjust, design.blocks) if one and one is not variable
+            )
+            raise InputError(
+                f"{variable.name!r} cannot be told apart from {others or 'a constant'}. Leave one "
+                "of them out."
+            )
+    notes = design.notes
+    if design.blocks and len(adjust) < len(design.adjust):
+        fixed = named(one.name for one in design.adjust if not any(one is x for x in adjust))
+        notes += (f"Comparing within each {design.blocks.name!r} already adjusts for {fixed}.",)
+    return replace(design, adjust=adjust, notes=notes)
 
 
 def _listed(titles: Any) -> list[Any]:
@@ -127,86 +358,13 @@ def _places(names: list[str]) -> dict[str, list[int]]:
     return places
 
 
-def _order(series: Any, categorical: bool) -> list[Any] | None:
-    """Return a column's own order of groups, [] if it has none, or None if it may be numbers."""
-    if hasattr(series, "cat"):
-        return list(map(text_of, series.cat.categories.tolist()))
-    return [] if categorical else None
+def _mean(rows: np.ndarray) -> np.ndarray:
+    return ratio(np.nansum(rows, 0), (~np.isnan(rows)).sum(0))
 
 
-def _number(text: str) -> float:
-    try:
-        return np.nan if "_" in text or not np.isfinite(float(text)) else float(text)
-    except ValueError:
-        return np.nan
-
-
-def _variable(
-    name: str, cells: dict[str, list[str]], order: list[Any] | None, tested: bool, notes: list[str]
-) -> Variable:
-    """Return a column as numbers or as groups, with one value for each subject."""
-    counts = Counter(text for own in cells.values() for text in own)
-    if len(counts) < 2:
-        raise InputError(f"{name!r} does not vary among the {len(cells):,} subjects. Leave it out.")
-    texts = list(counts)
-    words = np.isnan([_number(text) for text in texts])
-    numeric = order is None and not words.any()
-    labels = is_labels(texts, np.array(list(counts.values())), words, np.zeros_like(words))
-    if order is None and not numeric and not labels:
-        subject = next(one for one, own in cells.items() if texts[words.argmax()] in own)
-        raise InputError(
-            f"{name!r} of {subject!r} is {texts[words.argmax()]!r}, which is not a plain number. "
-            "Correct it, or make the column groups with --categorical (categorical=)."
-        )
-    changing = [subject for subject, own in cells.items() if len(set(own)) > 1]
-    if changing and (tested or not numeric):
-        raise InputError(
-            f"{name!r} changes between the scans of {named(changing)}. Only differences between "
-            "subjects are tested: keep one scan of each."
-        )
-    if numeric:
-        values = np.array([np.mean([float(text) for text in own]) for own in cells.values()])
-        if 2 < len(texts) <= min(_MOST_CODES, len(cells) / 3) and (values % 1 == 0).all():
-            notes.append(
-                Guess(
-                    f"{name!r} is taken as a number. If its {len(texts)} values are codes, pass "
-                    "--categorical (categorical=)."
-                )
-            )
-        return Variable(name, values)
-    levels = [text for text in order or () if text in counts] or sorted(texts)
-    if len({level.casefold() for level in levels}) < len(levels):
-        notes.append(Guess(f"{name!r} has groups that differ only in case: {named(levels)}."))
-    return Variable(name, np.array([levels.index(own[0]) for own in cells.values()]), (*levels,))
-
-
-def _from_reference(variable: Variable, reference: Any) -> Variable:
-    """Return the variable with the reference as its first level."""
-    if reference is None:
-        return variable
-    first, levels = text_of(reference), variable.levels
-    wanted = f"one of {named(levels)}" if levels else f"none, as {variable.name!r} is a number"
-    require(first in levels, "reference", reference, wanted)
-    order = sorted(range(len(levels)), key=lambda at: levels[at] != first)
-    return Variable(
-        variable.name, np.argsort(order)[variable.values], (*(levels[i] for i in order),)
-    )
-
-
-def _check_rank(design: Design) -> None:
-    columns = np.ones((len(design.subjects), 1))
-    for variable in (*design.adjust, design.test):
-        own = variable.columns()
-        columns = np.c_[columns, own / np.maximum(np.linalg.norm(own, axis=0), 1e-300)]
-        if len(columns) < columns.shape[1] + LEAST_FREEDOM:
-            groups = f" and its {len(variable.levels):,} groups" if variable.levels else ""
-            raise InputError(
-                f"{len(columns):,} subjects are too few for {variable.name!r}{groups}. Use more "
-                "subjects, or fewer variables or groups."
-            )
-        if np.linalg.matrix_rank(columns) < columns.shape[1]:
-            others = named(one.name for one in design.adjust if one is not variable)
-            raise InputError(
-                f"{variable.name!r} cannot be told apart from {others or 'a constant'}. Leave one "
-                "of them out."
-            )
+def _slope(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return each column's slope in x, over its values that are not NaN."""
+    x = np.where(np.isnan(rows), np.nan, x[:, None] - x[0])
+    x = x - _mean(x)
+    spread = np.nansum(x**2, 0)
+    return ratio(np.nansum(x * rows, 0), spread * (spread > ROUNDING * spread.max()))

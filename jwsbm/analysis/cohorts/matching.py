@@ -13,10 +13,11 @@ _SUBJECT = re.compile(
     r"(participant|subject|subj|sub)[ _.-]?(id|name)?|(patient|person|animal)[ _.-]?id", re.I
 )
 _NAME = re.compile(r"(scan|file|layer)[ _.-]?(id|name)?|id|name", re.IGNORECASE)
-_BIDS = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+")
-_SCAN = re.compile(r"(sub-[a-zA-Z0-9]+)(_.*)?_(ses|run)-")
+_BIDS = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9+]+")
+_SCAN = re.compile(r"(sub-[a-zA-Z0-9+]+)(_.*)?_(ses|run)-")
 _FIGURE = re.compile(r"[-+.,0-9e]*")
-_SEPARATOR = re.compile(r"([\W_]+)")
+_WORD = re.compile(r"\d[\d+]*|[^\W\d_]+")
+_SEPARATOR = re.compile(r"((?:[^\w+]|_)+)")
 
 
 class Match(NamedTuple):
@@ -36,6 +37,54 @@ def matched(layers: Sequence[str], frame: Any) -> Match:
         return match
     of_layers, of_rows = ([owners.get(name, name) for name in own] for own in match[:2])
     return Match(of_layers, of_rows, match.notes)
+
+
+def rows_of_scans(layers: Sequence[str], frame: Any, within: str) -> Match:
+    """Match each layer to a row of its own. Here the names that are returned are those of scans.
+
+    A row is named by one column, or by its subject together with another, such as the session.
+    """
+    columns = {str(title): [text_of(x) or "" for x in frame[title].tolist()] for title in frame}
+    subjects = columns.pop(str(within))
+    in_order = Match(
+        list(layers), list(layers), ["Layers were matched to the table's rows in order."]
+    )
+    if list(layers) == [str(at) for at in range(len(layers))]:
+        if len(frame) == len(layers):
+            return in_order
+        raise InputError(
+            f"There are {len(layers):,} layers but {len(frame):,} rows, and no names to match them "
+            "by. Give one row for each scan, or names to both."
+        )
+    keys = dict(columns)
+    if frame.index.dtype.kind not in "iu":
+        keys["index"] = list(map(str, frame.index))
+    for title, own in columns.items():
+        keys[f"{within} and {title}"] = list(map("{}_{}".format, subjects, own))
+        keys[f"{title} and {within}"] = list(map("{1}_{0}".format, subjects, own))
+    found, words = [], _telling_words(layers)
+    for title, key in keys.items():
+        rows = {own: row for row, own in enumerate(_telling_words(key))}
+        if len(rows) == len(key) and len(set(words)) == len(words):
+            found.append((title, [rows.get(own) for own in words]))
+    title, matches = min(found, key=lambda one: one[1].count(None), default=("", []))
+    if 2 * matches.count(None) >= len(matches):
+        raise InputError(
+            f"The layers, named like {layers[0]!r}, cannot be matched to the table's rows. Add a "
+            "column 'scan' with each row's layer."
+        )
+    of_rows = keys[title]
+    for name, row in zip(layers, matches, strict=True):
+        if row is not None:
+            of_rows[row] = name
+    return Match(list(layers), of_rows, [f"Layers were matched to scans by name ({title})."])
+
+
+def _telling_words(names: Sequence[str]) -> list[tuple[str, ...]]:
+    """Return each name's words and numbers, without those that every name has."""
+    words = [[_loosely(x) for x in _WORD.findall(name)] for name in names]
+    common = set(words[0]).intersection(*words)
+    return [tuple(word for word in own if word not in common) for own in words]
 
 
 def _matched(layers: Sequence[str], frame: Any) -> Match:

@@ -72,7 +72,9 @@ def _reasons(columns: dict[str, np.ndarray]) -> list[str]:
         if np.isnan(x).all():
             continue
         x = x - np.nanmedian(x)
-        z = x / max(np.nanmedian(np.abs(x)) / _NORMAL_MAD, _LEAST_SPREAD)
+        # A share or a correlation has its longer tail below, where it is judged.
+        spread = max(np.nanmedian(np.abs(x)), 0 if high else -np.nanquantile(x, 0.25))
+        z = x / max(spread / _NORMAL_MAD, _LEAST_SPREAD)
         for at in np.flatnonzero(np.abs(z) > bar):
             found[at] += filter(None, [low if z[at] < 0 else high])
     return ["; ".join(own) for own in found]

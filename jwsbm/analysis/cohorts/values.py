@@ -8,6 +8,7 @@ from jwsbm._data.layer import Column, Layer
 from jwsbm._data.network import Network
 from jwsbm._results.fit import FitData
 from jwsbm.analysis.checks import require
+from jwsbm.analysis.cohorts.blanks import without_blanks
 from jwsbm.errors import InputError
 
 SCALES = ("plain", "log", "relative")
@@ -18,10 +19,11 @@ class Values(NamedTuple):
 
     table: np.ndarray
     columns: dict[str, np.ndarray]
+    notes: tuple[str, ...]
 
 
-def cohort_of(fit: Any, network: Any) -> tuple[Network, np.ndarray]:
-    """Return the network of the subjects, and the group of each of its vertices."""
+def cohort_of(fit: Any, network: Any) -> tuple[Network, np.ndarray, tuple[str, ...]]:
+    """Return the network of the subjects, the group of each of its vertices, and any warnings."""
     if not isinstance(fit, FitData):
         raise InputError(
             f"A {type(fit).__name__} is not a fit. Give the result of jwsbm.fit; for groups of "
@@ -35,6 +37,12 @@ def cohort_of(fit: Any, network: Any) -> tuple[Network, np.ndarray]:
             "The network has one layer, and a cohort has one for each subject. If the fit is of "
             "their average, pass the subjects' network as network=."
         )
+    network, notes = without_blanks(network)
+    return network, fit.labels[places_in(fit, network)], notes
+
+
+def places_in(fit: FitData, network: Network) -> np.ndarray:
+    """Return the fit's number for each of the network's vertices."""
     own, fitted = (
         list(zip(one.sides.tolist(), one.names, strict=True)) for one in (network, fit.network)
     )
@@ -42,8 +50,8 @@ def cohort_of(fit: Any, network: Any) -> tuple[Network, np.ndarray]:
         raise InputError(
             f"The vertex {name!r} is in only one of the fit and the network. Fit the same vertices."
         )
-    group = dict(zip(fitted, fit.labels.tolist(), strict=True))
-    return network, np.array([group[vertex] for vertex in own])
+    place = {vertex: at for at, vertex in enumerate(fitted)}
+    return np.array([place[vertex] for vertex in own])
 
 
 def bundles_of(network: Network, labels: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
@@ -61,7 +69,7 @@ def bundles_of(network: Network, labels: np.ndarray, k: int) -> tuple[np.ndarray
 def bundle_values(fit: FitData, network: Any, scale: str) -> Values:
     """Return each layer's density and mean weight in each bundle that has pairs."""
     require(scale in SCALES, "scale", scale, "'plain', 'log' or 'relative'")
-    network, labels = cohort_of(fit, network)
+    network, labels, notes = cohort_of(fit, network)
     k = len(fit.sizes)
     ids, pairs = bundles_of(network, labels, k)
     real = np.flatnonzero(pairs)
@@ -86,7 +94,7 @@ def bundle_values(fit: FitData, network: Any, scale: str) -> Values:
     source, target = np.divmod(np.repeat(real, len(measures)), k)
     columns = {"source_group": source, "target_group": target}
     columns["measure"] = np.tile(np.array(measures, object), len(real))
-    return Values(table.reshape(len(table), -1), columns)
+    return Values(table.reshape(len(table), -1), columns, notes)
 
 
 def group_names(fit: FitData) -> list[str]:

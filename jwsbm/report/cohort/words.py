@@ -1,45 +1,82 @@
-"""A study in sentences: what was found, and exactly what was run."""
+"""What a study found, in sentences and rows."""
 
 from typing import Any
 
 import numpy as np
 
-from jwsbm.analysis.cohorts.design import Variable
 from jwsbm.analysis.cohorts.study import Study
-from jwsbm.analysis.cohorts.values import group_names
+from jwsbm.report.cohort.results import Results
 
-_WEIGHTS = {
-    "plain": "the mean weight of its edges",
-    "log": "the mean natural logarithm of its edges' weights",
-    "relative": "the mean weight of its edges over the subject's mean absolute weight",
-}
-
-
-def level(study: Study) -> float:
-    """Return the corrected p-value up to which a test is a finding."""
-    return round(1 - study.settings.probability, 12)
+_MOST_LISTED = 6  # classes of subjects in the headline
+_WEIGHTS = {"plain": "mean weight", "log": "geometric mean weight", "relative": "relative weight"}
 
 
 def findings(study: Study) -> np.ndarray:
     """Return the places of the findings among the tests, the clearest first."""
-    order = np.lexsort((study.tests["p"], study.tests["p_adjusted"]))
-    return order[study.tests["p_adjusted"][order] <= level(study)]
+    return _passing(study.tests, study.settings.level)
+
+
+def moving(results: Results) -> np.ndarray:
+    """Return the vertices whose group differs with the tested variable, the clearest first."""
+    return _passing(results.vertices, results.study.settings.level)
 
 
 def headline(study: Study) -> str:
     """Return how many findings there are."""
     found, design = len(findings(study)), study.design
+    levels = design.test.levels
+    what = design.test.name + (f" on the change with {design.change.name}" if design.change else "")
     return (
         f"{f'{found:,}' if found else 'None'} of {len(study.tests['p']):,} tests "
-        f"{'show' if found > 1 else 'shows'} an effect of {design.test.name} in "
-        f"{len(design.subjects):,} subjects"
+        f"{'show' if found > 1 else 'shows'} an effect of {what} "
+        f"{'within' if design.paired else 'in'} {len(design.subjects):,} subjects"
+        + f" ({', '.join(levels)})"
+        * (0 < len(levels) <= _MOST_LISTED)
     )
 
 
-def bundle(study: Study, test: int) -> str:
+def of_regions(results: Results) -> str:
+    """Return how many vertices change group."""
+    found, n = len(moving(results)), results.study.fit.network.n
+    return (
+        f"{f'{found:,}' if found else 'None'} of the {n:,} vertices "
+        f"{'change their' if found > 1 else 'changes its'} vertex group with the subjects' "
+        f"{results.study.design.test.name}."
+    )
+
+
+def bundle(results: Results, test: int) -> str:
     """Return a test's two groups."""
-    names, joint = group_names(study.fit), " → " if study.fit.network.directed else " – "
-    return joint.join(names[study.tests[f"{end}_group"][test]] for end in ("source", "target"))
+    study = results.study
+    names = (results.group_names[study.tests[f"{end}_group"][test]] for end in ("source", "target"))
+    return (" → " if study.fit.network.directed else " – ").join(names)
+
+
+def is_ratio(study: Study, test: int) -> bool:
+    """Return whether a test is of logarithms, so that its effect is shown as a ratio."""
+    return study.settings.scale == "log" and study.tests["measure"][test] != "density"
+
+
+def measure(study: Study, test: int) -> str:
+    """Return what a test's values are."""
+    name, change = study.tests["measure"][test], study.design.change
+    name = name.replace("weight", _WEIGHTS[study.settings.scale], 1)
+    return (
+        name if change is None else f"{'ratio of' if is_ratio(study, test) else 'change in'} {name}"
+    )
+
+
+def contrast(study: Study, test: int) -> str:
+    """Return what a test's effect compares."""
+    said: str = study.tests["contrast"][test]
+    return said.replace(" - ", " / ") if is_ratio(study, test) else said
+
+
+def finding(study: Study, test: int) -> str:
+    """Return a test's effect, with its interval and its corrected p-value."""
+    effect, low, high = _effect(study, test)
+    p = number(study.tests["p_adjusted"][test])
+    return f"{contrast(study, test)}: {effect} ({low} to {high}); corrected p = {p}."
 
 
 def number(value: float) -> str:
@@ -49,90 +86,24 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
-def finding_rows(study: Study, tests: Any) -> list[list[str]]:
+def finding_rows(results: Results, tests: Any) -> list[list[str]]:
     """Return a header, and a row for each of the tests."""
-    figures = ("effect", "low", "high", "p", "p_adjusted")
-    return [["bundle", "measure", "contrast", *figures]] + [
-        [bundle(study, at), study.tests["measure"][at], study.tests["contrast"][at]]
-        + [number(study.tests[name][at]) for name in figures]
-        for at in tests
-    ]
+    study, table = results.study, results.study.tests
+    rests = ["rests on"] * any(table["rests_on"][tests])
+    rows = [["bundle", "measure", "contrast", "effect", "low", "high", "p", "corrected p", *rests]]
+    for at in tests:
+        measured = table["measure"][at] + " ratio" * is_ratio(study, at)
+        rows.append([bundle(results, at), measured, contrast(study, at), *_effect(study, at)])
+        rows[-1] += [number(table[name][at]) for name in ("p", "p_adjusted")]
+        rows[-1] += [table["rests_on"][at]] * len(rests)
+    return rows
 
 
-def methods(study: Study, given: bool, outliers: int) -> str:
-    """Return the paragraph for a paper. The fit is of the average; its groups may be `given`."""
-    design, settings, tests = study.design, study.settings, study.tests
-    scans = sum(map(len, design.scans))
-    wording = {
-        "density": "its density (the share of its observed pairs that are edges)",
-        "weight": _WEIGHTS[settings.scale],
-    }
-    measures = " and ".join(text for name, text in wording.items() if name in tests["measure"])
-    adjusted = ", ".join(map(_variable, design.adjust))
-    several, percent = len(design.test.levels) > 2, f"{100 * settings.probability:g}%"
-    compared = "from the reference" if settings.from_reference else "between two groups"
-    sentences = [
-        f"We analysed networks of {study.fit.network.n:,} vertices from {len(design.subjects):,} "
-        f"subjects with jwsbm {study.fit.version}.",
-        *_partition(study, given),
-        f"For each subject and bundle (pair of groups) we took {measures}.",
-        scans > len(design.subjects)
-        and f"There were {scans:,} scans; the values of each subject's scans were averaged.",
-        f"Each of the {len(tests['p']):,} measures that could be tested was regressed on "
-        f"{_variable(design.test)} by ordinary least squares, with the subject as the unit"
-        + (f", adjusting for {adjusted}." if adjusted else "."),
-        (tests["subjects"] < len(design.subjects)).any()
-        and "A subject with no value in a bundle was left out of that test alone.",
-        f"P-values are from the F test, and effects are the largest difference {compared}, with "
-        f"{percent} Scheffé intervals."
-        if several
-        else f"P-values and {percent} intervals are from the two-sided t test.",
-        f"The family-wise error over all tests was held at {level(study):g} by the step-down "
-        f"maximum statistic of Westfall and Young, in {settings.permutations:,} permutations (seed "
-        f"{settings.seed}) of the tested variable"
-        + (", after the adjusted variables were regressed out of it" if adjusted else "")
-        + "; the intervals are not corrected for the number of tests.",
-        f"Networks flagged as outliers: {outliers:,}, which were kept."
-        if outliers
-        else "No network was flagged as an outlier.",
-        *(note for note in study.notes if note.startswith("Left out")),
-    ]
-    return " ".join(sentence for sentence in sentences if sentence)
+def _effect(study: Study, test: int) -> list[str]:
+    ends = np.array([study.tests[name][test] for name in ("effect", "low", "high")])
+    return list(map(number, np.exp(ends) if is_ratio(study, test) else ends))
 
 
-def _variable(variable: Variable) -> str:
-    if not variable.levels:
-        return f"{variable.name} (as a number)"
-    counts = zip(variable.levels, np.bincount(variable.values), strict=True)
-    return f"{variable.name} ({', '.join(f'{name}: {count:,}' for name, count in counts)})"
-
-
-def _partition(study: Study, given: bool) -> list[str]:
-    fit, options = study.fit, study.fit.options
-    k = np.count_nonzero(fit.sizes)
-    if given:
-        return [f"The {k:,} groups of vertices were given in advance."]
-    ties = options.get("ties")
-    model = [
-        f"{fit.family} weights",
-        f"{options['priors']} priors",
-        "degree correction" if fit.degree_corrected else "no degree correction",
-        fit.strength_corrected and "strength correction",
-        fit.reciprocal and "returned edges",
-        options.get("nested") and "groups nested in a hierarchy",
-        fit.alpha is not None and f"α = {fit.alpha:g}",
-        ties is not None and f"{ties if isinstance(ties, str) else 'custom'} ties",
-        options["group_sizes"] == "equal" and "groups of equal expected size",
-        *(f"the vertex attribute {one.column.name}" for one in fit.attributes),
-        options["known"] and "some labels given",
-        "belief propagation" if fit.method == "bp" else "variational Bayes",
-        f"seed {options['seed']}",
-    ]
-    chosen = "chosen by the evidence" if len(fit.evidence_by_k) > 1 else "set in advance"
-    return [
-        "Pairs of vertices were ranked by weight within each network, and the ranks were averaged.",
-        "A weighted stochastic block model (Aicher, Jacobs and Clauset, 2015) was fitted to that "
-        f"average, without any variable of the subjects ({', '.join(x for x in model if x)}).",
-        f"Each vertex was put in its likeliest group, which gave {k:,}; the model's number of "
-        f"groups was {chosen}.",
-    ]
+def _passing(tests: dict[str, np.ndarray], level: float) -> np.ndarray:
+    order = np.lexsort((tests["p"], tests["p_adjusted"]))
+    return order[tests["p_adjusted"][order] <= level]

@@ -27,7 +27,9 @@ def grouped():
 
     def group(network, labels=None):
         labels = np.arange(network.n) % 3 if labels is None else np.asarray(labels)
-        return replace(stored("plain"), network=network, mu=np.eye(labels.max() + 1)[labels])
+        sides, mu = np.zeros(labels.max() + 1, int), np.eye(labels.max() + 1)[labels]
+        sides[labels] = network.sides
+        return replace(stored("plain"), network=network, mu=mu, group_sides=sides)
 
     return group
 

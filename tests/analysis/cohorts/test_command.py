@@ -51,14 +51,39 @@ def test_a_folder_becomes_tables_and_a_report(study, capsys):
     for fact in ("given in advance", "control: 12", "age (as a number), site", "9,999", "absolute"):
         assert fact in methods
     assert methods.strip() in html.unescape(page) and command in page
-    assert "<script" not in page and "//" not in page and html.escape(HOSTILE) in page
+    assert page.count("<script") == 1 and html.escape(HOSTILE) in page
     plots = [ElementTree.fromstring(svg) for svg in re.findall("<svg.*?</svg>", page)]
     points = [
-        plot.find("path[@class='dots']").get("d").count("M")
+        len(plot.findall(".//{*}circle/{*}title"))
         for plot in plots
         if plot.get("aria-label").startswith("Each subject")
     ]
     assert points == [24] * (tests.p_adjusted <= 0.05).sum() != []
+    assert pd.read_csv(out / "vertex-tests.csv").consistency.min() > 0.9
+    assert len(pd.read_csv(out / "subject-groups.csv")) == 24 * 12
+
+
+def test_the_report_names_links_and_traces(study, browser):
+    regions = {"vertex": range(12), "lobe": ["front", "back", "side"] * 4}
+    pd.DataFrame(regions).to_csv("regions.csv", index=False)
+    pd.DataFrame({"vertex": range(12), "group": [0, 1, 2] * 4}).to_csv("start.csv", index=False)
+    for file in Path("study").glob("*.csv"):
+        np.savetxt(file, np.exp(np.loadtxt(file, delimiter=",")), delimiter=",")
+    words = "cohort study --test group --scale log --attributes regions.csv --known start.csv"
+    assert main(words.split()) == 0
+    page, faults = browser.new_page(offline=True), []
+    page.on("pageerror", faults.append)
+    page.on("console", faults.append)
+    page.goto(Path("study-cohort/report.html").resolve().as_uri())
+    cells = page.locator("#findings tbody tr").first.locator("td").all_inner_texts()
+    assert cells[2:4] == ["weight ratio", "patient / control"] and 1.2 < float(cells[4]) < 1.5
+    page.locator("#findings tbody a").first.click()
+    assert "(front)" in page.locator("tr:has(td:target)").inner_text()
+    dot = page.locator("#findings g[fill='#d55e00'] circle").first
+    dot.click()
+    assert page.input_value("#subject") == "sub-04" and page.locator(".chosen").count() >= 3
+    assert page.locator("figure").count() == page.get_by_text("Save as SVG").count()
+    assert faults == []
 
 
 def test_a_subject_that_is_dropped_is_named_everywhere_and_shapes_nothing(study, capsys):
