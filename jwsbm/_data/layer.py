@@ -17,6 +17,12 @@ SYMMETRISE: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "max": np.fmax,
     "min": np.fmin,
 }
+_NEAR = 0.01  # of the weights' size and spread, by which the two halves of a pair may be one number
+_UNITS = 20  # of the last decimal in the weights' spread, from which one of them is only rounding
+_FEW_PAIRS = 0.02  # the share of pairs that differ, below which that may well be a slip
+_NEARLY = "It is symmetric but {}. "
+_AVERAGED = "Each pair got the mean of its two weights; --directed keeps them apart."
+_KEPT_APART = "As it is directed, each pair counts twice. If it is not, pass --symmetrise mean."
 
 
 class Guess(str):
@@ -166,14 +172,22 @@ def tidy(
         if absent_is_zero and symmetrise is None and len(ways := _ways(keys, hosts)) == 1:
             absent_is_zero = False
             unknown, blank_keys = (pairs[pairs & 1 == ways[0]] for pairs in (unknown, blank_keys))
-        clash, both = _first_clash(keys, weights, unobserved, absent_is_zero)
+        both = _two_way(keys)
+        clashes, far = _clashes(keys, weights, both, unobserved, absent_is_zero)
+        rounded = symmetrise is None and hosts.any(clashes.any()) and not hosts.any(far.any())
+        clash = int(far.argmax()) if far.any() else None
         if directed is None and symmetrise is None:
             one_way = hosts.any(len(keys) > 2 * len(both)) and not absent_is_zero
             two_way = hosts.any(len(both))
             directed = hosts.any(clash is not None) or (two_way and one_way)
             notes.append(_direction_note(directed, two_way))
+            differ, pairs = hosts.total(np.count_nonzero(clashes)), hosts.total(len(both))
+            if directed and absent_is_zero and differ < _FEW_PAIRS * pairs:
+                notes.append(Guess(_NEARLY.format(f"in {differ:,} of its pairs") + _KEPT_APART))
         elif clash is not None and symmetrise is None:
             raise InputError(_clash_message(clash, keys, weights, names))
+        if rounded and not directed:
+            notes.append(Guess(_NEARLY.format("for a last digit or so") + _AVERAGED))
         if not directed:
             keys, weights = _fold(keys, weights, both, symmetrise, absent_is_zero, unobserved)
             if absent_is_zero:
@@ -267,26 +281,48 @@ def _combine_repeats(
     return compact(keys, fresh), [replace(c, values=compact(c.values, fresh)) for c in weights]
 
 
-def _first_clash(
-    keys: np.ndarray, weights: list[Column], unobserved: np.ndarray, absent_is_zero: bool
-) -> tuple[int | None, np.ndarray]:
-    """Return the first row whose reverse disagrees, and the first rows of the two-way pairs."""
+def _two_way(keys: np.ndarray) -> np.ndarray:
+    """Return the first rows of the pairs that are listed both ways."""
     is_both = np.zeros(len(keys[1:]), bool)
     in_blocks(lambda at: np.equal(keys[1:][at] ^ keys[:-1][at], 1, out=is_both[at]), len(is_both))
-    both = np.flatnonzero(is_both)
-    clashes = np.zeros(len(keys), bool)
-    noise = np.ones(len(keys), bool)
+    return np.flatnonzero(is_both)
+
+
+def _clashes(
+    keys: np.ndarray,
+    weights: list[Column],
+    both: np.ndarray,
+    unobserved: np.ndarray,
+    absent_is_zero: bool,
+) -> np.ndarray:
+    """Return the rows whose reverse differs at all, and those where it does beyond a digit."""
+    clashes, noise = np.zeros((2, len(keys)), bool), np.full((2, len(keys)), bool(weights))
     for column in weights:
         a, b = column.values[both], column.values[both + 1]
-        size = np.abs(a[~np.isnan(a)][:10_000])
-        typical = np.median(size) if len(size) else 0.0
-        # Rounding: single precision of the weight, or double precision of a typical one.
-        clashes[both] |= np.abs(a - b) > 1e-6 * np.fmax(np.abs(a), np.abs(b)) + 1e-12 * typical
+        sample = a[~np.isnan(a)][:10_000]
+        typical, spread = (np.median(abs(sample)), np.ptp(sample)) if len(sample) else (0.0, 0.0)
+        # A float's own rounding: single precision of the weight, or double of a typical one.
+        least = 1e-12 * typical
+        exact = np.minimum(1e-6 * np.fmax(abs(a), abs(b)), _NEAR * spread or np.inf) + least
+        near = (
+            0.0 if column.categories else max(_NEAR * min(typical, spread), _digit(sample, spread))
+        )
+        clashes[:, both] |= abs(a - b) > exact, abs(a - b) > np.maximum(exact, near)
         if absent_is_zero:
-            noise &= np.abs(column.values) <= 1e-12 * typical
+            # Against a 0, a whole number is an edge, however large the others are.
+            slight = (abs(column.values) <= near) & (column.values % 1 > 0)
+            noise &= abs(column.values) <= least, slight | (abs(column.values) <= least)
     if absent_is_zero:
-        clashes |= _one_way(keys, both, unobserved) & ~(noise & bool(weights))
-    return (int(clashes.argmax()) if clashes.any() else None), both
+        clashes |= _one_way(keys, both, unobserved) & ~noise
+    return clashes
+
+
+def _digit(sample: np.ndarray, spread: float) -> float:
+    """Return just over one unit in the last decimal of some weights, if that is a small one."""
+    for unit in 10.0 ** -np.arange(5):
+        if np.allclose(sample / unit, np.rint(sample / unit), 0, 1e-3):
+            return 1.01 * unit * bool(unit < 1 and spread >= _UNITS * unit)
+    return 0.0
 
 
 def _one_way(keys: np.ndarray, both: np.ndarray, unobserved: np.ndarray) -> np.ndarray:

@@ -36,10 +36,17 @@ def per_vertex(values: Any, network: Network, what: str) -> list[Any]:
 def _series(series: Any, network: Network, what: str) -> Any:
     if list(series.index) == network.names:
         return series.tolist()
+    n, is_numbered = network.n, series.index.dtype.kind in "iu"
+    if (
+        is_numbered
+        and network.names == list(range(n))
+        and sorted(series.index) == [*range(1, n + 1)]
+    ):
+        return series.sort_index().tolist()
     if series.index.has_duplicates:
         twice = series.index[series.index.duplicated()][0]
         raise InputError(f"{what} lists the vertex {twice!r} twice. Keep one row for each vertex.")
-    if series.index.dtype.kind in "iu" and isinstance(network.names[0], str):
+    if is_numbered and isinstance(network.names[0], str):
         as_text = series.set_axis(series.index.astype(str))
         if not set(as_text.index) <= set(network.names):
             raise InputError(

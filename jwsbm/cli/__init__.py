@@ -31,8 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             gc.freeze()  # spares the interpreter a last collection on its way out
         return status or 0
     except KeyboardInterrupt:
-        print("jwsbm: interrupted. Nothing was written.", file=sys.stderr)
-        return INTERRUPTED
+        return _interrupted()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -41,6 +40,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         return _fail(str(error))
     except Exception as error:
+        # A compiled module reports Ctrl-C during its import as a failure of its own.
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            return _interrupted()
         if os.environ.get("JWSBM_DEBUG"):
             raise
         first = str(error).partition("\n")[0]
@@ -76,6 +78,11 @@ def _say(message: str) -> None:
     from jwsbm._results.summary import printable
 
     print(f"jwsbm: {printable(message)}", file=sys.stderr)
+
+
+def _interrupted() -> int:
+    print("jwsbm: interrupted. Nothing was written.", file=sys.stderr)
+    return INTERRUPTED
 
 
 def _fail(message: str) -> int:

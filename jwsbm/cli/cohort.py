@@ -6,10 +6,11 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from dataclasses import fields, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jwsbm.cli.model import add_model_arguments, fit_options
+from jwsbm.cli.model import add_model_arguments, fit_inputs
 from jwsbm.errors import InputError
 from jwsbm.io.arguments import add_read_arguments
 
@@ -113,7 +114,9 @@ def cohort(args: Namespace) -> None:
     out = _destination(args, paths, tables)
     network, design = _read(args, paths, tables)
     warn(design.notes, "")
-    common, options = _for_groups(args, without_blanks(network)[0])
+    network, options = fit_inputs(args, network)
+    measured = without_blanks(network)[0]
+    common, options = _for_groups(args, measured, options)
     if not args.quiet:
         print(f"{len(design.subjects):,} subjects: {network.describe()}\n", flush=True)
     with compilation_cache(args.owns_process):
@@ -124,7 +127,7 @@ def cohort(args: Namespace) -> None:
         study = run(fit, network, design, settings)
         labels = subject_labels(fit, network)
         vertices = vertex_tests(fit, labels, design, settings)
-    fits = subject_columns(without_blanks(network)[0], fit.labels)
+    fits = subject_columns(measured, fit.labels)
     if len(design.subjects) == len(network.layers):
         fits["subject"] = design.subjects
     warn(study.notes[len(design.notes) :], "")
@@ -137,12 +140,14 @@ def cohort(args: Namespace) -> None:
         print(f"Wrote the tables{'' if args.no_report else ' and report.html'} in {out}")
 
 
-def _for_groups(args: Namespace, network: "Network") -> tuple["Network", dict[str, Any]]:
+def _for_groups(
+    args: Namespace, network: "Network", options: dict[str, Any]
+) -> tuple["Network", dict[str, Any]]:
     """Return the one network that the common groups are found in, and the options for that."""
     from jwsbm._data import correlations
     from jwsbm._fitting.correlation import mean_of
 
-    options, look = fit_options(args, network), correlations.look_of(network)
+    look = correlations.look_of(network)
     if options["weights"] == "correlation" or (look.sure and not args.weights):
         return mean_of(network), options | {"weights": "correlation"}
     # The mean of the subjects' ranks is only for finding groups, and keeps the plain model.
@@ -157,7 +162,8 @@ def _inputs(args: Namespace) -> tuple[list[str], str]:
     paths = [args.file, *args.more]
     if args.subjects or args.more:
         return (paths, args.subjects) if args.subjects else (paths[:-1], paths[-1])
-    if not (table := Path(args.file, "participants.tsv").expanduser()).is_file():
+    folder = Path(*takewhile(lambda part: "*" not in part, Path(args.file).parts))
+    if not (table := Path(folder, "participants.tsv").expanduser()).is_file():
         raise InputError("There is no table of subjects. Give one with --subjects.")
     return paths, str(table)
 
@@ -186,7 +192,7 @@ def _read(args: Namespace, paths: list[str], tables: list[str]) -> tuple["Networ
     from jwsbm.io.read import read_many
     from jwsbm.io.subjects import read_subjects
 
-    subjects = read_subjects(tables[0])
+    subjects = read_subjects(tables[0], args.missing)
     flags = vars(args) | {k.removesuffix("_column"): v for k, v in vars(args).items()}
     options = checked(**{f.name: flags[f.name] for f in fields(Options) if f.name != "notes"})
     network = read_many(paths, options, tables)
@@ -219,7 +225,8 @@ def _summary(results: "Results") -> str:
 
     study = results.study
     found = words.findings(study)
-    lines = [f"{words.headline(study)}, on {sum(study.fit.sizes > 0):,} groups of vertices.", ""]
+    k = int(sum(study.fit.sizes > 0))
+    lines = [f"{words.headline(study)}, on {k:,} vertex group{'s' * (k > 1)}.", ""]
     if len(found):
         lines += aligned(words.finding_rows(results, found[:_MOST_PRINTED]), 3)
         lines += [f"and {len(found) - _MOST_PRINTED:,} more"] * (len(found) > _MOST_PRINTED) + [""]

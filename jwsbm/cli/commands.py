@@ -18,7 +18,7 @@ from jwsbm._data.layer import Guess
 from jwsbm._results.summary import finding, printable
 from jwsbm.cli.cache import compilation_cache, head_start
 from jwsbm.cli.hosts import among_hosts
-from jwsbm.cli.model import fit_options
+from jwsbm.cli.model import fit_inputs
 from jwsbm.cli.status import INTERRUPTED
 from jwsbm.cli.stored import check_outputs, named_ends
 from jwsbm.errors import InputError
@@ -55,8 +55,7 @@ def _fit(args: Namespace, in_parts: bool) -> int:
             "--stability takes a number of searches from 0 on, and cannot repeat a fit with "
             "--hosts. Leave it out."
         )
-    network = read_from_arguments(args, in_parts)
-    options = fit_options(args, network)
+    network, options = fit_inputs(args, read_from_arguments(args, in_parts))
     if not args.quiet:
         print(_described(network), end="\n\n", flush=True)
     with compilation_cache(args.owns_process):
@@ -123,8 +122,8 @@ def demo(args: Namespace) -> int:
 
 def validate(args: Namespace) -> None:
     """Cross-validate a model."""
-    network = read_from_arguments(args)
-    options = fit_options(args, network) | {"trials": args.trials, "share": args.share}
+    network, options = fit_inputs(args, read_from_arguments(args))
+    options |= {"trials": args.trials, "share": args.share}
     print(_described(network), end="\n\n", flush=True, file=sys.stderr if args.json else sys.stdout)
     with compilation_cache(args.owns_process):
         result = jwsbm.cross_validate(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jwsbm._data.network import Network
-from jwsbm.cli.tables import column_of, vertex_columns
+from jwsbm.cli.tables import Tables, column_of
 from jwsbm.errors import InputError, InputWarning
 
 
@@ -31,30 +31,30 @@ def add_covariate_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def covariate_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
+def covariate_options(args: argparse.Namespace, tables: Tables) -> dict[str, Any]:
     """Return those keyword arguments of `jwsbm.fit`."""
     if args.position_columns and not args.positions:
         raise InputError("--position-columns needs its table. Give --positions as well.")
     options: dict[str, Any] = {}
     if args.positions:
-        options["positions"] = _positions(args.positions, args.position_columns, network)
+        options["positions"] = _positions(args.positions, args.position_columns, tables)
     for spec in args.covariates or ():
         name, _, path = spec.partition("=")
         if not name or not path or name in options.setdefault("covariates", {}):
             raise InputError(
                 f"--covariates {spec} is not usable. Write NAME=FILE, with a new name."
             )
-        options["covariates"][name] = _matrix(path, network)
+        options["covariates"][name] = _matrix(path, tables.network)
     return options
 
 
-def _positions(path: str, asked: str | None, network: Network) -> Any:
+def _positions(path: str, asked: str | None, tables: Tables) -> Any:
     import pandas as pd
 
     from jwsbm._fitting.covariates.given import on_the_globe
     from jwsbm.io.tables import cells
 
-    table = vertex_columns(path, network)
+    table, network = tables(path), tables.network
     axes = [title for title in table if title.lower() in ("x", "y", "z")]
     titles = [own.strip() for own in asked.split(",")] if asked else on_the_globe([*table]) or axes
     if not titles:

@@ -33,6 +33,7 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
     add("file", metavar="FILE", help="what to write; GraphML and GEXF may also end in .gz")
     add("--format", choices=_FORMATS, help="default: the ending of FILE")
     add("--attributes", metavar="TABLE", help="more columns on the vertices")
+    add("--missing", metavar="CODE", action="append", help="what stands for a gap in that table")
     add(
         "--coarsen",
         metavar="K",
@@ -54,7 +55,7 @@ def add_commands(command: Callable[..., ArgumentParser]) -> None:
 def _export(args: Namespace) -> None:
     from jwsbm import load, plot, report
     from jwsbm.cli.commands import _refuse
-    from jwsbm.cli.tables import vertex_columns
+    from jwsbm.cli.tables import Tables
     from jwsbm.io.atomic import replacing
     from jwsbm.report.merged import with_levels
 
@@ -67,7 +68,7 @@ def _export(args: Namespace) -> None:
         raise InputError(f"{args.file} is the stored fit. Give another file to write.")
     check_outputs(args.file)
     fit = load(args.fit, args.weights)
-    attributes = vertex_columns(args.attributes, fit.network) if args.attributes else None
+    attributes = Tables(fit.network, args.missing)(args.attributes) if args.attributes else None
     if kind == "html":
         report.write_report(
             fit, args.file, _command_of(args.fit), attributes=attributes, coarsen=args.coarsen

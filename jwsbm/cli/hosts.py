@@ -3,8 +3,9 @@
 import argparse
 import atexit
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from functools import partial
 from ipaddress import ip_address
 
@@ -29,7 +30,7 @@ def among_hosts(args: argparse.Namespace) -> Iterator[bool]:
         return
     join(args.coordinator, args.hosts, args.host)
     try:
-        with Hosts(args.host, args.hosts).together():
+        with _without_native_output(args.owns_process), Hosts(args.host, args.hosts).together():
             yield True
     except BaseException as error:
         # JAX would wait minutes for the others on its way out, and they for this host.
@@ -40,6 +41,26 @@ def among_hosts(args: argparse.Namespace) -> Iterator[bool]:
                 "Another host has stopped; its output says why. Run the command again on all."
             ) from error
         raise
+
+
+@contextmanager
+def _without_native_output(owns_process: bool) -> Iterator[None]:
+    """Print through a copy of the standard output, since Gloo announces each connection on it."""
+    if not owns_process:
+        yield
+        return
+    sys.stdout.flush()
+    usual, encoding = os.dup(1), sys.stdout.encoding
+    with (
+        open(usual, "w", 1, encoding, "backslashreplace") as copy,
+        open(os.devnull, "w") as nowhere,
+    ):
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            with redirect_stdout(copy):
+                yield
+        finally:
+            os.dup2(usual, 1)
 
 
 def _wants_hosts(args: argparse.Namespace) -> bool:

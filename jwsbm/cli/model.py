@@ -1,11 +1,12 @@
 """The flags that describe a model, and the arguments of `jwsbm.fit` that they stand for."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 from jwsbm._data.network import Network
 from jwsbm.cli.covariates import add_covariate_arguments, covariate_options
-from jwsbm.cli.tables import column_of, labels_of, vertex_columns
+from jwsbm.cli.tables import Tables, column_of, labels_of
 from jwsbm.errors import InputError
 
 CORRECTIONS = {
@@ -160,8 +161,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
-    """Return the keyword arguments of `jwsbm.fit`."""
+def fit_inputs(args: argparse.Namespace, network: Network) -> tuple[Network, dict[str, Any]]:
+    """Return the network, named by a table if it had no names, and the options of `jwsbm.fit`."""
+    tables = Tables(network, args.missing)
     if isinstance(args.k, tuple) and not network.bipartite:
         raise InputError("--k A,B is for the two sides of --bipartite. For a range, write A:B.")
     for flag, file in (("attribute", "attributes"), ("known_column", "known")):
@@ -170,7 +172,7 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
     model = ("k", "alpha", "priors", "nested", "self_loops", "samples", "group_sizes", "dequantise")
     search = ("method", "effort", "restarts", "seed", "max_iterations", "precision", "devices")
     options = {name: getattr(args, name) for name in (*model, "mixed", "dynamic", *search)}
-    options |= covariate_options(args, network)
+    options |= covariate_options(args, tables)
     options["weights"] = _families(args.weights or ["auto"])
     if args.series and not args.weights:
         options["weights"] = "correlation"
@@ -182,7 +184,7 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
         else args.ties
     )
     if args.attributes:
-        table = vertex_columns(args.attributes, network)
+        table = tables(args.attributes)
         chosen = dict(spec.partition("=")[::2] for spec in args.attribute or ()) or dict.fromkeys(
             table, ""
         )
@@ -194,8 +196,12 @@ def fit_options(args: argparse.Namespace, network: Network) -> dict[str, Any]:
         }
     for name, column in (("known", args.known_column), ("start", None)):
         if path := getattr(args, name):
-            options[name] = labels_of(vertex_columns(path, network), column, path)
-    return options
+            options[name] = labels_of(tables(path), column, path)
+    if tables.names is not None:
+        network = replace(network, names=list(tables.names))
+        if "positions" in options:
+            options["positions"].index = tables.names
+    return network, options
 
 
 def groups(text: str) -> Any:

@@ -17,6 +17,7 @@ _FEWEST = 10  # weights; fewer can share a factor by chance
 _COARSE = 50  # steps between the quartiles, beyond which fractions are only rounded measurements
 _PARTS = 10  # the smallest gap between two weights may be this many steps
 _ROUNDING = 2e-5  # relative: a file may hold thirds to six digits
+_HARMLESS = 1e-3  # of the weights' range: the most by which counting steps may move one
 _SAMPLE = 10_000
 
 
@@ -40,7 +41,9 @@ def step_of(x: np.ndarray) -> float | None:
         if high - low > _COARSE * rough:
             break
         step = sizes[1] / np.rint(sizes[1] / rough)
-        if _nearly(sizes, step).all() and _nearly(x, step).all():
+        # Among weights far from 0, what passes for rounding may be all that they differ by.
+        harmless = abs(sample - step * np.rint(sample / step)).max() < _HARMLESS * np.ptp(x)
+        if harmless and _nearly(sizes, step).all() and _nearly(x, step).all():
             return float(step)
     return None
 

@@ -8,7 +8,7 @@ from jwsbm._data.network import Network
 from jwsbm.io.options import CHOICES, Options
 
 _COLUMNS = {
-    "source": "column of each edge's source: its title, or its position from 1",
+    "source": "column of each edge's source: its title, its position from 1, or two as A+B",
     "target": "column of each edge's target",
     "weight": "column or attribute of the weight; repeat it for several weights",
     "layer": "column or attribute that names each edge's layer",
@@ -22,9 +22,16 @@ _VALUES = {
     "repeats": (None, "combine a repeated pair's weights (default: sum), or count its rows"),
     "symmetrise": (None, "make the two directions of a pair one undirected edge"),
     "window": ("LENGTH", "cut a list into layers by its time column: 3600, 30min, 1h or 7d"),
+    "blanks": (None, "an empty cell of a matrix is a missing pair (default), or no edge"),
+    "triangle": (None, "each row lists this triangle of one symmetric matrix, row by row"),
     "delimiter": ("CHAR", "one character, 'tab' or 'space'"),
     "decimal": ("MARK", "decimal mark: '.' or ','"),
     "encoding": ("NAME", "encoding of a text file, such as cp1251"),
+}
+_REPEATED = {
+    "keep": ("COLUMN=VALUE", "keep only an edge list's rows with this value; repeat it for more"),
+    "drop": ("COLUMN=VALUE", "leave out its rows with this value, as in partner=World"),
+    "missing": ("CODE", "what stands for a missing value, such as -9999, in FILE and any table"),
 }
 
 
@@ -63,6 +70,8 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--unweighted", action="store_true", help="ignore any weights")
     for name, (metavar, text) in _VALUES.items():
         group.add_argument(f"--{name}", metavar=metavar, choices=CHOICES.get(name), help=text)
+    for name, (metavar, text) in _REPEATED.items():
+        group.add_argument(f"--{name}", metavar=metavar, action="append", help=text)
     group.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether the first row holds titles"
     )

@@ -12,8 +12,10 @@ from jwsbm._data.layer import Column, Layer, layer_notes, pair_keys, repeats_not
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, listed, quoted
+from jwsbm.io.tables.cells import floats
 
 _ALL_MISSING = "{} is missing. Fill them in, or pass --unweighted to model only the edges."
+LABELLED = "The vertices are named by the matrix's labels."
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,11 @@ def from_listing(listing: Listing, options: Options, hosts: Hosts = ALONE) -> Ne
     """Apply the rules for direction, loops, repeats and missing pairs to each layer."""
     if not listing.names:
         raise InputError("It has no vertices or edges. Check that it was saved whole.")
+    weights = (
+        c if c.categories else replace(c, values=with_gaps(c.values, options))
+        for c in listing.weights
+    )
+    listing = replace(listing, weights=tuple(weights))
     listing, directed = _settle_direction(listing, options, hosts)
     listing = _settle_weights(_settle_zeros(listing, options, hosts), options, hosts)
     parts = {"": listing}
@@ -95,7 +102,8 @@ def from_cells(
     column_names: Sequence[Hashable] | None = None,
 ) -> Network:
     """Return an adjacency or incidence matrix, or a stack of them, as a network."""
-    options.refuse(("source", "target", "weight", "layer", "window"), "a matrix")
+    options.refuse(("source", "target", "weight", "layer", "window", "keep", "drop"), "a matrix")
+    matrix = with_gaps(matrix, options)
     zeros, is_sparse = options.zeros or "absent", hasattr(matrix, "tocoo")
     if 0 in np.shape(matrix):
         raise InputError("The matrix has no cells, so the network is empty. Give it some.")
@@ -121,6 +129,8 @@ def from_cells(
         return from_cells(filled, options, row_names, column_names)
     if row_names is None:
         options.notes.append("The vertices have no names, so they are numbered from 0.")
+    else:
+        options.notes.append(LABELLED)
     if options.unweighted and options.repeats != "count":
         network = replace(network, layers=tuple(map(_unweighted, network.layers)))
     elif not any(layer.weights for layer in network.layers):
@@ -128,6 +138,18 @@ def from_cells(
     elif zeros == "absent" and network.m < network.pairs * len(network.layers):
         options.notes.append("A 0 is no edge. --zeros edge makes it an edge of weight 0.")
     return replace(network, notes=(*options.notes, *network.notes))
+
+
+def with_gaps(values: Any, options: Options) -> Any:
+    """Return an array, dense or sparse, with NaN for the user's codes of a missing value."""
+    codes = [float(code) for code in options.missing_codes if floats([str(code)]) is not None]
+    if not codes:
+        return values
+    if hasattr(values, "tocoo"):
+        values = values.tocoo().astype(float)
+        values.data = with_gaps(values.data, options)
+        return values
+    return np.where(np.isin(values, np.array(codes, np.result_type(values, 1.0))), np.nan, values)
 
 
 def _with_ones_for_gaps(matrix: Any, options: Options) -> Any:

@@ -7,10 +7,10 @@ finishes the moves. The old files all leave before a new one arrives, so the two
 
 import json
 import os
+import secrets
 import shutil
 import signal
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -125,7 +125,9 @@ def _scratch(folder: Path) -> Iterator[Path]:
             recover(folder)
             # Another process may clear the new folder away in the moment before it is locked.
             while scratch is None or not scratch.exists():
-                scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=folder))
+                # Not by mkdtemp: on Windows, files would take its private permissions with them.
+                (name := folder / f"{_PREFIX}{secrets.token_hex(4)}").mkdir()
+                scratch = name
                 with suppress(OSError):
                     _lock(scratch, stack, wait=True)
             yield scratch

@@ -48,7 +48,7 @@ def as_network(data: Any, **options: Any) -> Network:
         return data
     if isinstance(data, (str, os.PathLike)):
         return read(data, **options)
-    written = ("format", "sheet", "variable", "delimiter", "encoding", "header")
+    written = ("format", "sheet", "variable", "delimiter", "encoding", "header", "blanks")
     given.refuse(written, "data in memory")
     return guesses.announced(_converted(data, given))
 
@@ -174,8 +174,8 @@ def _frame(frame: Any, options: Options) -> Network:
 
 def _frame_layout(frame: Any, options: Options) -> str:
     down, across = frame.index.tolist(), frame.columns.tolist()
-    if options.names_columns:
-        return "edges"
+    if options.triangle or options.names_columns:
+        return "matrix" if options.triangle else "edges"
     words = frame.size and any(isinstance(cell, str) for cell in frame.iloc[0])
     if _labels_first(frame) or (not words and sorted(map(str, down)) == sorted(map(str, across))):
         return "matrix"

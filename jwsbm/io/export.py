@@ -5,6 +5,7 @@ The text is streamed, since a graph of Python objects would need many times the 
 
 import gzip
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 from jwsbm._data.layer import Column
 from jwsbm._results.extensions import share_columns
 from jwsbm._results.fit import FitData
-from jwsbm.errors import InputError
+from jwsbm.errors import InputError, InputWarning
 from jwsbm.io import atomic
 from jwsbm.io.atomic import Location
 from jwsbm.io.shown import attributes_of
@@ -29,8 +30,17 @@ _ENTITIES = {ord(c): f"&#{ord(c)};" for c in "\t\n\r"} | {
     ord(c): f"&{name};" for c, name in zip('&<>"', ("amp", "lt", "gt", "quot"), strict=True)
 }
 # Titles to which networkx, igraph, Gephi or Cytoscape give a meaning of their own.
-_OF_VERTICES = ("id", "name", "label", "pid", "viz", "parents", "spells", "node_for_adding")
-_OF_EDGES = ("id", "key", "label", "source", "target", "type", "kind", "u_of_edge", "v_of_edge")
+_OF_BOTH = ("id", "name", "label", "shared name", "selected", "suid", "r", "g", "b", "color")
+_OF_VERTICES = (
+    *_OF_BOTH,
+    *["x", "y", "z", "size", "pid", "viz", "parents", "spells", "node_for_adding"],
+)
+_OF_EDGES = (
+    *_OF_BOTH,
+    *["key", "source", "target", "type", "kind", "interaction", "u_of_edge", "v_of_edge"],
+)
+# GraphML's ids are XML's name tokens. Every edition of XML allows these letters in them.
+_TOKEN = re.compile(r"[-.:\wÀ-ÖØ-öø-ÿΑ-ΡΣ-ώА-я一-龥]+", re.ASCII)
 
 
 class _Field(NamedTuple):
@@ -98,13 +108,28 @@ def write_graph(
     """
     write = _graphml if _format_of(path, format) == "graphml" else _gexf
     names = [_escaped(name) for name in fit.names]
-    usable = all(names) and len(set(names)) == len(names)
+    usable = len(set(names)) == len(names) and all(
+        map(_TOKEN.fullmatch, names) if write is _graphml else names
+    )
     ids = np.array(names if usable else [f"n{at}" for at in range(len(names))], object)
     fields = _vertex_fields(fit, attributes_of(fit, attributes))
     graph = _Graph(fit, ids, names, fields, _edge_fields(fit))
     opener: Any = gzip.open if str(path).lower().endswith(".gz") else open
     with atomic.replacing(path) as staged, opener(staged, "wt", encoding="utf-8") as stream:
         stream.writelines(write(graph))
+    for loss in _losses(graph, write is _graphml):
+        warnings.warn(f"{path}: {loss}", InputWarning, stacklevel=2)
+
+
+def _losses(graph: _Graph, is_graphml: bool) -> Iterator[str]:
+    """Yield what the file holds rightly, but Gephi will not read so."""
+    weights = (
+        field.values for fields in graph.edges for field in fields if field.title == "weight"
+    )
+    if zeros := sum(np.count_nonzero(values == 0) for values in weights):
+        yield f"Gephi leaves out edges of weight 0, of which there are {zeros:,}."
+    if is_graphml and len(graph.edges) > 1:
+        yield "Gephi adds up the layers of a GraphML file. In GEXF it keeps them apart."
 
 
 def _format_of(path: Location, format: str | None) -> str:

@@ -9,9 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jwsbm._data.layer import Guess
 from jwsbm._data.network import Network, sharing_ends
+from jwsbm._data.unobserved import unobserved
 from jwsbm.errors import InputError
+from jwsbm.io.assemble import LABELLED
 from jwsbm.io.options import listed, quoted
 from jwsbm.io.recognise import SUFFIXES
 
@@ -24,6 +28,7 @@ _BESIDE = re.compile(
     r"|(readme|changes|licen[cs]e|dataset_description)(\.\w+)?",
     re.IGNORECASE,
 )
+_OF_MATRICES = re.compile(r"sub-.*_(relmat|conmat|connectivity)\.(tsv|csv)")
 
 
 def is_many(path: str | os.PathLike[str]) -> bool:
@@ -53,6 +58,12 @@ def files_of(
     found = [one for one in found if not _BESIDE.fullmatch(_plain(one).name)]
     # JSON beside files of another kind describes them.
     found = [one for one in found if one.suffix != ".json"] or found
+    # Beside each subject's matrices, a pipeline such as XCP-D keeps series, coverage and the like.
+    matrices = [one for one in found if _OF_MATRICES.fullmatch(_plain(one).name)]
+    notes: list[str] = []
+    if 0 < len(matrices) < len(found) and not all(os.path.isfile(path) for path in paths):
+        notes.append(f"Of {len(found):,} files, only BIDS's {len(matrices):,} matrices were read.")
+        found = matrices
     usable = _DATA | dict(Counter(map(_suffix, found)).most_common(1)).keys()
     kept = sorted((one for one in found if _suffix(one) in usable), key=_in_natural_order)
     if not kept:
@@ -60,7 +71,9 @@ def files_of(
             "It holds or matches no file of a network. Give the path of one, or of their folder."
         )
     passed = [one.name for one in found if _suffix(one) not in usable]
-    return kept, [Guess(f"Passed over {listed(passed, 5)}, for the file type.")] * bool(passed)
+    return kept, notes + [Guess(f"Passed over {listed(passed, 5)}, for the file type.")] * bool(
+        passed
+    )
 
 
 def joined(files: Sequence[Path], read: Callable[[Path], Network], notes: list[str]) -> Network:
@@ -85,7 +98,23 @@ def stacked(named: Iterable[tuple[str, Network]], notes: Sequence[str] = ()) -> 
         before = parts[name] = sharing_ends(part, before)
     notes = [*notes, *_compared(parts)]
     network = Network.from_layers(parts)
+    if lacking := [name for name, part in parts.items() if part.n < network.n]:
+        network, note = _with_absent(network, parts)
+        notes.append(type(note)(f"Some vertices are not in {listed(lacking)}. {note}"))
     return replace(network, notes=(*notes, *network.notes))
+
+
+def _with_absent(network: Network, parts: dict[str, Network]) -> tuple[Network, str]:
+    """Make missing the pairs of the vertices that a matrix lacks; a list just has no edge."""
+    if not any(LABELLED in part.notes for part in parts.values()):
+        return network, "There they have no edge."
+    vertices, layers = list(zip(network.sides.tolist(), network.names, strict=True)), []
+    for layer, part in zip(network.layers, parts.values(), strict=True):
+        own = set(zip(part.sides.tolist(), part.names, strict=True))
+        absent = np.array([vertex not in own and LABELLED in part.notes for vertex in vertices])
+        layers.append(unobserved(network, layer, absent) if absent.any() else layer)
+    note = Guess("The others were matched by label, and the pairs of those are missing.")
+    return replace(network, layers=tuple(layers)), note
 
 
 def _below(folder: str) -> list[Path]:
@@ -128,6 +157,20 @@ def _names(files: Sequence[Path]) -> list[str]:
     return names
 
 
+def _refuse_other_labels(parts: dict[str, Network]) -> None:
+    """Refuse a matrix that lacks a usual label and has one of its own, which is likely the same."""
+    seen = Counter(vertex for part in parts.values() for vertex in set(part.names))
+    usual = {vertex for vertex, count in seen.items() if 2 * count > len(parts)}
+    for name, part in parts.items():
+        own = {vertex for vertex in part.names if seen[vertex] == 1}
+        is_matrix = LABELLED in part.notes or part.names == list(range(part.n))
+        if own and is_matrix and (usual - set(part.names) or 2 * len(own) > part.n):
+            raise InputError(
+                f"Not on the others' vertices: {quoted(name)}, as {quoted(min(own, key=str))} "
+                "shows. Label the regions alike for every subject."
+            )
+
+
 def _compared(parts: dict[str, Network]) -> list[str]:
     """Refuse layers that differ from most in size, vertices or kind, and note another order."""
 
@@ -138,19 +181,13 @@ def _compared(parts: dict[str, Network]) -> list[str]:
         return example, [name for name, own in traits.items() if own != usual]
 
     usual, names = odd(lambda part: (part.n, part.rows))
-    if names:
+    if names and any(part.names == list(range(part.n)) for part in parts.values()):
         raise InputError(
             f"Not of the others' size, {usual.n:,} vertices: {listed(names)} "
             f"({parts[names[0]].n:,}). Give every subject the same regions, with NaN for any that "
-            "were not measured, or leave these out."
+            "were not measured, or label the regions."
         )
-    usual, names = odd(lambda part: frozenset(part.names))
-    if names:
-        own = min({*parts[names[0]].names} ^ {*usual.names}, key=str)
-        raise InputError(
-            f"Not on the others' vertices: {listed(names)}, as {quoted(own)} shows. Label the "
-            "regions alike for every subject."
-        )
+    _refuse_other_labels(parts)
     usual, names = odd(lambda part: part.directed)
     if names:
         raise InputError(
@@ -163,6 +200,8 @@ def _compared(parts: dict[str, Network]) -> list[str]:
             f"{'Weighted' if usual.weight is None else 'Empty or without weights'}, unlike the "
             f"others: {listed(names)}. Correct them, leave them out, or pass --unweighted."
         )
-    _, names = odd(lambda part: tuple(part.names))
+    usual, names = odd(lambda part: tuple(part.names))
+    # An edge list has its vertices in no order.
+    names = [x for x in names if LABELLED in parts[x].notes and {*parts[x].names} == {*usual.names}]
     note = f"In another order than the others, and matched by the vertices' names: {listed(names)}."
     return [Guess(note)] * bool(names)

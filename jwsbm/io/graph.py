@@ -108,7 +108,7 @@ def graph_listing(
     graph: Graph, source: np.ndarray, target: np.ndarray, options: Options
 ) -> Listing:
     """Return the graph's edges, between the given positions and as yet without names."""
-    options.refuse(("source", "target", "layout"), "a graph")
+    options.refuse(("source", "target", "layout", "keep", "drop", "triangle"), "a graph")
     titles = list(dict.fromkeys([*(key for e in graph.edges for key in e[3]), *graph.defaults]))
     columns = [
         Profile(

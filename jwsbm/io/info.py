@@ -36,7 +36,7 @@ def info(network: Network) -> dict[str, Any]:
         "n": network.n,
         "directed": network.directed,
         "edges": network.m,
-        "total_weight": total if math.isfinite(total) else None,
+        "total_weight": float(f"{total:.15g}") if math.isfinite(total) else None,
         "self_loops": network.self_loops,
         "repeats": network.repeats,
         "missing": missing,

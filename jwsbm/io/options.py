@@ -18,6 +18,8 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "repeats": REPEATS,
     "symmetrise": tuple(SYMMETRISE),
     "decimal": (".", ","),
+    "blanks": ("missing", "absent"),
+    "triangle": ("lower", "upper", "lower-diagonal", "upper-diagonal"),
 }
 _FLAGS = {name: f"--{name}-column" for name in ("source", "target", "weight", "layer")}
 
@@ -29,8 +31,8 @@ class Options:
     directed: bool | None = None
     format: str | None = None
     layout: str | None = None
-    source: str | int | None = None
-    target: str | int | None = None
+    source: Any = None
+    target: Any = None
     weight: str | int | Sequence[str | int] | None = None
     unweighted: bool = False
     layer: str | int | None = None
@@ -46,6 +48,11 @@ class Options:
     header: bool | None = None
     window: float | str | None = None
     series: bool = False
+    blanks: str | None = None
+    triangle: str | None = None
+    keep: Any = None
+    drop: Any = None
+    missing: Any = None
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -56,9 +63,18 @@ class Options:
         return [self.weight] if isinstance(self.weight, (str, int)) else list(self.weight)
 
     @property
+    def missing_codes(self) -> list[Any]:
+        """The values that stand for a missing one."""
+        if self.missing is None:
+            return []
+        return (
+            list(self.missing) if isinstance(self.missing, (list, tuple, set)) else [self.missing]
+        )
+
+    @property
     def names_columns(self) -> bool:
         """Whether a column is named, which makes a table an edge list."""
-        named = self.source, self.target, self.layer, self.window
+        named = self.source, self.target, self.layer, self.window, self.keep, self.drop
         return bool(self.weights) or any(one is not None for one in named)
 
     @property
@@ -87,9 +103,9 @@ def checked(**given: Any) -> Options:
     for name in sorted(given.keys() - (Options.__dataclass_fields__.keys() - {"notes"})):
         raise InputError(f"{name}= is not an option for reading a network. See help(jwsbm.read).")
     options = Options(**given)
-    for name, choices in CHOICES.items():
-        if getattr(options, name) not in (None, *choices):
-            raise InputError(f"{name}={given[name]!r} is not known. Use one of {listed(choices)}.")
+    for name, known in CHOICES.items():
+        if getattr(options, name) not in (None, *known):
+            raise InputError(f"{name}={given[name]!r} is not known. Use one of {listed(known)}.")
     if options.directed not in (None, True, False):
         raise InputError(f"directed={options.directed!r} is not known. Use True, False or None.")
     if options.unweighted and options.weights:
@@ -107,6 +123,12 @@ def flag(name: str) -> str:
 def listed(items: Iterable[Any], most: int = 12) -> str:
     """Return the first few items, quoted, for a message."""
     shown = [quoted(item) for item in items]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def choices(items: Iterable[Any], most: int = 200) -> str:
+    """Return names for the user to pick from, and so with none of them shortened."""
+    shown = [repr(str(item)) for item in items]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
 
 

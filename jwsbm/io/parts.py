@@ -56,7 +56,10 @@ def read_part(path: str | os.PathLike[str], directed: bool | None = None, **opti
     hosts = Hosts(jax.process_index(), jax.process_count())
     with hosts.together(), files.blamed(path):
         own = checked(directed=directed, **options)
-        own.refuse(("layer", "window", "series"), "a network that is read in parts")
+        own.refuse(
+            ("layer", "window", "series", "triangle", "keep", "drop"),
+            "a network that is read in parts",
+        )
         listing = _listing(Path(path).expanduser(), own, hosts)
         release_cells()
         listing = _by_pair(listing, hosts)

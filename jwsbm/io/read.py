@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -26,6 +26,10 @@ _APPLIES = {
     "header": {"text", "excel"},
     "window": set(_TABLES),
     "series": {*_TABLES, *_BINARY},
+    "triangle": {*_TABLES, *_BINARY},
+    "blanks": {"text", "excel"},
+    "keep": set(_TABLES),
+    "drop": set(_TABLES),
     "encoding": set(FORMATS) - {*_BINARY, "excel"},
     "decimal": set(FORMATS) - {*_BINARY, "mtx", "json", "sif"},
 }
@@ -37,8 +41,8 @@ def read(
     *,
     format: str | None = None,
     layout: str | None = None,
-    source: str | int | None = None,
-    target: str | int | None = None,
+    source: str | int | Sequence[str | int] | None = None,
+    target: str | int | Sequence[str | int] | None = None,
     weight: str | int | Sequence[str | int] | None = None,
     unweighted: bool = False,
     layer: str | int | None = None,
@@ -54,6 +58,11 @@ def read(
     header: bool | None = None,
     window: float | str | None = None,
     series: bool = False,
+    blanks: str | None = None,
+    triangle: str | None = None,
+    keep: Mapping[str, Any] | None = None,
+    drop: Mapping[str, Any] | None = None,
+    missing: Any = None,
 ) -> Network:
     """Read a network. `network.notes` says how it was read and what was assumed.
 
@@ -67,7 +76,7 @@ def read(
         format: "text", "excel", "parquet", "mtx", "mat", "hdf5", "npy", "npz", "graphml", "gexf",
             "gml", "pajek", "dl", "json", "sif", "lgl" or "netzschleuder".
         layout: "edges" or "matrix".
-        source, target: The columns of an edge's two ends.
+        source, target: The columns of an edge's two ends. An end may take a list of columns.
         weight: The column or attribute of the weight, or a list for several weights on an edge.
         unweighted: Ignores any weights.
         layer: The column or attribute that names each edge's layer.
@@ -88,6 +97,12 @@ def read(
             or the one titled as a time.
         series: The file is a table of samples, with a column for each vertex. The network is that
             of their correlations, as from `Network.from_series`.
+        blanks: An empty cell of a matrix is "missing" (the default), or "absent" like a 0.
+        triangle: Each row lists, row by row, the "lower" or the "upper" triangle of one symmetric
+            matrix, which becomes a layer. With the diagonal, "lower-diagonal" or "upper-diagonal".
+        keep, drop: The rows of an edge list to keep or to leave out, by a value or a list of them
+            for each column, as in `drop={"partner": "World"}`.
+        missing: A code for a missing weight, such as −9999, or a list of them.
 
     Raises:
         InputError: If the file is damaged or ambiguous. The message gives the cause and the cure.
@@ -136,8 +151,8 @@ def release_cells() -> None:
 
 
 def load_table(data: bytes, kind: str, options: Options) -> Table:
-    """Return the cells of a text, Excel or Parquet file."""
-    if kind not in _TABLES:
+    """Return the cells of a text, Excel or Parquet file, or of an AnnData's `obs`."""
+    if kind not in (*_TABLES, "hdf5"):
         raise InputError(f"Its format ({kind}) is not a table. Save it as CSV, Excel or Parquet.")
     return _reader(kind, f"{kind}_table", options)(data, options)
 

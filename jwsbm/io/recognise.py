@@ -8,7 +8,7 @@ from jwsbm.errors import InputError
 SUFFIXES = {
     **dict.fromkeys((".xlsx", ".xlsm", ".xls"), "excel"),
     **dict.fromkeys((".parquet", ".pq"), "parquet"),
-    **dict.fromkeys((".h5", ".hdf5"), "hdf5"),
+    **dict.fromkeys((".h5", ".hdf5", ".h5ad"), "hdf5"),
     **dict.fromkeys((".json", ".cyjs"), "json"),
     **{f".{name}": name for name in ("mtx", "mat", "npy", "npz", "graphml", "gexf", "gml")},
     **{f".{name}": name for name in ("dl", "sif", "lgl")},

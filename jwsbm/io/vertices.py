@@ -1,6 +1,8 @@
 """Tables that go with a network: values for its vertices, and lists of pairs."""
 
 import os
+import re
+from dataclasses import replace
 from typing import Any
 
 from jwsbm.errors import InputError
@@ -8,7 +10,8 @@ from jwsbm.io import files, guesses
 from jwsbm.io.options import Options, checked, listed, quoted
 from jwsbm.io.read import load_table
 from jwsbm.io.tables import cells, edges, headers
-from jwsbm.io.tables.table import Table
+from jwsbm.io.tables.filters import without_codes
+from jwsbm.io.tables.table import SAMPLE, Table
 
 __all__ = ["read_pairs", "read_vertex_table"]
 
@@ -23,8 +26,9 @@ def read_vertex_table(
     """Return each column of a table with a header, as text by vertex name.
 
     The vertex is the column called vertex, node, id or name, or else the first. Empty cells are
-    left out. The options are `format`, `sheet`, `delimiter` and `encoding`, as in `jwsbm.read`.
-    With `sides`, a column 'side' of 0 and 1 makes the keys (name, side), so a name can stand twice.
+    left out. The options are `format`, `sheet`, `delimiter`, `encoding` and `missing`, as in
+    `jwsbm.read`. With `sides`, a column 'side' of 0 and 1 makes the keys (name, side),
+    so a name can stand twice.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -34,11 +38,11 @@ def read_vertex_table(
     {'age': {'007': '41'}}
     """
     with files.blamed(path):
-        given = _only(options, _WRITTEN, "a table of vertices")
-        table = _table(path, given)
+        given = _only(options, (*_WRITTEN, "missing"), "a table of vertices")
+        table = side_table(path, given)
         titles, body = table.head[0], table.rows(1)
         plain = [headers.simple(title) for title in titles]
-        key = next((plain.index(title) for title in _VERTEX if title in plain), 0)
+        key = _key_of(titles)
         if table.width < 2 or not body.height:
             raise InputError(
                 "A vertex table needs a header, then a vertex and its values in each row, but it "
@@ -64,12 +68,41 @@ def read_vertex_table(
             if title in found:
                 raise InputError(f"Two columns are called {quoted(title)}. Rename one.")
             if at not in (key, side) and (title or at):
-                values = zip(
-                    vertices, map(cells.name, cells.as_list(body.columns[at])), strict=True
-                )
+                values = zip(vertices, _texts(body, at, given), strict=True)
                 found[title or f"column {at + 1}"] = {name: text for name, text in values if text}
     guesses.warn(given.notes, os.fspath(path))
     return found
+
+
+def read_in_order(
+    path: str | os.PathLike[str], n: int, missing: Any = None
+) -> tuple[list[str] | None, dict[str, list[str | None]]] | None:
+    """Return a table's names, if any, and its columns, for n vertices that are only positions.
+
+    Numbers from 1 to n give the order, and otherwise the rows do. The result is None unless there
+    is a row for each vertex, or if the table counts from 0 as the vertices do.
+    """
+    with files.blamed(path):
+        table = side_table(path, options := Options(missing=missing))
+    titles, body, key = table.head[0], table.rows(1), _key_of(table.head[0])
+    if body.height != n or len(set(titles)) < len(titles):
+        return None
+    names, order = _texts(body, key, Options()), list(range(n))
+    profile, numbers = body.profiles(titles)[key], [name.removesuffix(".0") for name in names]
+    measured = headers.is_attribute(titles[key]) and not headers.is_key(titles[key])
+    keyed = len(set(names)) == n and all(names) and not (profile.fractional or measured)
+    keyed = keyed and table.width > 1
+    if keyed and set(numbers) == set(map(str, order)):
+        return None
+    if keyed and set(numbers) == {str(at + 1) for at in order}:
+        order.sort(key=lambda row: int(numbers[row]))
+    columns = {
+        title: _texts(body, at, options)
+        for at, title in enumerate(titles)
+        if at != key or not keyed
+    }
+    by_vertex = {title: [own[row] or None for row in order] for title, own in columns.items()}
+    return [names[row] for row in order] if keyed else None, by_vertex
 
 
 def read_pairs(path: str | os.PathLike[str], **options: Any) -> tuple[list[str], list[str]]:
@@ -86,7 +119,7 @@ def read_pairs(path: str | os.PathLike[str], **options: Any) -> tuple[list[str],
     """
     with files.blamed(path):
         given = _only(options, (*_WRITTEN, *_COLUMNS), "a table of pairs")
-        table = _table(path, given)
+        table = load_table(*files.load(path, given), given)
         # Pairs to predict need not share a vertex, as the ends of a network's edges do.
         rows = edges.split_header(table, given, in_order=table.width == 2)
         names, (source, target) = edges.named(rows.table, list(rows.ends), "vertex")
@@ -100,5 +133,29 @@ def _only(options: dict[str, Any], usable: tuple[str, ...], kind: str) -> Option
     return given
 
 
-def _table(path: str | os.PathLike[str], options: Options) -> Table:
-    return load_table(*files.load(path, options), options)
+def side_table(path: str | os.PathLike[str], options: Options) -> Table:
+    """Return a table with a header. It may have one column, whose values may hold spaces."""
+    data, kind = files.load(path, options)
+    if kind == "text" and options.delimiter is None and _is_one_column(files.utf8(data, options)):
+        options = replace(options, delimiter="tab")
+    return load_table(data, kind, options)
+
+
+def _is_one_column(text: bytes) -> bool:
+    """Whether the lines have no delimiter: spaces are none unless they are in every line alike."""
+    lines = [line for line in text.splitlines()[:SAMPLE] if line.strip() and line[:1] != b"#"]
+    words = [len(line.split()) for line in lines]
+    if not lines or re.search(rb'[\t;|]|" +"', b"".join(lines)) or b"," in lines[0]:
+        return False
+    # Under a single title, commas are decimal marks unless all the rows have one.
+    commas = [b"," in line for line in lines[1:]]
+    return not all(commas) and (words[0] == 1 or (len(set(words)) > 1 and not any(commas)))
+
+
+def _key_of(titles: list[str]) -> int:
+    plain = [headers.simple(title) for title in titles]
+    return next((plain.index(title) for title in _VERTEX if title in plain), 0)
+
+
+def _texts(body: Table, at: int, options: Options) -> list[str]:
+    return list(map(cells.name, cells.as_list(without_codes(body.columns[at], options))))

@@ -89,3 +89,8 @@ def test_a_step_is_found_through_rounding_but_not_in_measurements():
     assert step_of(np.array([2.0, 4.0, 6.0])) == 1
     for x in (rng.normal(size=500), rng.normal(size=500).round(3), np.log(counts)):
         assert step_of(x) is None
+
+
+@pytest.mark.parametrize("base", [1e5, 1e9, 1e12])
+def test_small_differences_far_from_0_are_not_taken_for_rounding(base):
+    assert step_of(base + np.random.default_rng(0).normal(size=200)) is None

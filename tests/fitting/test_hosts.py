@@ -140,6 +140,7 @@ def test_the_command_runs_on_two_hosts_of_which_the_first_writes(folder, tmp_pat
     ended = run_all([[*common, "--host", at, "--out", tmp_path / str(at)] for at in (0, 1)], 2)
     assert [one.returncode for one in ended] == [0, 0], ended
     assert "3 groups" in ended[0].stdout and "groups" not in ended[1].stdout
+    assert not any("Gloo" in one.stdout + one.stderr for one in ended)
     assert not (tmp_path / "1").exists() and not (tmp_path / "0" / "report.html").exists()
     whole, stored = jwsbm.read(folder / "few.csv"), jwsbm.load(tmp_path / "0")
     summary = json.loads((tmp_path / "0" / "summary.json").read_text())

@@ -110,11 +110,12 @@ def test_a_saved_value_is_used_unless_it_is_a_writers_placeholder(tmp_path, cell
         assert jwsbm.read(tmp_path / "b.xlsx").weight.tolist() == weights
 
 
-def test_the_collected_faults_are_read_rightly_or_refused(shared, capsys):
-    with (shared / "data/faults/expected.csv").open(encoding="utf-8") as file:
+@pytest.mark.parametrize("folder", ["faults", "faults-2"])
+def test_the_collected_faults_are_read_rightly_or_refused(shared, capsys, folder):
+    with (shared / "data" / folder / "expected.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     for row in rows:
-        path = shared / "data/faults" / row["file"]
+        path = shared / "data" / folder / row["file"]
         status = main(["info", str(path), *row["flags"].split(), "--json"])
         printed, said = capsys.readouterr()
         figures = {

@@ -88,3 +88,11 @@ def test_a_journal_cannot_move_files_outside_its_folder(tmp_path):
     (tmp_path / "mine").write_text("kept")
     atomic.recover(tmp_path / "out")
     assert (tmp_path / "mine").read_text() == "kept"
+
+
+def test_files_are_staged_in_a_folder_like_any_other_in_their_place(tmp_path):
+    """On Windows a file keeps the permissions that it got from the folder where it was made."""
+    (tmp_path / "usual").mkdir()
+    with atomic.replacing(tmp_path / "result") as staged:
+        staged.write_text("done")
+        assert staged.parent.stat().st_mode == (tmp_path / "usual").stat().st_mode

@@ -32,14 +32,27 @@ def test_names_groups_and_weights_come_back_exactly(kind, tmp_path):
     names = [*AWKWARD, "a\tb\nc", " &amp; ", "]]>", "'", "東京"]
     fit = renamed(stored("plain"), names)
     graph, network = exported(fit, kind, tmp_path), fit.network
-    assert list(graph) == column(graph, "label") == names and not graph.is_directed()
+    ids = list(graph)
+    assert column(graph, "label") == names and not graph.is_directed()
+    assert ids == (names if kind == "gexf" else [f"n{at}" for at in range(len(names))])
     assert column(graph, "group") == fit.labels.tolist()
     assert column(graph, "probability") == fit.probabilities.tolist()
     edges = zip(network.source, network.target, strict=True)
-    assert [graph[names[a]][names[b]]["weight"] for a, b in edges] == network.weight.tolist()
+    assert [graph[ids[a]][ids[b]]["weight"] for a, b in edges] == network.weight.tolist()
     assert graph.number_of_edges() == network.m
     again = jwsbm.read(tmp_path / f"groups.{kind}")
-    assert sorted(again.weight) == sorted(network.weight)
+    assert sorted(again.weight) == sorted(network.weight) and "東京" in again.names
+
+
+def test_what_gephi_would_misread_is_renamed_or_said(tmp_path):
+    fit = stored("plain")
+    graph = exported(fit, "graphml", tmp_path, attributes={t: [1] * 12 for t in ("x", "Selected")})
+    assert column(graph, "x_") == column(graph, "Selected_") == [1] * 12
+    with pytest.warns(jwsbm.InputWarning, match="adds up the layers"):
+        exported(stored("extended"), "graphml", tmp_path)
+    zeros = jwsbm.Network.from_edges(fit.network.source, fit.network.target, 0 * fit.network.weight)
+    with pytest.warns(jwsbm.InputWarning, match="edges of weight 0"):
+        exported(replace(fit, network=zeros), "gexf", tmp_path)
 
 
 @both
@@ -78,7 +91,7 @@ def test_layers_sides_and_attributes_are_kept(kind, tmp_path):
     for own in (attribute.column for attribute in fit.attributes):
         texts = own.categories
         wanted = [None if x != x else texts[int(x)] if texts else x for x in own.values]
-        assert column(graph, own.name) == wanted
+        assert column(graph, own.name + "_" * (own.name == "size")) == wanted
     for layer in fit.network.layers:
         edges = [values for *_, values in graph.edges(data=True) if values["layer"] == layer.name]
         assert len(edges) == len(layer.source)

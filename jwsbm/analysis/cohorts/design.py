@@ -11,7 +11,7 @@ import numpy as np
 
 from jwsbm._data.layer import Guess
 from jwsbm.analysis.checks import require
-from jwsbm.analysis.cohorts.matching import matched, named, rows_of_scans, text_of
+from jwsbm.analysis.cohorts.matching import matched, measures_in, named, rows_of_scans, text_of
 from jwsbm.analysis.cohorts.regression import LEAST_FREEDOM, ROUNDING, Terms, centred
 from jwsbm.analysis.cohorts.values import ratio
 from jwsbm.analysis.cohorts.variables import Variable, variable_of
@@ -204,6 +204,15 @@ def _entries(
     dropped = {name for own in faults.values() for name in own}
     entries = [_Entry(subjects[rows[n][0]], scans[n], rows[n]) for n in scans if n not in dropped]
     if twice := [one for one in entries if len(one.layers) > 1 or len(one.rows) > 1]:
+        if kinds := measures_in([[layers[at] for at in one.layers] for one in twice]):
+            mixed = (
+                f"The subjects have several kinds of network: {named(kinds)}. If those are "
+                f"measures, pick one with a pattern such as 'FOLDER/**/*{kinds[0]}*'. If they are "
+                "conditions, give each a row of the table, and pass --within."
+            )
+            if question.repeated == "refuse":
+                raise InputError(mixed)
+            notes.append(Guess(f"{mixed} They were averaged."))
         if question.repeated == "refuse":
             raise InputError(
                 f"Several scans or rows for {named(one.subject for one in twice)}, which are not "

@@ -15,6 +15,7 @@ _SUBJECT = re.compile(
 _NAME = re.compile(r"(scan|file|layer)[ _.-]?(id|name)?|id|name", re.IGNORECASE)
 _BIDS = re.compile(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9+]+")
 _SCAN = re.compile(r"(sub-[a-zA-Z0-9+]+)(_.*)?_(ses|run)-")
+_REPEAT = re.compile(r"(?<![a-zA-Z0-9])(ses|run)-[a-zA-Z0-9+]+")
 _FIGURE = re.compile(r"[-+.,0-9e]*")
 _WORD = re.compile(r"\d[\d+]*|[^\W\d_]+")
 _SEPARATOR = re.compile(r"((?:[^\w+]|_)+)")
@@ -78,6 +79,16 @@ def rows_of_scans(layers: Sequence[str], frame: Any, within: str) -> Match:
         if row is not None:
             of_rows[row] = name
     return Match(list(layers), of_rows, [f"Layers were matched to scans by name ({title})."])
+
+
+def measures_in(layers_by_subject: list[list[str]]) -> list[str]:
+    """Return what tells one subject's layers apart, unless it is a session, a run or a number."""
+    names = [_REPEAT.sub("", name) for name in max(layers_by_subject, key=len)]
+    parts = [re.split(r"[_/]", name) for name in names]
+    common = set(parts[0]).intersection(*parts)
+    kinds = list(dict.fromkeys("_".join(x for x in own if x not in common) for own in parts))
+    numbered = len({re.sub(r"\d+$", "", kind) for kind in kinds}) == 1 and "-" not in kinds[0]
+    return [] if len(kinds) < 2 or numbered else sorted(kinds, key=lambda kind: not kind)
 
 
 def _telling_words(names: Sequence[str]) -> list[tuple[str, ...]]:

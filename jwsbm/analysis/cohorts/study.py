@@ -165,8 +165,8 @@ def _resting(tests: dict[str, np.ndarray], settings: Settings) -> Iterator[str]:
     """Yield a warning on the findings that one outlier hides, and one on those that one makes."""
     found = tests["p_adjusted"] <= settings.level
     titles = "measure", "source_group", "target_group", "rests_on"
-    for rows, fate in ((~found, "would be a finding"), (found, "would be no finding")):
-        if len(rows := np.flatnonzero(rows & (tests["rests_on"] != ""))):
+    for among, fate in ((~found, "would be a finding"), (found, "would be no finding")):
+        if len(rows := np.flatnonzero(among & (tests["rests_on"] != ""))):
             first = (tests[title][rows[:_MOST_NAMED]] for title in titles)
             listed = "; ".join(map("the {} of {} – {}, without {!r}".format, *first))
             more = f"; and {len(rows) - _MOST_NAMED:,} more" * (len(rows) > _MOST_NAMED)

@@ -34,6 +34,7 @@ _CELLS = 1 << 20  # edges, in one batch of scans
 _TEACHERS = 32  # scans from which the probability of staying is learned: thousands of vertices
 _MOST_LESSONS, _SETTLED = 8, 0.1  # steps of EM, until its log odds move by less than this
 _FIRST_STAY = 0.9
+_LEAST_SERIES = 3  # in a group; one scan cannot tell the factor of fewer from their noise
 _SWEEPS = 12  # at most; few vertices move, and those mostly in the first
 
 
@@ -43,7 +44,8 @@ def subject_labels(fit: FitData, network: Any) -> np.ndarray:
     layers, sides = network.layers, fit.group_sides
     if any(column.categories is not None for layer in layers for column in layer.weights[:1]):
         raise InputError("Subjects' groups need weights that are numbers. Pass --unweighted.")
-    able = (network.sides[:, None] == sides) & (fit.sizes > 0)
+    least = 1 if fit.factors is None else min(_LEAST_SERIES, fit.sizes.max())
+    able = (network.sides[:, None] == sides) & (fit.sizes >= least)
     at_home, choices = labels[:, None] == np.arange(len(sides)), able.sum(1, keepdims=True)
     observed = np.array([observed_vertices(network, layer) for layer in layers])
     prepare, solve = _on_edges(fit, network) if fit.factors is None else _on_series(network)

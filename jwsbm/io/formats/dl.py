@@ -32,13 +32,18 @@ _SHORT |= {
 
 @dataclass
 class _Side:
-    """The rows or the columns: how many there are, and the labels known so far."""
+    """The rows or the columns: how many there are, and the labels known so far.
+
+    As in UCINET, case does not count. A vertex is named as it was first spelled.
+    """
 
     size: int = 0
     labels: dict[str, int] = field(default_factory=dict)
     embedded: bool = False
+    spellings: dict[str, str] = field(default_factory=dict)
 
     def find(self, word: str, line: int) -> int:
+        word = word if word in self.labels else self.spellings.setdefault(word.casefold(), word)
         if self.embedded or not (word.isdecimal() and len(word) < 30):
             at = (
                 self.labels.setdefault(word, len(self.labels))
@@ -48,9 +53,10 @@ class _Side:
         else:
             at = int(word) - 1
         if not 0 <= at < self.size:
+            cure = "" if self.embedded else ", or say 'labels embedded' if the data has names"
             raise InputError(
                 f"line {line}: {quoted(word)} is not one of its {self.size:,} vertices. Correct it "
-                "or the size, or say 'labels embedded' if the data has names."
+                f"or the size{cure}."
             )
         return at
 
@@ -78,7 +84,7 @@ def read_dl(data: bytes, options: Options) -> Network:
         raise InputError("A DL file starts with dl, and has data: above its values. Correct it.")
     numbered = enumerate(text[parts.end() :].split("\n"), 1 + parts[0].count("\n"))
     lines = [(number, words) for number, line in numbered if (words := _words(line))]
-    header = _header(parts[1], sum(len(words) for _, words in lines), options)
+    header = _header(parts[1], [word for _, words in lines for word in words], options)
     rows, columns, graph = header.rows, header.columns, Graph(None)
     is_list = "list" in header.form
     found = _listed(header, lines) if is_list else _cells(header, lines, options)
@@ -105,7 +111,7 @@ def _words(text: str) -> list[str]:
     return [cells.name(a or b) for a, b in _WORD.findall(text)]
 
 
-def _header(text: str, entries: int, options: Options) -> _Header:
+def _header(text: str, entries: list[str], options: Options) -> _Header:
     said: dict[str, str] = {}
     labels: dict[str, list[str]] = {}
     embedded: set[str] = set()
@@ -127,16 +133,22 @@ def _header(text: str, entries: int, options: Options) -> _Header:
     sides = []
     for side, key in (("row", "nr"), ("col", "nc")):
         size, own = int(said.get(key, said.get("n", 0))), labels.get(side, labels.get("", []))
-        limits.check_vertices(size, entries + len(own))
+        limits.check_vertices(size, len(entries) + len(own))
         if not size or len(own) not in (0, size):
             raise InputError(
                 f"It has {key}={size} and {len(own)} labels. Give n=, and a label each."
             )
         places = {name: i for i, name in enumerate(vertex_names(own, len(own)))}
-        sides.append(_Side(size, places, bool(embedded & {side, ""})))
+        spellings = {name.casefold(): name for name in places}
+        sides.append(_Side(size, places, bool(embedded & {side, ""}), spellings))
     rows, columns = sides
     labelled = rows.labels and columns.labels
-    differ = rows.size != columns.size or (labelled and rows.labels.keys() != columns.labels.keys())
+    down, across = list(rows.spellings), list(columns.spellings)
+    differ = rows.size != columns.size or (labelled and set(down) != set(across))
+    if "nr" in said and form == "fullmatrix" and rows.embedded and columns.embedded:
+        # The columns' labels come first, and each row then starts with its own.
+        size, words = columns.size, [word.casefold() for word in entries]
+        differ = differ or set(words[:size]).isdisjoint(words[size : size * (size + 2) : size + 1])
     two_mode = bool(options.bipartite or form.endswith("2") or differ)
     if "nr" in said and not two_mode and not labelled:
         options.guess(
@@ -145,11 +157,12 @@ def _header(text: str, entries: int, options: Options) -> _Header:
     if two_mode and "half" in form:
         raise InputError("Half of a matrix cannot have two sides. Save the full matrix.")
     if not two_mode:
-        if labelled and list(rows.labels) != list(columns.labels):
+        if labelled and down != across:
             raise InputError(
                 "Its rows and columns have their labels in two orders. Sort them alike."
             )
         rows.labels = columns.labels = rows.labels or columns.labels
+        rows.spellings = columns.spellings = rows.spellings or columns.spellings
     limits.check_stack(matrices := max(int(said.get("nm", 1)), 1))
     layers = labels.get("mat") or [str(i + 1) for i in range(matrices)]
     if len(set(layers)) != matrices or len(layers) != matrices:

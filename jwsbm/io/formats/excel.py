@@ -9,7 +9,7 @@ from typing import Any
 
 from jwsbm.errors import InputError
 from jwsbm.io import files, limits
-from jwsbm.io.options import Options, flag, listed, quoted
+from jwsbm.io.options import Options, choices, flag, quoted
 from jwsbm.io.tables.table import SAMPLE, Row, Table, gather, locate
 
 # No sheet is longer, and the rows up to a cell's stated number are all made.
@@ -30,7 +30,7 @@ def excel_table(data: bytes, options: Options) -> Table:
                 if any(map(_has_values, filter(None, rows())))
             ]
         if len(titles) > 1:
-            raise InputError(f"It has the sheets {listed(titles)}. Pick one with {flag('sheet')}.")
+            raise InputError(f"It has the sheets {choices(titles)}. Pick one with {flag('sheet')}.")
         rows = _texts(sheets[titles[0]](), options.decimal, len(data)) if titles else []
         if titles and not data.startswith(b"\xd0\xcf"):
             _refuse_bare_formulas(data, titles[0])
@@ -110,7 +110,7 @@ def _sheet(wanted: str | int, titles: list[str]) -> str:
             return title
     if str(wanted).isdecimal() and 1 <= int(wanted) <= len(titles):
         return titles[int(wanted) - 1]
-    raise InputError(f"It has no sheet {quoted(wanted)}. Choose from {listed(titles)}.")
+    raise InputError(f"It has no sheet {quoted(wanted)}. Choose from {choices(titles)}.")
 
 
 def _has_values(row: Iterable[Any]) -> bool:

@@ -3,7 +3,8 @@
 import io
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,12 +13,30 @@ import numpy as np
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files, limits
+from jwsbm.io.formats import anndata
 from jwsbm.io.formats.variables import DEPTH, Found, Variable, cell_array, network_of
 from jwsbm.io.options import Options
+from jwsbm.io.tables.table import Table
 
 
 def read_hdf5(data: bytes, options: Options) -> Network:
-    """Read a matrix or a stack from any group of the file."""
+    """Read a matrix or a stack from any group of the file, or an AnnData's graph of cells."""
+    with _opened(data) as (variables, kind, index):
+        if anndata.is_anndata(variables):
+            variables, kind = anndata.graph_variables(variables, index, options), "AnnData"
+            options = replace(options, variable=next(iter(variables)))
+        return network_of(variables, options, kind, len(data))
+
+
+def hdf5_table(data: bytes, options: Options) -> Table:
+    """Return the table `obs` of an AnnData."""
+    with _opened(data) as (variables, _, index):
+        return anndata.obs_table(variables, index)
+
+
+@contextmanager
+def _opened(data: bytes) -> Iterator[tuple[dict[str, Variable], str, str]]:
+    """Yield a file's arrays, whose kind of file it is, and the title of any index of `obs`."""
     import h5py
 
     with (
@@ -28,8 +47,16 @@ def read_hdf5(data: bytes, options: Options) -> Network:
         marked = any("MATLAB_class" in node.attrs for _, node in _children(file))
         by_columns = data.startswith(b"MATLAB") or b"OCTAVE_NEW_FORMAT" in data or marked
         walk = _Walk(len(data), by_columns)
-        kind = "MATLAB" if walk.matlab else "HDF5"
-        return network_of(dict(walk.members(file, "", 0)), options, kind, len(data))
+        obs = dict(_children(file)).get("obs")
+        index = "_index" if obs is None else _text(obs.attrs.get("_index", "_index"))
+        variables = dict(walk.members(file, "", 0))
+        if f"obs.{index}.values" in variables:  # as text that may have gaps is stored
+            variables[f"obs.{index}"] = variables.pop(f"obs.{index}.values")
+        yield variables, "MATLAB" if walk.matlab else "HDF5", index
+
+
+def _text(attribute: Any) -> str:
+    return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
 
 
 def _children(group: Any) -> Iterator[tuple[str, Any]]:
@@ -79,7 +106,14 @@ class _Walk:
         if "MATLAB_sparse" in node.attrs:
             parts = dict(self.members(node, "", depth + 1))
             shape = (int(node.attrs["MATLAB_sparse"]), max(parts["jc"].shape) - 1)
-            yield name, Variable(shape, partial(_sparse, parts, shape))
+            yield name, Variable(shape, partial(_sparse, parts, ("ir", "jc"), shape, "csc"))
+        elif (
+            layout := _text(node.attrs.get("encoding-type", node.attrs.get("h5sparse_format")))[:3]
+        ) in ("csr", "csc"):
+            parts = dict(self.members(node, "", depth + 1))
+            rows, columns = map(int, node.attrs.get("shape", node.attrs.get("h5sparse_shape")))
+            load = partial(_sparse, parts, ("indices", "indptr"), (rows, columns), layout)
+            yield name, Variable((rows, columns), load)
         elif isinstance(node, h5py.Group):
             self.seen.add(node.id)
             yield from self.members(node, f"{name}.", depth + 1)
@@ -117,13 +151,17 @@ class _Walk:
         return [row.astype("<u2").tobytes().decode("utf-16-le") for row in self._dense(node)]
 
 
-def _sparse(parts: dict[str, Variable], shape: tuple[int, int]) -> Any:
+def _sparse(
+    parts: dict[str, Variable], keys: tuple[str, str], shape: tuple[int, int], layout: str
+) -> Any:
+    """Load a compressed matrix. The `keys` name its indices, and where each line of them starts."""
     from scipy import sparse
 
-    limits.check_vertices(max(shape), max(parts["ir"].shape) if "ir" in parts else 0)
+    limits.check_vertices(max(shape), max(parts[keys[0]].shape) if keys[0] in parts else 0)
     data, rows, starts = (
-        parts[key].load().ravel() if key in parts else np.zeros(0) for key in ("data", "ir", "jc")
+        parts[key].load().ravel() if key in parts else np.zeros(0) for key in ("data", *keys)
     )
-    matrix = sparse.csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape=shape)
+    make = sparse.csc_array if layout == "csc" else sparse.csr_array
+    matrix = make((data, rows.astype(np.int64), starts.astype(np.int64)), shape=shape)
     limits.check_sparse(matrix)
     return matrix

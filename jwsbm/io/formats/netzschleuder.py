@@ -9,6 +9,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
+from jwsbm._data.layer import Guess
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import files
@@ -42,7 +43,17 @@ def read_netzschleuder(data: bytes, options: Options) -> Network:
     listing = replace(listing, source=places[listing.source], target=places[listing.target])
     if stated := re.search(rb"(?m)^(?:is_)?directed, *(\w+)", properties):
         listing = replace(listing, directed=is_directed(stated[1].decode()))
-    return declared_network(graph, listing, options)
+    network = declared_network(graph, listing, options)
+    if stated or options.directed is not None or options.symmetrise or network.bipartite:
+        return network
+    note = Guess(
+        "The archive does not say whether it is directed, and was taken as "
+        f"{'directed' if network.directed else 'undirected'}. Its page does: pass --directed or "
+        "--undirected."
+    )
+    return replace(
+        network, notes=(*(x for x in network.notes if not x.startswith("Assumed")), note)
+    )
 
 
 def _member(archive: ZipFile, name: str) -> bytes:

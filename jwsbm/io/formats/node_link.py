@@ -34,6 +34,9 @@ def read_json(data: bytes, options: Options) -> Network:
     if top.get("links") and top.get("edges"):
         raise InputError("It has both 'links' and 'edges'. Keep one of the two lists.")
     stated = top.get("directed", outer.get("directed"))
+    if stated is None and isinstance(settings := outer.get("options"), dict) and "type" in settings:
+        # In graphology's mixed graph, as Gephi writes it, an edge is directed unless it says not.
+        stated = "directed" if settings["type"] == "mixed" else settings["type"]
     graph = Graph(None if stated is None else is_directed(stated))
     nodes = top.get("nodes") or []
     if isinstance(nodes, dict):
@@ -55,7 +58,11 @@ def read_json(data: bytes, options: Options) -> Network:
         source, target = (place.get(end, f"{end}") if place else _key(end) for end in pair)
         if not nodes:
             graph.vertices |= {source: {}, target: {}}
-        if (own := link.pop("directed", None)) is not None and graph.directed is None:
+        own = link.pop("directed", None)
+        if isinstance(link.get("undirected"), bool):
+            own = not link.pop("undirected")
+            graph.directed = True if graph.directed is None else graph.directed
+        if own is not None and graph.directed is None:
             graph.directed = is_directed(own)
         graph.edges.append(
             (source, target, is_directed(graph.directed if own is None else own), link)

@@ -12,7 +12,7 @@ from jwsbm._data.layer import Guess
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io import limits
-from jwsbm.io.options import Options, flag, listed, quoted
+from jwsbm.io.options import Options, choices, flag, listed, quoted
 from jwsbm.io.tables.arrays import Names, array_network
 
 Variables = Mapping[str, "Variable"]
@@ -85,6 +85,8 @@ def choose(
     if isinstance(array, np.ndarray):
         limits.check_values(int(np.count_nonzero(array)), packed)
     shape = array.shape
+    if options.triangle:
+        return array, (None, None)
     if len(shape) == 3 and len(set(shape)) == 1:
         variables = {name: v for name, v in variables.items() if not _SUBJECTS.fullmatch(name)}
     if options.bipartite:
@@ -116,7 +118,7 @@ def _network_variable(variables: Variables, options: Options) -> str:
         found = [name for name in found if name.rpartition("{")[0] not in stacks]
     if len(found) != 1:
         shapes = {name: "×".join(map(str, v.shape)) for name, v in variables.items()}
-        shown = listed((f"{name} ({shapes[name]})" for name in found or arrays or variables), 30)
+        shown = choices(f"{name} ({shapes[name]})" for name in found or arrays or variables)
         if found:
             raise InputError(
                 f"It holds several matrices: {shown}. Pick one with {flag('variable')}."
@@ -129,7 +131,7 @@ def _network_variable(variables: Variables, options: Options) -> str:
     # An array with a row or a column for each vertex describes them, and is no rival.
     rivals = [name for name, v in arrays.items() if arrays[found[0]].shape[1] not in v.shape]
     if rivals and options.variable is None:
-        options.guess(f"Read {quoted(found[0])}, not {listed(rivals)}. --variable picks another.")
+        options.guess(f"Read {quoted(found[0])}, not {choices(rivals)}. --variable picks another.")
     return found[0]
 
 

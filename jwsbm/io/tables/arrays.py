@@ -11,7 +11,7 @@ from jwsbm.errors import InputError
 from jwsbm.io import limits
 from jwsbm.io.assemble import Listing, from_cells, from_listing
 from jwsbm.io.options import Options
-from jwsbm.io.tables import headers, windows
+from jwsbm.io.tables import compound, filters, headers, oblong, windows
 from jwsbm.io.tables.edges import directions
 from jwsbm.io.tables.ends import end_columns
 from jwsbm.io.tables.profile import Profile
@@ -30,6 +30,8 @@ def array_network(
     """Return the network of a matrix, a stack of matrices, or an array with one edge a row."""
     if options.series:
         return from_samples(array, options, names[1])
+    if options.triangle:
+        return from_cells(oblong.unflattened(array, options), options)
     shape = tuple(array.shape)
     if len(shape) == 3:
         square = (shape[0] == shape[1], shape[1] == shape[2])
@@ -51,6 +53,8 @@ def array_network(
             raise InputError(f"An edge list is a dense m × 2 or m × 3 array, but this is {shape}.")
         options.notes.append("Each row is an edge. For an incidence matrix, pass --bipartite.")
         return columns_network(None, list(array.T), options)
+    if len(shape) == 2 and shape[0] != shape[1] and 0 not in shape and not options.bipartite:
+        raise oblong.not_square(array, *names)
     return from_cells(array, options, *names)
 
 
@@ -58,14 +62,21 @@ def columns_network(
     titles: list[Any] | None, arrays: list[np.ndarray], options: Options
 ) -> Network:
     """Return the network of an edge list whose columns have types, which its names keep."""
+    shown = titles or range(1, len(arrays) + 1)
+    kept = filters.kept_rows(shown, lambda at: _texts(arrays[at], slice(None)), options)
+    arrays = [array if kept is None else array[kept] for array in arrays]
     profiles = [
         Profile(at, title, len(array), partial(_texts, array), array.dtype.kind not in "iuf")
         for at, (title, array) in enumerate(
             zip(titles or [None] * len(arrays), arrays, strict=True)
         )
     ]
-    ends = end_columns(profiles, options)
-    used, rows = [], None
+    used, rows = list[int](), None
+    if parts := compound.parts_of(profiles, options):
+        for own in parts:
+            texts = compound.joined([_texts(arrays[at], slice(None)) for at in own])
+            arrays[own[0]], used = np.array(texts, object), used + own[1:]
+    ends = (parts[0][0], parts[1][0]) if parts else end_columns(profiles, options)
     layers: tuple[list[Any], np.ndarray] | None = None
     if options.window is not None:
         used.append(at := windows.time_column([one.name for one in profiles], options))
@@ -73,7 +84,7 @@ def columns_network(
         layers = windows.windows(texts, profiles[at].name, lambda row: f"Row {row + 1}", options)
     elif options.layer is not None:
         used.append(headers.find(options.layer, [one.name for one in profiles], "layer"))
-        labels, (codes,) = columns.number_vertices([arrays[used[0]]])
+        labels, (codes,) = columns.number_vertices([arrays[used[-1]]])
         layers = labels, codes
     directed = None
     for one in profiles:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.assemble import Listing, from_listing
 from jwsbm.io.options import Options, quoted
-from jwsbm.io.tables import cells, counts, headers, windows
+from jwsbm.io.tables import cells, compound, counts, filters, headers, windows
 from jwsbm.io.tables.cells import mostly_numbers
 from jwsbm.io.tables.ends import end_columns
 from jwsbm.io.tables.profile import Profile
@@ -19,6 +19,8 @@ from jwsbm.io.tables.table import Table
 from jwsbm.io.tables.weights import weight_columns
 
 TOTALS = ("total", "totals", "grandtotal", "rowtotal", "columntotal", "sum", "all")
+_SUMS = "World", "WORLD", "WLD", "Total", "TOTAL", "All"
+_AS_MUCH = 0.3  # of the weight: a total has half, or a third beside one in the other column
 _R_EXPONENT = re.compile(r"[1-9](\.\d{1,14})?e\+[01]\d")
 
 
@@ -28,6 +30,7 @@ class Rows(NamedTuple):
     table: Table
     columns: list[Profile]
     ends: tuple[int, int]
+    spent: tuple[int, ...] = ()  # columns that went into the ends' names
 
 
 def edge_network(table: Table, options: Options) -> Network:
@@ -37,8 +40,9 @@ def edge_network(table: Table, options: Options) -> Network:
 
 def edge_listing(table: Table, options: Options, hosts: Hosts = ALONE) -> Listing:
     """Return the edges as the table lists them."""
+    options.refuse(["blanks", "triangle"], "an edge list")
     kind, declared = counts.declarations(table.comments)
-    table, columns, ends = split_header(table, options)
+    table, columns, ends, spent = split_header(table, options)
     titles, titled = [column.name for column in columns], columns[0].title is not None
     options.notes.append(
         f"It is an edge list, from {quoted(titles[ends[0]])} to {quoted(titles[ends[1]])}."
@@ -52,13 +56,13 @@ def edge_listing(table: Table, options: Options, hosts: Hosts = ALONE) -> Listin
         raise InputError("It has a header but no edges. Check that it was saved whole.")
     size = counts.declared_size(table, declared, options)
 
-    used, layers = [], None
+    used, layers = list(spent), None
     if options.window is not None:
         used.append(at := windows.time_column(titles, options))
         layers = windows.windows(table.columns[at], titles[at], table.place, options)
     elif options.layer is not None:
-        used.append(headers.find(options.layer, titles, "layer"))
-        labels, (codes,) = named(table, used, "layer")
+        used.append(at := headers.find(options.layer, titles, "layer"))
+        labels, (codes,) = named(table, [at], "layer")
         layers = labels, codes
     directed: bool | np.ndarray | None = {"directed": True, "undirected": False}.get(kind)
     for at in sorted(set(range(table.width)) - {*used, *ends}):
@@ -76,6 +80,7 @@ def edge_listing(table: Table, options: Options, hosts: Hosts = ALONE) -> Listin
     if titled and headers.ends(titles):
         _refuse_second_header(table, [titles[at] for at in ends], names, source, target)
     chosen = weight_columns(columns, used, options, ends)
+    texts = {at: filters.without_codes(table.columns[at], options) for at in chosen}
     for at in chosen if hosts.count > 1 and options.decimal is None else ():
         # A mark that each host guessed for itself could differ from part to part.
         if cells.have_comma(table.columns[at]):
@@ -84,7 +89,7 @@ def edge_listing(table: Table, options: Options, hosts: Hosts = ALONE) -> Listin
                 "Pass --decimal , (decimal=',') for decimals, or --decimal . for thousands."
             )
     weights = tuple(
-        cells.column(titles[at], table.columns[at], table.place, options.decimal) for at in chosen
+        cells.column(titles[at], texts[at], table.place, options.decimal) for at in chosen
     )
     for column in weights:
         infinite = np.flatnonzero(np.isinf(column.values))
@@ -94,7 +99,23 @@ def edge_listing(table: Table, options: Options, hosts: Hosts = ALONE) -> Listin
                 f"{names[target[row]]}) is infinite, which no family fits. Give a finite weight "
                 "(the normal family takes any), or leave it empty to mark a missing pair."
             )
+    if hosts.count == 1:
+        _note_totals(names, (source, target), weights, [titles[at] for at in ends], options)
     return Listing(names, source, target, weights, directed, rows, layers)
+
+
+def _note_totals(
+    names: list[str], ends: Any, weights: Any, titles: list[str], options: Options
+) -> None:
+    """Warn of a vertex such as World, whose edges weigh about as much as all the others."""
+    for vertex in [names.index(name) for name in _SUMS if name in names] if weights else ():
+        sizes = np.nan_to_num(abs(weights[0].values))
+        for title, end in zip(titles, ends, strict=True):
+            if sizes[end == vertex].sum() > _AS_MUCH * sizes.sum():
+                options.guess(
+                    f"{quoted(names[vertex])} is kept as a vertex, but seems to hold totals. To "
+                    f"leave it out, pass --drop {quoted(f'{title}={names[vertex]}')}."
+                )
 
 
 def directions(title: str, column: cells.Cells) -> np.ndarray | None:
@@ -123,7 +144,16 @@ def split_header(table: Table, options: Options, in_order: bool = False) -> Rows
         table, titles = _with_ends_from_names(table, titles, options)
     elif not table.counts and options.header is None:
         table = counts.without_count_row(table)
+    shown = titles or [f"column {at + 1}" for at in range(table.width)]
+    if (kept := filters.kept_rows(shown, table.columns.__getitem__, options)) is not None:
+        table = table.taken(kept)
     columns = table.profiles(titles)
+    if parts := compound.parts_of(columns, options):
+        texts = list(table.columns)
+        for own in parts:
+            texts[own[0]] = compound.joined([cells.as_list(texts[at]) for at in own])
+        table, (source, *others), (target, *more) = replace(table, columns=texts), *parts
+        return Rows(table, table.profiles(titles), (source, target), (*others, *more))
     stated = in_order or (not titled and bool(counts.declarations(table.comments)[0]))
     return Rows(table, columns, end_columns(columns, options, stated))
 

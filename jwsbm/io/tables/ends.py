@@ -1,6 +1,7 @@
 """Which two columns are an edge's ends: as named, as titled, or as their values show."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import combinations
 
 from jwsbm.errors import InputError
@@ -13,6 +14,7 @@ from jwsbm.io.tables.shapes import Pair, layer_pair, vertex_key
 _OPEN = (None, "an id", "a label")
 # These rule a column out even if that leaves no other.
 _NEVER = ("a flag", "a drawing option")
+_OR_COMPOUND = " If each end takes two columns, join them: --source-column 1+2 --target-column 3+4."
 
 
 def end_columns(
@@ -61,12 +63,32 @@ def _by_titles(free: Sequence[Profile], options: Options) -> Pair | None:
     best = max(pairs, key=lambda pair: (not pair[0].numeric, variety(*pair)), default=None)
     if best is None:
         return None
-    if pairs[1:]:
-        best = pairs[0] if variety(*pairs[0]) >= variety(*best) else best
-        _say(best, "of several pairs of titles", options)
-        return best
-    before = [c for c in free[: free.index(best[0])] if _could_be_end(c) and not c.numeric]
-    return None if before[1:] and any(shared(*two) for two in combinations(before, 2)) else best
+    best = pairs[0] if variety(*pairs[0]) >= variety(*best) else best
+    # Titles such as n1 and n2 pair counts as readily as vertices, so the columns have their say.
+    others = [
+        c for c in free if c not in best and _could_be_end(c) and not (c.fractional or c.clocked)
+    ]
+    rivals = [
+        (a, b)
+        for a, b in combinations(others, 2)
+        if a.numeric == b.numeric or options.bipartite
+        if (b.at < best[0].at and (best[0].numeric or not a.numeric)) or best[0].numeric > a.numeric
+        if options.bipartite or shared(a, b)
+    ]
+    fitness = partial(_like_ends, bipartite=options.bipartite)
+    if (rival := max(rivals, key=fitness, default=None)) and fitness(rival) >= fitness(best):
+        _say(rival, f"which hold more like vertices than {best[0]} and {best[1]}", options)
+        return rival
+    if pairs[1:] or (rival and rival[1].at < best[0].at and not options.bipartite):
+        _say(best, "of several pairs of titles" if pairs[1:] else "by their titles", options)
+    return best
+
+
+def _like_ends(pair: Pair, bipartite: bool) -> float:
+    """Score two columns: ends share their values, and seldom make a loop or repeat a pair."""
+    rows = set(zip(pair[0].sample, pair[1].sample, strict=True))
+    distinct = len(rows) / max(len(pair[0].sample), 1)
+    return distinct - loops(*pair) + (bipartite or shared(*pair) >= SHARED)
 
 
 def _partner(named: Profile, free: Sequence[Profile], options: Options) -> Profile:
@@ -100,7 +122,7 @@ def _by_values(free: Sequence[Profile], options: Options) -> Pair:
     if found := layer_pair(free):
         ends, (layer, _) = found
         cause = "Each row seems to hold two vertices, each with its layer"
-        raise _unclear(cause, ends, f" --layer-column {layer.at + 1}")
+        raise _unclear(cause, ends, f" --layer-column {layer.at + 1}", _OR_COMPOUND)
     likely = [c for c in possible if not _numbers_the_rows(c, possible)]
     if len(likely) < 2:
         raise _unclear(f"No two of {listed(c.name for c in free)} seem to hold vertices", None)
@@ -220,12 +242,12 @@ def _kind(column: Profile) -> str:
     return "a weight or a time" if column.fractional else "a layer, a group or a time"
 
 
-def _unclear(cause: str, ends: Pair | None, more: str = "") -> InputError:
+def _unclear(cause: str, ends: Pair | None, more: str = "", also: str = "") -> InputError:
     cure = f"Name the source and the target with {flag('source')} and {flag('target')}."
     if ends is not None:
         flags = f"--source-column {ends[0].at + 1} --target-column {ends[1].at + 1}{more}"
         cure = f"Name the ends (source=, target=), such as with {flags}."
-    return InputError(f"{cause[0].upper()}{cause[1:]}. {cure}")
+    return InputError(f"{cause[0].upper()}{cause[1:]}. {cure}{also}")
 
 
 def _say(pair: Pair, why: str, options: Options) -> None:

@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any
 
 from jwsbm.errors import InputError
-from jwsbm.io.options import Options, flag, listed, quoted
+from jwsbm.io.options import Options, choices, flag, quoted
 
 
 def _any_of(words: str) -> re.Pattern[str]:
@@ -137,6 +137,21 @@ def twins(titles: Sequence[Any]) -> list[tuple[int, int]]:
     return found
 
 
+def counterparts(titles: Sequence[Any]) -> list[tuple[int, int]]:
+    """Return the pairs of titles that differ only in an end's mark, as y1_state and y2_state."""
+    split = [re.findall(r"\d+|\D+", " ".join(_words(title))) for title in titles[:MOST_COLUMNS]]
+    split = [[word for part in parts for word in part.split()] for parts in split]
+    marks = _QUALIFIERS | {"1": "2", "a": "b", "o": "d", "orig": "dest"}
+    found = []
+    for at, words in enumerate(split):
+        for place, word in enumerate(words) if words[1:] else ():
+            rest = words[:place], words[place + 1 :]
+            for other in marks.get(word, "").split() if _could_name([*rest[0], *rest[1]]) else ():
+                if (wanted := [*rest[0], other, *rest[1]]) in split:
+                    found.append((at, split.index(wanted)))
+    return found
+
+
 def _could_name(words: list[str]) -> bool:
     """Whether the words that two titles share could be about vertices, unlike start_time."""
     if not all(meaning(word) in (None, "an id", "a label", "a row number") for word in words):
@@ -146,7 +161,9 @@ def _could_name(words: list[str]) -> bool:
 
 def is_header(row: Sequence[str], options: Options) -> bool:
     """Whether the row names the two ends, as usual or as the user said."""
-    named = [simple(end) for end in (options.source, options.target) if end is not None]
+    given = [end for end in (options.source, options.target) if end is not None]
+    several = (end if isinstance(end, (list, tuple)) else str(end).split("+") for end in given)
+    named = [simple(part) for parts in several for part in parts]
     named = [end for end in named if not end.isdigit()]
     return ends(row) is not None or (bool(named) and set(named) <= set(map(simple, row)))
 
@@ -210,5 +227,5 @@ def find(wanted: Any, titles: Sequence[Any], option: str) -> int:
             )
     if str(wanted).isdecimal() and 1 <= int(wanted) <= len(titles):
         return int(wanted) - 1
-    choices = f"Choose from {listed(titles)}." if titles else "There are none: leave it out."
-    raise InputError(f"{flag(option)} names no column or attribute: {quoted(wanted)}. {choices}")
+    cure = f"Choose from {choices(titles)}." if titles else "There are none: leave it out."
+    raise InputError(f"{flag(option)} names no column or attribute: {quoted(wanted)}. {cure}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from jwsbm.errors import InputError
@@ -12,26 +13,39 @@ from jwsbm.io.tables.shapes import layer_pair
 from jwsbm.io.tables.table import Table
 
 _KINDS = ("sym ", "asym ", "bip ", "directed graph", "undirected graph", "nodes:")
+_MOST_LINES = 5  # of labels, above or beside a matrix
 DASHES = ("-", "--", "–", "—", "x", "X", "*", ".")
 
 
 def with_one_line_of_labels(table: Table, options: Options) -> Table:
-    """Keep only the names of a matrix with several lines of labels, as DSI Studio writes."""
-    for depth in (3, 2) if table.height == table.width else ():
-        if table.width <= depth + 1 or mostly_numbers(table.head[depth - 1][depth:]):
-            continue
-        across = [row[depth:] for row in table.head[:depth]]
-        down = [[cells.name(x) for x in cells.as_list(c[depth:])] for c in table.columns[:depth]]
-        named = [at for at in range(depth) if len(set(down[at])) == len(down[at])]
-        if across == down and named:
-            at = named[-1]
-            options.notes.append(f"Of {depth} rows and columns of labels, number {at + 1} is used.")
-            columns = [["", *down[at]]] + [
-                [label, *cells.as_list(column[depth:])]
-                for label, column in zip(down[at], table.columns[depth:], strict=True)
-            ]
-            return replace(table, columns=columns, place=table.rows(depth - 1).place)
-    return table
+    """Keep only the names of a matrix that has further lines of labels, or headings of groups.
+
+    The names are the longest list of distinct words with which both a row and a column end.
+    """
+    if abs(table.height - table.width) >= _MOST_LINES:
+        return table
+    found = []
+    for at in range(min(_MOST_LINES, table.width)):
+        down = [cells.name(cell) for cell in cells.as_list(table.columns[at])]
+        for line, across in enumerate(table.head[:_MOST_LINES]):
+            ends = zip(down[:line:-1], across[:at:-1], strict=False)
+            names = [a for a, _ in takewhile(lambda pair: pair[0] == pair[1], ends)][::-1]
+            words = not any(map(cells.is_gap, names)) and not mostly_numbers(names)
+            if words and len(set(names)) == len(names) > 1:
+                found.append((len(names), line, at, names))
+    if not found:
+        return table
+    n, line, at, names = max(found)
+    top, left = table.height - n, table.width - n
+    # Numbers after the names are the weights of a vertex whose label differs, and are no labels.
+    beside = [cells.as_list(column[top:]) for column in table.columns[at + 1 : left]]
+    lines = [*(row[left:] for row in table.head[line + 1 : top]), *beside]
+    if top == left == 1 or max(top, left) > _MOST_LINES or any(map(mostly_numbers, lines)):
+        return table
+    options.notes.append(f"Of {top} rows of labels, number {line + 1} is used.")
+    body = zip(names, table.columns[left:], strict=True)
+    columns = [["", *names], *([name, *cells.as_list(column[top:])] for name, column in body)]
+    return replace(table, columns=columns, place=table.rows(top - 1).place)
 
 
 def with_labels_first(table: Table, options: Options) -> Table:
@@ -60,6 +74,8 @@ def find_layout(table: Table, options: Options) -> str:
     """Return the layout that the options, titles or comments state, or that the shape shows."""
     top, height, width = table.head[0], table.height, table.width
     rows = table.head[1:] or [top]
+    if options.triangle:
+        return "matrix"
     if options.names_columns or table.layout == "edges":
         return "edges"
     if height == width > 2 and not cells.is_number(top[0]) and _labels_agree(table):
@@ -174,7 +190,10 @@ def find_labels(table: Table, options: Options) -> tuple[int, int]:
     elif not cells.is_number(top[0]) and not cells.is_gap(top[0]) and top[0] not in DASHES:
         titled = not side or height == width
     else:
-        titled = height == width + 1 and width > 3 and is_count(top)
+        # An atlas's numbers are distinct, and the square below them has one value on its diagonal.
+        codes = all(map(str.isdecimal, top)) and len(set(top)) == width
+        marked = codes and len({row[at] for at, row in enumerate(body[:width])}) == 1
+        titled = height == width + 1 and width > 3 and (is_count(top) or marked)
     if titled and not side:
         corner = headers.simple(top[0]) in ("", "id", "name", "node", "vertex", "unnamed0")
         side = corner or (height == width and not options.bipartite and _labels_agree(table))

@@ -8,12 +8,25 @@ import numpy as np
 
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
+from jwsbm.io.assemble import with_gaps
 from jwsbm.io.options import Options, quoted
-from jwsbm.io.tables import cells, headers
+from jwsbm.io.tables import cells, filters, headers
 from jwsbm.io.tables.table import Table
 
 _INDEXES = {"", "time", "t", "tr", "frame", "volume", "sample", "index", "date", "timepoint", "id"}
-_FOR_EDGES = "source", "target", "weight", "layer", "window", "layout", "zeros", "repeats"
+_FOR_EDGES = (
+    "source",
+    "target",
+    "weight",
+    "layer",
+    "window",
+    "layout",
+    "zeros",
+    "repeats",
+    "keep",
+    "drop",
+    "triangle",
+)
 _FOR_NETWORKS = "directed", "symmetrise", "bipartite", "unweighted"
 
 
@@ -28,6 +41,7 @@ def series_network(table: Table, options: Options) -> Network:
     if (titled and headers.simple(top[0]) in _INDEXES) or not cells.mostly_numbers(first):
         options.notes.append("The first column labels the samples.")
         names, columns = names and names[1:], columns[1:]
+    columns = [filters.without_codes(column, options) for column in columns]
     values = cells.numbers(columns, body.place, options.decimal)
     return from_samples(values, options, names)
 
@@ -38,6 +52,7 @@ def from_samples(values: Any, options: Options, names: list[Any] | None = None) 
     for name, count in Counter(names or ()).most_common(1):
         if count > 1:
             raise InputError(f"Two series are named {quoted(name)}. Rename one.")
+    values = with_gaps(values, options)
     network = Network.from_series(values, names=names)
     steps = np.diff(np.asarray(values, float)[:, 0])
     if steps[0] > 0 and np.allclose(steps, steps[0], 1e-3, 0):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, quoted
@@ -31,6 +31,7 @@ class Table:
         texts: The columns that the format declares not to be numbers.
         lent: In one host's part, the first rows, which are another's and only show the layout.
         elsewhere: How many more rows the whole table has.
+        margin: How many empty columns stood to its left.
     """
 
     columns: list[Cells]
@@ -42,6 +43,7 @@ class Table:
     texts: frozenset[int] = frozenset()
     lent: int = 0
     elsewhere: int = 0
+    margin: int = 0
 
     @property
     def height(self) -> int:
@@ -65,6 +67,14 @@ class Table:
         columns = [cells[start:stop] for cells in self.columns]
         lent = max(self.lent - start, 0)
         return replace(self, columns=columns, place=lambda row: self.place(row + start), lent=lent)
+
+    def taken(self, rows: Any) -> "Table":
+        """Return the rows with these numbers."""
+        columns = [
+            [cells[row] for row in rows] if isinstance(cells, list) else cells.take(rows)
+            for cells in self.columns
+        ]
+        return replace(self, columns=columns, place=lambda row: self.place(int(rows[row])))
 
     def profiles(self, titles: Sequence[str] | None) -> list[Profile]:
         """Return the evidence on each column of a table whose header has been taken off."""
@@ -100,6 +110,8 @@ def locate(sample: Sequence[Row], options: Options, unit: str) -> Frame:
     if named and options.header is not False and not _has_data(rows[: named[0]], right):
         start = named[0]
         right = max(right, _extent(rows[start]))
+    elif max(map(_extent, rows)) == 1 and not any(map(is_number, rows[0][:1])):
+        start = 0  # The title of a single column is no heading.
     else:
         full = [row for row in rows if len(_filled(row)) > 1]
         start = _below_titles(rows, min(map(_margin, full or rows)), right)
@@ -143,7 +155,7 @@ def gather(rows: Iterable[Row], frame: Frame, unit: str) -> Table:
         lines.append(line)
         cells += row
     columns = [cells[at :: right - left] for at in range(right - left)]
-    return Table(columns, lambda row: f"{unit} {lines[row]}", counts=frame.counts)
+    return Table(columns, lambda row: f"{unit} {lines[row]}", counts=frame.counts, margin=left)
 
 
 def _ragged(place: str, row: list[str], width: int) -> str:

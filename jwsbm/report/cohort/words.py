@@ -24,10 +24,10 @@ def moving(results: Results) -> np.ndarray:
 def headline(study: Study) -> str:
     """Return how many findings there are."""
     found, design = len(findings(study)), study.design
-    levels = design.test.levels
+    levels, count = design.test.levels, len(study.tests["p"])
     what = design.test.name + (f" on the change with {design.change.name}" if design.change else "")
     return (
-        f"{f'{found:,}' if found else 'None'} of {len(study.tests['p']):,} tests "
+        f"{f'{found:,}' if found else 'None'} of {count:,} test{'s' * (count > 1)} "
         f"{'show' if found > 1 else 'shows'} an effect of {what} "
         f"{'within' if design.paired else 'in'} {len(design.subjects):,} subjects"
         + f" ({', '.join(levels)})"

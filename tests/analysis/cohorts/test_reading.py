@@ -60,7 +60,6 @@ def test_files_of_one_name_are_named_by_their_folders(tmp_path, drawn):
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        (lambda x: x.iloc[1:, 1:], r"size, 12 vertices: 'sub-1' \(11\)"),
         (
             lambda x: x.rename(index={"region 3": "r3"}, columns={"region 3": "r3"}),
             "'sub-1', as 'r3'",
@@ -74,6 +73,14 @@ def test_the_subject_that_differs_is_named_even_if_it_comes_first(folder, frames
     change(frames[0]).to_csv(folder / "sub-1.csv")
     with pytest.raises(InputError, match=said):
         jwsbm.read(folder)
+
+
+def test_regions_that_a_labelled_matrix_lacks_are_missing_there(folder, frames, drawn):
+    frames[0].iloc[:-2, :-2].to_csv(folder / "sub-1.csv")
+    with pytest.warns(InputWarning, match="not in 'sub-1'.*missing"):
+        network = jwsbm.read(folder)
+    assert [len(layer.missing[0]) for layer in network.layers] == [21, 0, 0]
+    assert matrices(network)[:, :10, :10] == pytest.approx(drawn(subjects=3)[:, :10, :10])
 
 
 def test_regions_in_another_order_are_matched_by_name_with_a_warning(folder, frames, drawn):

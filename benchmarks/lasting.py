@@ -1,0 +1,44 @@
+"""The memory of one process over many fits: python -m benchmarks.lasting [--fits 500]."""
+
+import argparse
+import gc
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import jwsbm
+
+PAGE = 4096
+
+
+def network(rng: np.random.Generator) -> jwsbm.Network:
+    """Return three planted groups among 30 to 3,000 vertices, with one of three kinds of weight."""
+    n, directed = int(30 * 100 ** rng.random()), bool(rng.integers(2))
+    source = rng.integers(n, size=int(n * rng.uniform(4, 12)))
+    inside = rng.random(len(source)) < 0.8
+    target = np.where(inside, source + 3 * rng.integers(n, size=len(source)), ~source) % (
+        n // 3 * 3
+    )
+    weight = (None, rng.normal(inside), 1 + rng.poisson(1 + 3 * inside))[rng.integers(3)]
+    how = {
+        "repeats": weight if weight is None else "mean",
+        "symmetrise": None if directed else "max",
+    }
+    return jwsbm.Network.from_edges(source, target, weight, n, directed, **how)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--fits", type=int, default=500)
+    warnings.simplefilter("ignore")
+    generator, begun = np.random.default_rng(0), time.perf_counter()
+    for done in range(1, parser.parse_args().fits + 1):
+        jwsbm.fit(network(generator))
+        if done % 25 == 0:
+            gc.collect()
+            resident = int(Path("/proc/self/statm").read_text().split()[1]) * PAGE / 1e9
+            print(
+                f"{done} fits: {resident:.2f} GB, {time.perf_counter() - begun:.0f} s", flush=True
+            )
