@@ -14,19 +14,13 @@ PAGE = 4096
 
 
 def network(rng: np.random.Generator) -> jwsbm.Network:
-    """Return three planted groups among 30 to 3,000 vertices, with one of three kinds of weight."""
-    n, directed = int(30 * 100 ** rng.random()), bool(rng.integers(2))
+    """Return a directed network of three planted groups among 30 to 3,000 vertices."""
+    n = 3 * int(10 * 100 ** rng.random())
     source = rng.integers(n, size=int(n * rng.uniform(4, 12)))
     inside = rng.random(len(source)) < 0.8
-    target = np.where(inside, source + 3 * rng.integers(n, size=len(source)), ~source) % (
-        n // 3 * 3
-    )
-    weight = (None, rng.normal(inside), 1 + rng.poisson(1 + 3 * inside))[rng.integers(3)]
-    how = {
-        "repeats": weight if weight is None else "mean",
-        "symmetrise": None if directed else "max",
-    }
-    return jwsbm.Network.from_edges(source, target, weight, n, directed, **how)
+    shifts = 3 * rng.integers(n, size=len(source)) + ~inside * rng.integers(3, size=len(source))
+    ends = source, (source + shifts) % n
+    return jwsbm.Network.from_edges(*ends, rng.normal(inside), n, True, repeats="mean")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """A table of subjects, such as BIDS's participants.tsv."""
 
 import os
+import re
 from typing import Any
 
 from jwsbm.errors import InputError
@@ -9,6 +10,10 @@ from jwsbm.io.options import Options, quoted
 from jwsbm.io.tables import cells, headers
 from jwsbm.io.tables.filters import without_codes
 from jwsbm.io.vertices import side_table
+
+
+_WITH_COMMA = re.compile(r"-?\d+(,\d+)?")
+_MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})?")
 
 
 def read_subjects(path: str | os.PathLike[str], missing: Any = None) -> dict[str, list[str]]:
@@ -28,6 +33,15 @@ def read_subjects(path: str | os.PathLike[str], missing: Any = None) -> dict[str
                 column = (
                     column if headers.meaning(title) == "an id" else without_codes(column, options)
                 )
-                found[title] = list(map(cells.name, cells.as_list(column)))
+                found[title] = _with_points(list(map(cells.name, cells.as_list(column))))
     guesses.warn(options.notes, os.fspath(path))
     return found
+
+
+def _with_points(texts: list[str]) -> list[str]:
+    """Return a column with points for its decimal commas, unless those could mark thousands."""
+    filled = [text for text in texts if not cells.is_gap(text)]
+    decimal = any("," in text and not _MAY_BE_THOUSANDS.fullmatch(text) for text in filled)
+    if decimal and all(map(_WITH_COMMA.fullmatch, filled)):
+        return [text.replace(",", ".") for text in texts]
+    return texts

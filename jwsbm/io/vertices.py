@@ -143,7 +143,7 @@ def side_table(path: str | os.PathLike[str], options: Options) -> Table:
 
 def _is_one_column(text: bytes) -> bool:
     """Whether the lines have no delimiter: spaces are none unless they are in every line alike."""
-    lines = [line for line in text.splitlines()[:SAMPLE] if line.strip() and line[:1] != b"#"]
+    lines = [line for line in text.splitlines()[:SAMPLE] if line.strip() and line[:1] not in b"#`"]
     words = [len(line.split()) for line in lines]
     if not lines or re.search(rb'[\t;|]|" +"', b"".join(lines)) or b"," in lines[0]:
         return False

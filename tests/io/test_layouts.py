@@ -184,7 +184,9 @@ def test_a_code_marks_a_gap_in_a_matrix_a_list_and_a_table(read, tmp_path):
 @pytest.mark.parametrize("values", [["a", "b"], ["healthy control", "ill"], ["1,5", "2"]])
 def test_a_table_of_one_column_keeps_its_title(tmp_path, values):
     (tmp_path / "people.csv").write_text("\n".join(["group", *values * 3]))
-    assert read_subjects(tmp_path / "people.csv") == {"group": values * 3}
+    assert read_subjects(tmp_path / "people.csv") == {
+        "group": [x.replace(",", ".") for x in values * 3]
+    }
 
 
 @pytest.mark.parametrize(("kind", "edges"), [("directed", 2), ("undirected", 2), ("mixed", 3)])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -75,8 +76,11 @@ def variable_of(
         )
     order = map(text_of, series.cat.categories.tolist()) if ordered else sorted(texts)
     levels = [text for text in order if text is not None and text in counts]
-    if len({level.casefold() for level in levels}) < len(levels):
-        notes.append(Guess(f"{name!r} has groups that differ only in case: {named(levels)}."))
+    plain = {"".join(normalize("NFKC", x).casefold().split()).rstrip(".") for x in levels}
+    if len(plain) < len(levels):
+        notes.append(
+            Guess(f"{name!r} has groups that differ only in case or spelling: {named(levels)}.")
+        )
     _note_codes(name, np.array([_number(text) for text in cells]), owners, notes)
     place = {level: at for at, level in enumerate(levels)}
     return Variable(name, np.array([place[text] for text in cells]), (*levels,))

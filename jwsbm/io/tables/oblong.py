@@ -80,10 +80,11 @@ def unmatched(down: Sequence[Any], across: Sequence[Any]) -> InputError | None:
         return None
     label = next(label for label in rows | columns if (label in rows) != (label in columns))
     has, lacks = ("row", "column") if label in rows else ("column", "row")
+    short = f" With {len(down):,} rows and {len(across):,} columns, it may be cut short."
+    short *= len(down) != len(across)
     return InputError(
-        f"The matrix has a {has} {quoted(label)} but no such {lacks}, so it may be cut short: it "
-        f"has {len(down):,} rows and {len(across):,} columns. Give "
-        f"rows and columns the same labels, or remove that {has} if it is no vertex."
+        f"The matrix has a {has} {quoted(label)} but no such {lacks}.{short} "
+        f"Give rows and columns the same labels, or remove that {has} if it is no vertex."
     )
 
 
