@@ -150,6 +150,8 @@ def worker(args: argparse.Namespace) -> None:
             fit = jwsbm.fit(matrices)
         with timed(times, "analysis.cohort"):
             analysis.cohort(fit, pd.read_csv(subjects), test="group", adjust=["age"])
+        with timed(times, "cohort_vertices"):
+            analysis.cohort_vertices(fit, pd.read_csv(subjects), test="group", adjust=["age"])
         times["NMI"] = round(analysis.nmi(fit.labels, np.load(folder / "truth.npy")), 3)
     else:
         words = [stack, subjects, "--test", "group", "--adjust", "age", "--out", folder / "out"]

@@ -9,10 +9,12 @@ import jwsbm
 ROOT = Path(__file__).parents[1]
 
 
-QUICK = ["README.md", "docs/search.md", "docs/model.md", "docs/hierarchy.md"]
+QUICK = ["docs/search.md", "docs/model.md"]
 SLOW = [
     pytest.param(f"docs/{name}.md", marks=pytest.mark.slow)
     for name in (
+        "../README",
+        "hierarchy",
         "jax",
         "extensions",
         "report",

@@ -18,6 +18,7 @@ from jwsbm.errors import InputError
 from jwsbm.io.assemble import LABELLED
 from jwsbm.io.options import listed, quoted
 from jwsbm.io.recognise import SUFFIXES
+from jwsbm.io.tables.layout import is_count
 
 _PACKED = re.compile(r"\.(gz|bz2|xz|zip)$", re.IGNORECASE)
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab", ".1d", ".edges", ".edgelist", ".net")
@@ -157,13 +158,18 @@ def _names(files: Sequence[Path]) -> list[str]:
     return names
 
 
+def _is_numbered(part: Network) -> bool:
+    """Whether a matrix's vertices are only counted, so that one left out would shift the rest."""
+    return part.names == list(range(part.n)) or (LABELLED in part.notes and is_count(part.names))
+
+
 def _refuse_other_labels(parts: dict[str, Network]) -> None:
     """Refuse a matrix that lacks a usual label and has one of its own, which is likely the same."""
     seen = Counter(vertex for part in parts.values() for vertex in set(part.names))
     usual = {vertex for vertex, count in seen.items() if 2 * count > len(parts)}
     for name, part in parts.items():
         own = {vertex for vertex in part.names if seen[vertex] == 1}
-        is_matrix = LABELLED in part.notes or part.names == list(range(part.n))
+        is_matrix = LABELLED in part.notes or _is_numbered(part)
         if own and is_matrix and (usual - set(part.names) or 2 * len(own) > part.n):
             raise InputError(
                 f"Not on the others' vertices: {quoted(name)}, as {quoted(min(own, key=str))} "
@@ -181,7 +187,7 @@ def _compared(parts: dict[str, Network]) -> list[str]:
         return example, [name for name, own in traits.items() if own != usual]
 
     usual, names = odd(lambda part: (part.n, part.rows))
-    if names and any(part.names == list(range(part.n)) for part in parts.values()):
+    if names and any(_is_numbered(part) for part in parts.values()):
         raise InputError(
             f"Not of the others' size, {usual.n:,} vertices: {listed(names)} "
             f"({parts[names[0]].n:,}). Give every subject the same regions, with NaN for any that "

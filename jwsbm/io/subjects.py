@@ -11,7 +11,6 @@ from jwsbm.io.tables import cells, headers
 from jwsbm.io.tables.filters import without_codes
 from jwsbm.io.vertices import side_table
 
-
 _WITH_COMMA = re.compile(r"-?\d+(,\d+)?")
 _MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})?")
 

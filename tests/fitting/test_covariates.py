@@ -175,6 +175,7 @@ def test_samples_and_rankings_follow_the_predictions(fit, monkeypatch):
     assert analysis.likely_edges(fit, 20).probability == pytest.approx(listed.probability)
 
 
+@pytest.mark.slow
 def test_the_posterior_and_coarsening_keep_the_covariates(fit):
     assert (fit.coarsen(1) == 0).all()
     draws = analysis.posterior(fit, 16)

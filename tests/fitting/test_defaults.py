@@ -74,6 +74,7 @@ def test_groups_with_hubs_are_found(options):
     assert nmi(fit.labels, truth) > 0.93
 
 
+@pytest.mark.slow
 def test_a_hundred_groups_with_hubs_are_found_as_well_as_the_accuracy_page_says():
     network, truth = uneven.UNEVEN["hubs-100"](0)
     fit = jwsbm.fit(network)
@@ -92,6 +93,7 @@ def test_propensities_do_not_pay_twice_for_groups_of_different_degree():
     assert out[truth < 2].mean() == pytest.approx(out[truth >= 2].mean(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_many_groups_on_two_sides_with_missing_pairs_and_known_labels():
     rng, rows, columns = np.random.default_rng(0), np.arange(400) % 20, np.arange(200) % 20
     matrix = 1.0 * (rng.random((400, 200)) < np.where(rows[:, None] == columns, 0.8, 0.005))

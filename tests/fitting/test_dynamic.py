@@ -80,6 +80,7 @@ def test_missing_pairs_are_not_absence():
     assert "the same at all times" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_named_graphs_may_lack_vertices_and_an_unchecked_order_is_stated():
     graphs = {"spring": nx.complete_graph(4), "autumn": nx.path_graph(5)}
     with pytest.warns(jwsbm.InputWarning, match="order 'spring', 'autumn'"):
@@ -109,6 +110,7 @@ def test_times_that_differ_get_their_own_parameters_with_hubs_gaps_and_a_users_f
     assert ratio == pytest.approx(5, rel=0.25)
 
 
+@pytest.mark.slow
 def test_every_bayes_factor_is_of_the_family_that_is_reported():
     rng, groups = np.random.default_rng(0), np.arange(40) % 2
     counts = rng.poisson(np.where(groups[:, None] == groups, 6, 1), (3, 40, 40))
@@ -120,6 +122,7 @@ def test_every_bayes_factor_is_of_the_family_that_is_reported():
     assert fit.log_evidence - fit.log_bayes_factors[1] == pytest.approx(one_group.log_evidence)
 
 
+@pytest.mark.slow
 def test_text_has_one_code_at_all_times_and_a_time_may_be_empty():
     ends, nothing = ([0, 1, 2], [1, 2, 0]), Network.from_edges([], [], n=3)
     first, last = (Network.from_edges(*ends, list(text), 3) for text in ("aab", "cbb"))

@@ -26,7 +26,7 @@ OPTIONS = {
 }
 REFUSED = {"mixed", "dynamic"}, {"mixed", "nested"}
 # Each pair compiles for some seconds, so only these are run every time.
-QUICK = {"nested", "dynamic"}, {"dynamic", "positions"}, {"mixed", "positions"}
+QUICK = {"nested", "dynamic"}, {"mixed", "positions"}
 PAIRS = [
     pytest.param(pair, marks=[] if set(pair) in QUICK else [pytest.mark.slow])
     for pair in combinations(OPTIONS, 2)

@@ -73,7 +73,7 @@ def many_small_groups(kind):
     return network, np.where(np.arange(600) % 7, truth, truth[::-1])
 
 
-@pytest.mark.parametrize("kind", ["directed", "layers"])
+@pytest.mark.parametrize("kind", ["directed", pytest.param("layers", marks=pytest.mark.slow)])
 def test_merges_of_many_groups_end_with_the_evidence_of_their_labels(kind):
     network, labels = many_small_groups(kind)
     search = search_of(network)

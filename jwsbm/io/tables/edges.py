@@ -54,7 +54,7 @@ def edge_listing(table: Table, options: Options, hosts: Hosts = ALONE) -> Listin
         and not cells.is_number(table.head[0][2])
     ):
         raise InputError("It has a header but no edges. Check that it was saved whole.")
-    size = counts.declared_size(table, declared, options)
+    size = None if options.keep or options.drop else counts.declared_size(table, declared, options)
 
     used, layers = list(spent), None
     if options.window is not None:
