@@ -147,11 +147,12 @@ def worker(args: argparse.Namespace) -> None:
     if args.plain:
         matrices = np.load(stack)
         with timed(times, "jwsbm.fit"):
-            fit = jwsbm.fit(matrices)
+            fit, network = fitted(matrices, "average")
+        asked = fit, pd.read_csv(subjects), "group", ["age"]
         with timed(times, "analysis.cohort"):
-            analysis.cohort(fit, pd.read_csv(subjects), test="group", adjust=["age"])
+            analysis.cohort(*asked, network=network)
         with timed(times, "cohort_vertices"):
-            analysis.cohort_vertices(fit, pd.read_csv(subjects), test="group", adjust=["age"])
+            analysis.cohort_vertices(*asked, network=network)
         times["NMI"] = round(analysis.nmi(fit.labels, np.load(folder / "truth.npy")), 3)
     else:
         words = [stack, subjects, "--test", "group", "--adjust", "age", "--out", folder / "out"]

@@ -135,7 +135,8 @@ def paired(args: argparse.Namespace) -> str:
 
 def mice(args: argparse.Namespace) -> str:
     """Random halves of each strain, and then the strains themselves, by structure."""
-    from jwsbm.analysis.cohorts.design import Question, design_of
+    from jwsbm.analysis.cohorts.design import design_of
+    from jwsbm.analysis.cohorts.entries import Question
     from jwsbm.analysis.cohorts.study import Settings
     from jwsbm.analysis.cohorts.vertices import vertex_tests
 

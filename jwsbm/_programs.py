@@ -5,6 +5,7 @@ lie in its folder, and only where that is set, enabled and private. Whatever can
 sure, such as a user's family, is left to JAX.
 """
 
+import ctypes
 import hashlib
 import io
 import os
@@ -105,6 +106,8 @@ class Kept:
                 program = lowered.compile()
             if path is not None:
                 _store(path, program, trees[0])
+            if _held.cache_info().currsize == _MOST_HELD:
+                _give_back()
             return program
 
         return _Program(
@@ -113,6 +116,12 @@ class Kept:
 
 
 _held = lru_cache(_MOST_HELD)(Kept.program_for)
+
+
+def _give_back() -> None:
+    """Return freed memory to the system. glibc would keep the gaps that dropped programs leave."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def may_keep_in(folder: str | Path) -> bool:

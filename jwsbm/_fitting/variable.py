@@ -49,6 +49,7 @@ class Variable:
         n: The vertices that can have a strength. Where the network is several times side by side,
             vertex t·n + i has that of vertex i.
         share: How much of an observation each value is: ½ where each pair is listed both ways.
+        compared: The most values on which the families are compared.
     """
 
     column: Column
@@ -66,6 +67,7 @@ class Variable:
     trend: Trend | None = None
     hosts: Hosts = ALONE
     share: float = 1.0
+    compared: int = POOLED
 
     @property
     def cost(self) -> float:
@@ -208,7 +210,7 @@ class Variable:
 
     def _best(self, rivals: list["Variable"], labels: np.ndarray, options: Options) -> "Variable":
         """Return the rival that has the best family, with that family in use."""
-        rows, joined = self.hosts.spaced(len(self.x), POOLED), self.hosts.joined
+        rows, joined = self.hosts.spaced(len(self.x), self.compared), self.hosts.joined
         x, pool, within = joined(self.x[rows]), pool_of(self.x, self.hosts), None
         if options.priors == "learned" and len(self.ends) == 2:
             within = joined(labels[self.ends[0][rows]] == labels[self.ends[1][rows]])

@@ -10,7 +10,7 @@ from jwsbm._data.hosts import ALONE, Hosts
 from jwsbm._data.layer import Column, Layer
 from jwsbm._data.network import Network
 from jwsbm._fitting.options import Options
-from jwsbm._fitting.pool import pool_of
+from jwsbm._fitting.pool import POOLED, pool_of
 from jwsbm._fitting.variable import Variable, scouted
 from jwsbm._fitting.vectors import together
 from jwsbm.errors import InputError
@@ -19,6 +19,9 @@ from jwsbm.families.check import trust
 from jwsbm.families.lattice import step_of
 from jwsbm.families.screen import candidates
 from jwsbm.families.support import whole
+
+# Many layers share a few samples' worth of weights, lest comparing families take all the time.
+_SAMPLES, _FEWEST_COMPARED = 4, 4_000
 
 
 def weight_variables(
@@ -155,7 +158,9 @@ def _variable(
         dequantise = False
     data = column, rows, x, ends, network.n // times, network.directed
     encoding = scouted(families, pool, dequantise)
-    variable = Variable(*data, tuple(families), dequantise, encoding, step, hosts=hosts)
+    compared = int(np.clip(_SAMPLES * POOLED // len(network.layers), _FEWEST_COMPARED, POOLED))
+    rest = tuple(families), dequantise, encoding, step
+    variable = Variable(*data, *rest, hosts=hosts, compared=compared)
     return variable.with_strengths() if options.strength_corrected is True else variable
 
 

@@ -187,7 +187,8 @@ def _destination(args: Namespace, paths: list[str], tables: list[str]) -> Path:
 
 def _read(args: Namespace, paths: list[str], tables: list[str]) -> tuple["Network", "Design"]:
     """Return the layers of the subjects that are tested, and the design."""
-    from jwsbm.analysis.cohorts.design import Question, design_of
+    from jwsbm.analysis.cohorts.design import design_of
+    from jwsbm.analysis.cohorts.entries import Question
     from jwsbm.io.options import Options, checked
     from jwsbm.io.read import read_many
     from jwsbm.io.subjects import read_subjects

@@ -1,17 +1,17 @@
-"""From a table of subjects to the units and variables of a regression, with every exclusion named.
+"""From a table of subjects to the units and variables of a regression.
 
 A *unit* is what gives one value: a subject, one of its scans, or a whole block of subjects.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from jwsbm._data.layer import Guess
-from jwsbm.analysis.checks import require
-from jwsbm.analysis.cohorts.matching import matched, measures_in, named, rows_of_scans, text_of
+from jwsbm.analysis.cohorts.entries import Question, as_list, checked_table, entries_of, places_of
+from jwsbm.analysis.cohorts.matching import named, text_of
 from jwsbm.analysis.cohorts.regression import LEAST_FREEDOM, ROUNDING, Terms, centred
 from jwsbm.analysis.cohorts.values import ratio
 from jwsbm.analysis.cohorts.variables import Variable, variable_of
@@ -20,20 +20,6 @@ from jwsbm.errors import InputError
 # Pooling the variance is safe while every group has about the same say in the effect. This is the
 # ratio of leverages that two groups have when one is 1.3 times the size of the other.
 _UNEVEN = 1.7
-
-
-class Question(NamedTuple):
-    """The arguments of `analysis.cohort` that say what is tested."""
-
-    test: str
-    adjust: Any = ()
-    categorical: Any = ()
-    reference: Any = None
-    repeated: str = "refuse"
-    incomplete: str = "refuse"
-    within: str | None = None
-    by: str | None = None
-    blocks: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +87,11 @@ class Design:
 
 def design_of(layers: Sequence[str], subjects: Any, question: Question) -> Design:
     """Match a table to the layers, and check that it allows the test. See `analysis.cohort`."""
-    frame, titles = _checked(subjects, question)
-    entries, notes = _entries(layers, frame, titles, question)
+    frame, titles = checked_table(subjects, question)
+    entries, notes = entries_of(layers, frame, titles, question)
     rows = [row for entry in entries for row in entry.rows]
     owners = [entry.subject for entry in entries for _ in entry.rows]
-    of_classes = [*_listed(question.categorical), question.blocks]
+    of_classes = [*as_list(question.categorical), question.blocks]
     variables = {
         title: variable_of(frame[title], rows, owners, title in of_classes, notes)
         for title in titles
@@ -116,13 +102,13 @@ def design_of(layers: Sequence[str], subjects: Any, question: Question) -> Desig
     )
     assert test is not None
     adjust = tuple(variables.values())
-    if blocks is not None and blocks.name in _listed(question.adjust):
+    if blocks is not None and blocks.name in as_list(question.adjust):
         adjust += (blocks,)
     # At first the units are the table's rows. A subject's layers go with its first row.
     scans = [[] if at else entry.layers for entry in entries for at in range(len(entry.rows))]
     of_layers = {layer: entry.subject for entry in entries for layer in entry.layers}
     design = Design(owners, scans, of_layers, test, adjust, tuple(notes), blocks)
-    if question.within is not None and test.changes_in(_places(owners)):
+    if question.within is not None and test.changes_in(places_of(owners)):
         design = (
             _paired(design, layers, question) if by is None else _of_changes(design, by, question)
         )
@@ -134,94 +120,6 @@ def design_of(layers: Sequence[str], subjects: Any, question: Question) -> Desig
     else:
         design = _of_subjects(replace(design, test=test.counted_from(question.reference)))
     return _full_rank(_with_blocks(design))
-
-
-class _Entry(NamedTuple):
-    """The layers and rows that belong together: a subject's, or with `within` a scan's."""
-
-    subject: str
-    layers: list[int]
-    rows: list[int]
-
-
-def _checked(subjects: Any, question: Question) -> tuple[Any, list[Any]]:
-    """Return the table, and the titles of the columns that are used, the tested one first."""
-    import pandas as pd
-
-    test, adjust, categorical, _, repeated, incomplete, within, by, blocks = question
-    require(repeated in ("refuse", "mean"), "repeated", repeated, "'refuse' or 'mean'")
-    require(incomplete in ("refuse", "drop"), "incomplete", incomplete, "'refuse' or 'drop'")
-    frame = pd.DataFrame(subjects) if isinstance(subjects, Mapping) else subjects
-    if not isinstance(frame, pd.DataFrame) or frame.empty or frame.columns.has_duplicates:
-        raise InputError(
-            "subjects must be a frame with a row for each layer, and no two columns of one title. "
-            "Read a file with pandas.read_csv."
-        )
-    if by is not None and within is None:
-        raise InputError("--by (by=) compares changes within subjects. Name them with --within.")
-    if within in frame.index.names and within is not None and within not in frame.columns:
-        frame = frame.reset_index(within)
-    roles = [title for title in (test, within, by, blocks) if title is not None]
-    titles = list(dict.fromkeys([*roles, *_listed(adjust)]))
-    for title in (*titles, *_listed(categorical)):
-        if title not in list(frame.columns):
-            raise InputError(
-                f"The subjects have no column {title!r}. Use one of {named(frame.columns)}."
-            )
-    for title in (test, by):
-        if title in _listed(adjust):
-            raise InputError(f"{title!r} is both tested and adjusted for. Leave it out of adjust.")
-    if len(set(roles)) < len(roles):
-        raise InputError("test, within, by and blocks must be different columns. Leave one out.")
-    return frame, titles
-
-
-def _entries(
-    layers: Sequence[str], frame: Any, titles: list[Any], question: Question
-) -> tuple[list[_Entry], list[str]]:
-    """Return what is complete, and the notes on how it was matched and what was left out."""
-    if question.within is None:
-        of_layers, of_rows, notes = matched(layers, frame)
-        subjects = of_rows
-    else:
-        of_layers, of_rows, notes = rows_of_scans(layers, frame, question.within)
-        subjects = [text_of(x) or "" for x in frame[question.within].tolist()]
-    scans, rows = _places(of_layers), _places(of_rows)
-    gaps = {title: [text_of(x) is None for x in frame[title].tolist()] for title in titles}
-    faults = {
-        "No row in the table for": [name for name in scans if name not in rows],
-        "No network for": [name for name in rows if name not in scans],
-    } | {
-        f"No {title!r} for": [n for n in scans if any(own[row] for row in rows.get(n, ()))]
-        for title, own in gaps.items()
-    }
-    if said := " ".join(f"{fault} {named(own)}." for fault, own in faults.items() if own):
-        if question.incomplete == "refuse":
-            raise InputError(
-                f"{said} Complete the data, or leave them out with --incomplete drop (incomplete=)."
-            )
-        notes.append(Guess(f"Left out: {said}"))
-    dropped = {name for own in faults.values() for name in own}
-    entries = [_Entry(subjects[rows[n][0]], scans[n], rows[n]) for n in scans if n not in dropped]
-    if twice := [one for one in entries if len(one.layers) > 1 or len(one.rows) > 1]:
-        if kinds := measures_in([[layers[at] for at in one.layers] for one in twice]):
-            mixed = (
-                f"The subjects have several kinds of network: {named(kinds)}. If those are "
-                f"measures, pick one with a pattern such as 'FOLDER/**/*{kinds[0]}*'. If they are "
-                "conditions, give each a row of the table, and pass --within."
-            )
-            if question.repeated == "refuse":
-                raise InputError(mixed)
-            notes.append(Guess(f"{mixed} They were averaged."))
-        if question.repeated == "refuse":
-            raise InputError(
-                f"Several scans or rows for {named(one.subject for one in twice)}, which are not "
-                "independent. To test a change, name the column of subjects with --within "
-                "(within=). Or average each subject's scans with --repeated mean (repeated=)."
-            )
-        if uneven := [one.subject for one in twice if len(one.rows) not in (1, len(one.layers))]:
-            notes.append(Guess(f"The numbers of rows and of scans differ for {named(uneven)}."))
-    return entries, notes
 
 
 def _merged(design: Design, units: dict[str, list[int]], cure: str) -> Design:
@@ -238,14 +136,14 @@ def _merged(design: Design, units: dict[str, list[int]], cure: str) -> Design:
 
 def _of_subjects(design: Design) -> Design:
     cure = "Test a change with --within (within=), or keep one scan of each."
-    design = _merged(design, _places(design.units), cure)
+    design = _merged(design, places_of(design.units), cure)
     several = sum(len(own) > 1 for own in design.scans)
     note = f"Repeated scans were averaged, for {several:,} of the subjects."
     return replace(design, notes=design.notes + (note,) * bool(several))
 
 
 def _paired(design: Design, layers: Sequence[str], question: Question) -> Design:
-    subjects = _places(design.units)
+    subjects = places_of(design.units)
     place = {name: at for at, name in enumerate(subjects)}
     blocks = Variable(
         str(question.within), np.array([place[x] for x in design.units]), (*subjects,)
@@ -276,7 +174,7 @@ def _of_changes(design: Design, by: Variable, question: Question) -> Design:
         change = change.counted_from(reference)
     else:
         by = by.counted_from(reference)
-    subjects = _places(design.units)
+    subjects = places_of(design.units)
     units = {name: rows for name, rows in subjects.items() if np.ptp(change.values[rows])}
     notes = design.notes
     if still := [name for name in subjects if name not in units]:
@@ -308,7 +206,7 @@ def _with_blocks(design: Design) -> Design:
     if design.blocks is None or design.paired:
         return design
     name, codes, levels = design.blocks
-    units = _places([levels[code] for code in codes])
+    units = places_of([levels[code] for code in codes])
     if design.test.changes_in(units):
         return design
     if design.change is not None:
@@ -354,17 +252,6 @@ def _full_rank(design: Design) -> Design:
         fixed = named(one.name for one in design.adjust if not any(one is x for x in adjust))
         notes += (f"Comparing within each {design.blocks.name!r} already adjusts for {fixed}.",)
     return replace(design, adjust=adjust, notes=notes)
-
-
-def _listed(titles: Any) -> list[Any]:
-    return [] if titles is None else [titles] if np.isscalar(titles) else list(titles)
-
-
-def _places(names: list[str]) -> dict[str, list[int]]:
-    places: dict[str, list[int]] = {}
-    for at, name in enumerate(names):
-        places.setdefault(name, []).append(at)
-    return places
 
 
 def _mean(rows: np.ndarray) -> np.ndarray:

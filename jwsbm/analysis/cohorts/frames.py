@@ -9,7 +9,8 @@ import numpy as np
 from jwsbm._data.layer import Guess
 from jwsbm._data.network import Network
 from jwsbm._results.fit import FitData
-from jwsbm.analysis.cohorts.design import Design, Question, design_of
+from jwsbm.analysis.cohorts.design import Design, design_of
+from jwsbm.analysis.cohorts.entries import Question
 from jwsbm.analysis.cohorts.outliers import subject_columns
 from jwsbm.analysis.cohorts.study import Settings, run
 from jwsbm.analysis.cohorts.subjects import subject_labels
