@@ -20,8 +20,8 @@ from jwsbm.families.lattice import step_of
 from jwsbm.families.screen import candidates
 from jwsbm.families.support import whole
 
-# Many layers share a few samples' worth of weights, lest comparing families take all the time.
-_SAMPLES, _FEWEST_COMPARED = 4, 4_000
+# Many layers share one sample's worth of weights, lest comparing families take all the time.
+_FEWEST_COMPARED = 4_000
 
 
 def weight_variables(
@@ -158,7 +158,7 @@ def _variable(
         dequantise = False
     data = column, rows, x, ends, network.n // times, network.directed
     encoding = scouted(families, pool, dequantise)
-    compared = int(np.clip(_SAMPLES * POOLED // len(network.layers), _FEWEST_COMPARED, POOLED))
+    compared = max(POOLED // len(network.layers), _FEWEST_COMPARED)
     rest = tuple(families), dequantise, encoding, step
     variable = Variable(*data, *rest, hosts=hosts, compared=compared)
     return variable.with_strengths() if options.strength_corrected is True else variable

@@ -1,6 +1,7 @@
 """What a reader found, as a network: direction, sides and layers."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,6 @@ from jwsbm._data.layer import Column, Layer, layer_notes, pair_keys, repeats_not
 from jwsbm._data.network import Network
 from jwsbm.errors import InputError
 from jwsbm.io.options import Options, listed, quoted
-from jwsbm.io.tables.cells import floats
 
 _ALL_MISSING = "{} is missing. Fill them in, or pass --unweighted to model only the edges."
 LABELLED = "The vertices are named by the matrix's labels."
@@ -142,7 +142,10 @@ def from_cells(
 
 def with_gaps(values: Any, options: Options) -> Any:
     """Return an array, dense or sparse, with NaN for the user's codes of a missing value."""
-    codes = [float(code) for code in options.missing_codes if floats([str(code)]) is not None]
+    codes = []
+    for code in options.missing_codes:
+        with suppress(ValueError):  # Codes that are words are gone once text has become numbers.
+            codes.append(float(code))
     if not codes:
         return values
     if hasattr(values, "tocoo"):
