@@ -126,10 +126,10 @@ def test_tables_mark_gaps_sides_and_guarded_names_as_our_own_files_do(tmp_path):
     network = jwsbm.Network.from_edges(["=1", "b"], ["b", "c"], bipartite=True)
     path = tmp_path / "labels.csv"
     path.write_text("vertex,group,side\n'=1,1.0,0\nb,-1,0\nb,2,1\nc,NA,1\n")
-    assert tables.labels_of(tables.vertex_columns(path, network), None, path) == [1, None, 2, None]
+    assert tables.labels_of(tables.Tables(network)(path), None, path) == [1, None, 2, None]
     path.write_text("vertex,group\nb,1\n")
     with pytest.raises(jwsbm.InputError, match="column 'side'"):
-        tables.vertex_columns(path, network)
+        tables.Tables(network)(path)
 
 
 def test_predictions_come_from_the_stored_fit(results, tmp_path, capsys):

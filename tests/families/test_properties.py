@@ -164,7 +164,7 @@ def test_only_families_that_can_move_have_a_level():
         *EXPOSED,
         "von_mises",
     }
-    with pytest.raises(jwsbm.InputError, match="beta family has no level"):
+    with pytest.raises(jwsbm.InputError, match="beta family has no offset"):
         evidence(families.beta, weights("beta"), np.zeros(40))
 
 

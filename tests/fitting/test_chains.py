@@ -131,6 +131,7 @@ def test_a_move_gains_what_the_evidence_does_in_any_model(kind, x64):
         assert float(found) == pytest.approx(new - old)
 
 
+@pytest.mark.slow
 def test_known_labels_keep_their_groups_and_the_rest_match_enumeration(draws, every, scores):
     network = draws.fit.network
     a, d = network.index(["a", "d"])

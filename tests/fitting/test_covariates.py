@@ -97,7 +97,7 @@ def test_a_family_without_a_level_has_slopes_in_the_edges_alone():
         drawn(lambda rng: rng.integers(1, 4, (N, N))), 2, "categorical", positions=POINTS
     )
     assert found.effects().term.tolist() == ["existence"]
-    assert any("no level" in note for note in found.notes)
+    assert any("no offset" in note for note in found.notes)
 
 
 def test_a_covariate_on_the_edges_alone_enters_only_the_weights(fit):

@@ -20,7 +20,7 @@ DRAWN = {
     "both": (trade(0, n=40, k=2, echo=0.8), {}),
     "heavy": (trade(0, n=60, k=2, tails=3), {}),
 }
-KINDS = ["flows", "returned", pytest.param("both", marks=slow), pytest.param("heavy", marks=slow)]
+KINDS = ["returned", *(pytest.param(kind, marks=slow) for kind in ("flows", "both", "heavy"))]
 
 
 @cache
@@ -81,6 +81,7 @@ def test_the_posterior_and_coarsening_keep_to_the_model(kind):
     assert not fit.coarsen(1).any()
 
 
+@slow
 def test_a_count_of_zero_is_a_non_edge():
     fit, x = fitted("flows"), np.arange(400.0)
     chance = np.exp(analysis.log_predictive(fit, 3, 4, x))
@@ -94,6 +95,7 @@ def test_a_count_of_zero_is_a_non_edge():
     assert fit.bundles().edges.sum() == pytest.approx(fit.network.m)
 
 
+@slow
 def test_loops_are_predicted_and_drawn():
     fit, everyone = fitted("flows"), np.arange(45)
     stayed = fit.network.layers[0].loops.weights[0].values

@@ -62,6 +62,7 @@ def test_bundles_are_drawn_to_their_parents(by_weights):
         assert nested < flat / 5
 
 
+@pytest.mark.slow
 def test_edges_alone_hold_levels_under_degree_correction_and_alpha():
     density = np.array([0.01, 0.06, 0.25, 0.7])[CLOSENESS]
     network = plant(TEAMS, density, (0, 0), directed=False)
