@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from types import FrameType
 
 
 def run() -> int:
@@ -16,7 +17,16 @@ def run() -> int:
 
 def _started() -> None:
     if signal.getsignal(signal.SIGINT) is _leave:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, _interrupt)
+
+
+def _interrupt(_: int, frame: FrameType | None) -> None:
+    """Raise KeyboardInterrupt, except within an import, where it can crash a compiled module."""
+    while frame is not None:
+        if frame.f_code.co_filename == "<frozen importlib._bootstrap>":
+            _leave()
+        frame = frame.f_back
+    raise KeyboardInterrupt
 
 
 def _leave(*_: object) -> None:
